@@ -1,0 +1,30 @@
+"""Continuous set covering on networks.
+
+Place the fewest facilities, anywhere along the edges, so that every point is within delta of one.
+"""
+
+import logging
+
+from cflg.errors import CflgError, InfeasibleError, InputError
+from cflg.network import Network
+from cflg.points import Facility, Stretch
+from cflg.result import Result
+from cflg.run import Progress
+from cflg.verify import Verification, verify
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "CflgError",
+    "Facility",
+    "InfeasibleError",
+    "InputError",
+    "Network",
+    "Progress",
+    "Result",
+    "Stretch",
+    "Verification",
+    "verify",
+]
+
+logging.getLogger("cflg").addHandler(logging.NullHandler())

@@ -1,0 +1,21 @@
+"""Array types, and the index arithmetic that every layer shares."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Ints = NDArray[np.int64]
+Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+
+
+def starts_of(counts: Ints) -> Ints:
+    """Return where consecutive groups of these sizes start, followed by their total."""
+    starts = np.zeros(len(counts) + 1, dtype=np.int64)
+    np.cumsum(counts, out=starts[1:])
+    return starts
+
+
+def expand(counts: Ints) -> tuple[Ints, Ints]:
+    """Return the group and the rank in it of each item, for groups of these sizes."""
+    group = np.repeat(np.arange(len(counts)), counts)
+    return group, np.arange(len(group)) - starts_of(counts)[group]

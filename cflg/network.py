@@ -1,0 +1,127 @@
+"""The user's network: named nodes, and undirected edges in the input's order."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from cflg.arrays import Floats, Ints
+from cflg.errors import InputError
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Network:
+    """An undirected multigraph with edge lengths. Make one with `cflg.read` or a `from_*` method.
+
+    Attributes:
+        names: The name of each node.
+        ends: For each edge, the positions in `names` of its ends `u` and `v`.
+        lengths: The length of each edge.
+        unit: The unit of the lengths, such as "m", where it is known.
+        attributes: Columns of the user's own data, with one value for each edge.
+        geography: The edges' curves and their coordinate system, where the input has them.
+        source: What to call the network in messages.
+    """
+
+    names: list[Any]
+    ends: Ints
+    lengths: Floats
+    unit: str | None = None
+    attributes: Mapping[str, Any] = field(default_factory=dict)
+    geography: Any = None
+    source: str = "network"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "ends", np.array(self.ends, dtype=np.int64).reshape(-1, 2))
+        object.__setattr__(self, "lengths", np.array(self.lengths, dtype=np.float64))
+        if not self.names:
+            raise InputError(f"{self.source}: there are no nodes and no edges")
+        if len(self.ends) != len(self.lengths):
+            raise InputError(
+                f"{self.source}: {len(self.ends)} edges have {len(self.lengths)} lengths"
+            )
+        for edge in np.flatnonzero(((self.ends < 0) | (self.ends >= self.node_count)).any(axis=1)):
+            raise InputError(f"{self.source}, edge {edge}: {self.ends[edge]} are not both nodes")
+        for edge in np.flatnonzero(~(np.isfinite(self.lengths) & (self.lengths >= 0))):
+            checked_length(self.lengths[edge], f"{self.source}, edge {edge}")
+
+    @classmethod
+    def from_edges(
+        cls, edges: Iterable[tuple[Hashable, Hashable, float]], nodes: Iterable[Hashable] = ()
+    ) -> Network:
+        """Make a network from `(u, v, length)` triples. `nodes` may add nodes that have no edge."""
+        position = {name: index for index, name in enumerate(dict.fromkeys(nodes))}
+        ends, lengths = [], []
+        for index, edge in enumerate(edges):
+            try:
+                u, v, length = edge
+                ends.append([position.setdefault(end, len(position)) for end in (u, v)])
+            except (TypeError, ValueError):
+                raise InputError(f"edge {index}: {edge!r} is not (u, v, length)") from None
+            lengths.append(checked_length(length, f"edge {index}"))
+        return cls(list(position), np.array(ends), np.array(lengths))
+
+    @property
+    def node_count(self) -> int:
+        return len(self.names)
+
+    @property
+    def edge_count(self) -> int:
+        return len(self.lengths)
+
+    @property
+    def total_length(self) -> float:
+        return float(self.lengths.sum())
+
+    @cached_property
+    def components(self) -> Ints:
+        """The number of each node's connected component, counted from 0."""
+        return label_components(self.node_count, self.ends)
+
+    @cached_property
+    def lone_nodes(self) -> Ints:
+        """The positions of the nodes that have no edge."""
+        return np.flatnonzero(np.bincount(self.ends.ravel(), minlength=self.node_count) == 0)
+
+    def __repr__(self) -> str:
+        return f"<Network {self.source!r}: {self.node_count} nodes, {self.edge_count} edges>"
+
+
+def with_loops(network: Network) -> tuple[Ints, Floats]:
+    """Return the ends and lengths of the edges, then of an empty loop at each lone node.
+
+    Inside the package every point lies on one of these, so lone nodes are no special case.
+    """
+    lone = network.lone_nodes
+    return (
+        np.concatenate([network.ends, np.column_stack([lone, lone])]),
+        np.concatenate([network.lengths, np.zeros(len(lone))]),
+    )
+
+
+def label_components(node_count: int, ends: Ints) -> Ints:
+    """Return the number of each node's connected component."""
+    links = sparse.coo_array((np.ones(len(ends)), tuple(ends.T)), shape=(node_count, node_count))
+    return connected_components(links, directed=False)[1].astype(np.int64)
+
+
+def checked_length(value: Any, place: str) -> float:
+    """Return `value` as an edge length, or say why it is none."""
+    if value is None or (isinstance(value, str) and not value.strip()):
+        raise InputError(f"{place}: the length is missing")
+    try:
+        length = float(value)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f'{place}: length "{value}" is not a number') from None
+    if not math.isfinite(length):
+        raise InputError(f'{place}: length "{value}" is not finite')
+    if length < 0:
+        raise InputError(f'{place}: length "{value}" is negative; lengths must be 0 or more')
+    return length
