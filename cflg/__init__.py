@@ -10,6 +10,7 @@ from cflg.network import Network
 from cflg.points import Facility, Stretch
 from cflg.result import Result
 from cflg.run import Progress
+from cflg.solve import solve
 from cflg.verify import Verification, verify
 
 __version__ = "0.1.0"
@@ -24,6 +25,7 @@ __all__ = [
     "Result",
     "Stretch",
     "Verification",
+    "solve",
     "verify",
 ]
 

@@ -1,0 +1,1 @@
+"""Reductions and their way back, bounded distances, and cover sets."""
