@@ -57,7 +57,12 @@ class Stopped(Exception):
 
 @dataclass
 class Run:
-    """The settings of one solve, its clock, and the way out for its progress."""
+    """The settings of one solve, its clock, and the way out for its progress.
+
+    A series of solves can pass on what it knows to the default method: `start` is returned if it
+    is a cover and none smaller is found, and `known_bound` is already proven. With a `target`, the
+    run ends once the count is at most that, or the bound is above it.
+    """
 
     solver: str = "cbc"
     time_limit: float = DEFAULT_TIME_LIMIT
@@ -66,6 +71,9 @@ class Run:
     seed: int = 0
     warm_start: str = "none"
     progress: Callable[[Progress], object] | None = None
+    start: Points | None = None
+    known_bound: int = 0
+    target: int | None = None
     started: float = field(default_factory=time.monotonic)
     interrupted: bool = False
 

@@ -1,0 +1,156 @@
+"""Compiled shortest paths from a few sources, for when a table of all pairs is not wanted."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cflg.arrays import Floats, Ints, Mask, starts_of
+from cflg.jit import kernel, step
+from cflg.points import Points
+from cflg.prepare.graph import Graph
+
+
+class Adjacency(NamedTuple):
+    """A graph for kernels. The arcs of node v are `starts[v]` up to `starts[v + 1]`."""
+
+    ends: Ints
+    lengths: Floats
+    demand: Mask
+    sites: Mask
+    starts: Ints
+    arc_edge: Ints
+    arc_node: Ints
+    arc_length: Floats
+
+    @classmethod
+    def of(cls, graph: Graph) -> Adjacency:
+        ends = np.ascontiguousarray(graph.ends)
+        starts = starts_of(graph.degrees)
+        arcs = np.empty(ends.size, dtype=np.int64)
+        _group_arcs(ends.ravel(), starts.copy(), arcs)
+        return cls(
+            ends,
+            graph.lengths,
+            graph.demand.copy(),
+            graph.sites.copy(),
+            starts,
+            arcs // 2,
+            ends.ravel()[arcs ^ 1],
+            graph.lengths[arcs // 2],
+        )
+
+
+class Frontier(NamedTuple):
+    """The workspace of Dijkstra's algorithm: tentative distances, and a binary heap."""
+
+    distance: Floats
+    keys: Floats
+    nodes: Ints
+    size: Ints
+
+    @classmethod
+    def of(cls, graph: Adjacency) -> Frontier:
+        count = len(graph.starts) - 1
+        room = count + len(graph.arc_edge) + 2
+        size = np.zeros(1, dtype=np.int64)
+        return cls(np.full(count, np.inf), np.empty(room), np.empty(room, dtype=np.int64), size)
+
+
+def nearest(graph: Graph, points: Points) -> tuple[Floats, Ints]:
+    """Return each node's distance to the nearest point, and the way that it is reached.
+
+    The way is 2i + s when the path leaves point i by end s of its edge, and −1 with no path.
+    """
+    adjacency = Adjacency.of(graph)
+    frontier = Frontier.of(adjacency)
+    way = np.full(graph.node_count, -1)
+    nodes = graph.ends[points.edge].ravel()
+    away = np.column_stack([points.offset, graph.lengths[points.edge] - points.offset]).ravel()
+    _flood(adjacency, frontier, nodes, away, way)
+    return frontier.distance, way
+
+
+@step
+def offer(frontier: Frontier, node: int, distance: float) -> None:
+    """Record a path to a node, if it is the shortest so far."""
+    if distance >= frontier.distance[node]:
+        return
+    frontier.distance[node] = distance
+    keys, nodes = frontier.keys, frontier.nodes
+    at = frontier.size[0]
+    frontier.size[0] += 1
+    while at and keys[(at - 1) >> 1] > distance:
+        parent = (at - 1) >> 1
+        keys[at], nodes[at] = keys[parent], nodes[parent]
+        at = parent
+    keys[at], nodes[at] = distance, node
+
+
+@step
+def take(frontier: Frontier) -> int:
+    """Return the nearest node that is not yet settled, or −1."""
+    keys, nodes = frontier.keys, frontier.nodes
+    while frontier.size[0]:
+        distance, node = keys[0], nodes[0]
+        frontier.size[0] -= 1
+        last = frontier.size[0]
+        at, child = 0, 1
+        while child < last:
+            child += keys[child + 1] < keys[child]
+            if keys[child] >= keys[last]:
+                break
+            keys[at], nodes[at] = keys[child], nodes[child]
+            at, child = child, 2 * child + 1
+        keys[at], nodes[at] = keys[last], nodes[last]
+        if distance == frontier.distance[node]:
+            return node
+    return -1
+
+
+@step
+def settle(graph: Adjacency, frontier: Frontier, radius: float) -> int:
+    """Return the next nearest node, or −1, and offer its neighbours within the radius."""
+    node = take(frontier)
+    if node >= 0:
+        for arc in range(graph.starts[node], graph.starts[node + 1]):
+            distance = frontier.distance[node] + graph.arc_length[arc]
+            if distance <= radius:
+                offer(frontier, graph.arc_node[arc], distance)
+    return node
+
+
+@step
+def forget(frontier: Frontier, settled: Ints, count: int) -> None:
+    """Make the workspace as new, at the cost of the nodes that were seen."""
+    for index in range(count):
+        frontier.distance[settled[index]] = np.inf
+    for index in range(frontier.size[0]):
+        frontier.distance[frontier.nodes[index]] = np.inf
+    frontier.size[0] = 0
+
+
+@kernel
+def _flood(graph: Adjacency, frontier: Frontier, nodes: Ints, away: Floats, way: Ints) -> None:
+    for source in range(len(nodes)):
+        if away[source] < frontier.distance[nodes[source]]:
+            frontier.distance[nodes[source]] = away[source]
+            way[nodes[source]] = source
+    for node in range(len(way)):
+        if way[node] >= 0:
+            frontier.distance[node] = np.inf
+            offer(frontier, node, away[way[node]])
+    while (node := take(frontier)) >= 0:
+        for arc in range(graph.starts[node], graph.starts[node + 1]):
+            other, distance = graph.arc_node[arc], frontier.distance[node] + graph.arc_length[arc]
+            if distance < frontier.distance[other]:
+                way[other] = way[node]
+                offer(frontier, other, distance)
+
+
+@kernel
+def _group_arcs(nodes: Ints, fill: Ints, arcs: Ints) -> None:
+    for arc in range(len(nodes)):
+        arcs[fill[nodes[arc]]] = arc
+        fill[nodes[arc]] += 1
