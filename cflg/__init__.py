@@ -6,6 +6,7 @@ Place the fewest facilities, anywhere along the edges, so that every point is wi
 import logging
 
 from cflg.errors import CflgError, InfeasibleError, InputError
+from cflg.io import read
 from cflg.network import Network
 from cflg.points import Facility, Stretch
 from cflg.result import Result
@@ -25,6 +26,7 @@ __all__ = [
     "Result",
     "Stretch",
     "Verification",
+    "read",
     "solve",
     "verify",
 ]

@@ -1,0 +1,236 @@
+"""Networks from the paper's format, bare edge lists, and CSV or TSV with a header."""
+
+from __future__ import annotations
+
+import logging
+import re
+from collections import defaultdict
+from itertools import chain, count
+
+import numpy as np
+
+from cflg.errors import InputError
+from cflg.io.tables import Row, Table, column_key, parse_table
+from cflg.io.text import decode, is_number
+from cflg.network import Network, checked_length
+
+log = logging.getLogger("cflg")
+
+MAX_LONE_NODES = 10_000_000
+
+_END_PAIRS = [
+    (pattern.format(first), pattern.format(second))
+    for pattern in ("{}node", "node{}", "{}nodeid", "{}id", "{}vertex", "vertex{}", "{}")
+    for first, second in map(
+        str.split,
+        "u v,from to,source target,start end,origin destination,src dst,tail head,1 2,a b,i j,"
+        "f t,source destination,source dest,von nach,init term".split(","),
+    )
+    if (pattern, first) != ("{}", "1")
+]
+_LENGTHS = ("length", "len", "distance", "dist", "edgelength", "shapelength", "shapeleng", "länge")
+_WEIGHTS = ("weight", "cost", "w", "l", "d")
+_UNITS = {
+    "m": ("m", "metres", "meters"),
+    "km": ("km", "kilometres", "kilometers"),
+    "ft": ("ft", "feet"),
+    "mi": ("mi", "miles"),
+}
+_UNIT_OF = {
+    name + spelling: unit
+    for name in (*_LENGTHS, "")
+    for unit, spellings in _UNITS.items()
+    for spelling in spellings
+}
+
+
+def read_edge_list(
+    data: bytes,
+    source: str,
+    *,
+    from_column: str | None = None,
+    to_column: str | None = None,
+    length: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> Network:
+    """Read a network with one edge a row."""
+    if (from_column is None) != (to_column is None):
+        raise InputError("give both --from-column and --to-column, or neither")
+    if decimal not in (None, ".", ","):
+        raise InputError(f'decimal mark "{decimal}" is neither "." nor ","')
+    pairs = [(str(from_column), str(to_column))] if from_column else _END_PAIRS
+    keys = [{column_key(u), column_key(v)} for u, v in pairs]
+
+    def is_header(row: Row) -> bool:
+        cells = set(map(column_key, row))
+        named = length is not None and column_key(str(length)) in cells and not is_number(row[-1])
+        plain = not any(map(is_number, row[1:])) or cells & {*_LENGTHS, *_UNIT_OF}
+        return bool(named or (plain and len(row) > 2 and any(key <= cells for key in keys)))
+
+    table = parse_table(decode(data, source, encoding), source, 3, is_header)
+    counts = None if table.header else _take_preamble(table)
+    if not table.rows and not counts:
+        raise InputError(f"{source}: the file is empty, or holds no edges")
+    u, v, weight = _columns(table, pairs, from_column is not None, length)
+    _check_widths(table, max(u, v, weight) + 1, strict=from_column is None)
+    lengths = table.numbers(weight, "length", decimal)
+    for row in np.flatnonzero(~(np.isfinite(lengths) & (lengths >= 0)))[:1]:
+        checked_length(lengths[row] if decimal else table.rows[row][weight], table.place(row))
+    position: defaultdict[str, int] = defaultdict(count().__next__)
+    named = chain.from_iterable(zip(table.column(u), table.column(v), strict=True))
+    ends = np.fromiter(map(position.__getitem__, named), np.int64, 2 * len(lengths))
+    if "" in position:
+        row = int(np.argmax(ends == position[""])) // 2
+        raise InputError(f"{table.place(row)}: a node's name is missing")
+    names = list(position)
+    if counts:
+        names += _lone_nodes(names, len(lengths), *counts)
+    header = table.header or []
+    return Network(
+        names,
+        ends,
+        lengths,
+        unit=_UNIT_OF.get(column_key(header[weight])) if header else None,
+        attributes={name: table.column(index) for index, name in enumerate(header) if name},
+        source=source,
+    )
+
+
+def _take_preamble(table: Table) -> tuple[int, int, str] | None:
+    """Remove titles, a header of unknown names, or the counts. Return the counts and their line."""
+    while table.rows and not any(map(is_number, table.rows[0])) and len(table.rows) > 1:
+        first, second = table.rows[:2]
+        if len(first) == len(second) >= 3 and any(map(is_number, second)):
+            if {*first} & {cell for row in table.rows[1:] for cell in row}:
+                return None  # An edge with a faulty length.
+            table.header = first
+            table.drop_first()
+            return None
+        if len(first) == 2 and {*first} & {cell for row in table.rows[1:] for cell in row}:
+            return None  # An edge with no length.
+        log.warning("%s was skipped as a title", table.place(0))
+        table.drop_first()
+    if not table.rows:
+        return None
+    first = table.rows[0][0].split() if len(table.rows[0]) == 1 else table.rows[0]
+    if len(first) not in (2, 3) or not all(re.fullmatch(r"\d{1,18}", n) for n in first[:2]):
+        return None
+    nodes, edges, place = int(first[0]), int(first[1]), table.place(0)
+    if len(first) == 3 and not (is_number(first[2]) and _counts_fit(table, nodes, edges)):
+        return None
+    table.drop_first()
+    return nodes, edges, place
+
+
+def _counts_fit(table: Table, nodes: int, edges: int) -> bool:
+    """Say whether a first row of three numbers counts the nodes and edges, or is an edge."""
+    if edges != len(table.rows) - 1 and nodes < 3:
+        return False
+    names = {name for row in table.rows[1:] for name in row[:2]}
+    line = f'{table.place(0)}: "{" ".join(table.rows[0])}"'
+    if edges != len(table.rows) - 1:
+        if nodes == len(names) and str(edges) not in names:
+            log.warning(
+                "%s was read as an edge; if it counts the nodes and edges, the file has %d "
+                "edges, not %d",
+                *(line, len(table.rows) - 1, edges),
+            )
+        return False
+    if nodes > len(names) and edges:
+        raise InputError(
+            f"{line} is ambiguous: it may be an edge, or count {edges} edges and {nodes} nodes, "
+            f"{nodes - len(names)} of them with no edge. If it is an edge, put the line "
+            '"u v length" above it; if not, remove its third number'
+        )
+    if nodes == len(names) and {str(nodes), str(edges)} <= names:
+        log.warning(
+            "%s was read as the counts of nodes and edges, which it fits; if it is an edge, put "
+            'the line "u v length" above it',
+            line,
+        )
+    return nodes == len(names)
+
+
+def _columns(
+    table: Table, pairs: list[tuple[str, str]], chosen: bool, length: str | None
+) -> tuple[int, int, int]:
+    """Return the columns of the two ends and of the length."""
+    if chosen:
+        u, v = (_chosen(table, name) for name in pairs[0])
+    else:
+        keys = {column_key(cell) for cell in table.header or ()}
+        found = [pair for pair in pairs if {*pair} <= keys]
+        u, v = (_chosen(table, name) for name in found[0]) if found else (0, 1)
+    header = table.header
+    if header is None:
+        return u, v, 2 if length is None else _chosen(table, length)
+    usual = (*_LENGTHS, *_UNIT_OF, *_WEIGHTS)
+    weight = table.find(*usual) if length is None else _chosen(table, length)
+    rest = [index for index, name in enumerate(header) if index not in (u, v) and name]
+    listed = f"{table.source}: the columns are {', '.join(header)}"
+    if not chosen and not found:
+        if len(header) != 3 or weight not in (None, 2):
+            raise InputError(f"{listed}; name the edges' ends with --from-column and --to-column")
+        log.warning("%s; they were read as two ends and a length", listed)
+        return 0, 1, 2
+    if weight is None:
+        if len(rest) != 1 or column_key(header[rest[0]]).endswith("id"):
+            raise InputError(f"{listed}; name the one that holds the length with --length")
+        log.warning('%s; "%s" was read as the length', listed, header[rest[0]])
+        return u, v, rest[0]
+    rivals = [header[i] for i in rest if i != weight and column_key(header[i]) in usual]
+    if rivals and length is None and column_key(header[weight]) != "length":
+        log.warning(
+            '%s; "%s" was read as the length; --length can change that', listed, header[weight]
+        )
+    return u, v, weight
+
+
+def _chosen(table: Table, name: str | int) -> int:
+    """Return the column of this name, or of this number counted from 1."""
+    name, header = str(name), table.header or []
+    index = header.index(name) if header.count(name) == 1 else table.find(name)
+    if index is not None:
+        return index
+    if name.isdecimal() and 1 <= int(name) <= max(map(len, [header, *table.rows[:100]])):
+        return int(name) - 1
+    known = f"the columns are {', '.join(header)}" if header else "no header row names it"
+    raise InputError(f'{table.source}: there is no column "{name}"; {known}')
+
+
+def _check_widths(table: Table, needed: int, strict: bool) -> None:
+    """Refuse rows with cells to spare, which often come from an unquoted decimal comma."""
+    width = len(table.header) if table.header else needed
+    if not (table.header or strict) or max(map(len, table.rows), default=0) <= width:
+        return
+    index, row = next((index, row) for index, row in enumerate(table.rows) if len(row) > width)
+    remedy = (
+        "put quotation marks round a value that holds the delimiter"
+        if table.header
+        else 'an edge is "u v length". For more columns, add a header row or give their numbers '
+        "with --from-column, --to-column and --length"
+    )
+    shown = (table.delimiter or " ").join(row)[:80]
+    raise InputError(
+        f'{table.place(index)}: "{shown}" has {len(row)} values, not {width}; {remedy}'
+    )
+
+
+def _lone_nodes(names: list[str], found: int, nodes: int, edges: int, place: str) -> list[str]:
+    """Check the declared counts, and name the nodes that are counted but have no edge."""
+    if edges != found:
+        raise InputError(f"{place}: it declares {edges} edges, but the file has {found}")
+    if nodes < len(names):
+        raise InputError(f"{place}: it declares {nodes} nodes, but the edges name {len(names)}")
+    lone = nodes - len(names)
+    if lone > MAX_LONE_NODES:
+        raise InputError(
+            f"{place}: it declares {nodes} nodes, so {lone} have no edge; "
+            f"the limit is {MAX_LONE_NODES:,}"
+        )
+    if not lone:
+        return []
+    taken = set(names)
+    numbers = map(str, range(0 if "0" in taken else 1, nodes + 1))
+    return [number for number in numbers if number not in taken][:lone]

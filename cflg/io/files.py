@@ -1,0 +1,124 @@
+"""Reading files within limits, and writing them whole or not at all."""
+
+from __future__ import annotations
+
+import bz2
+import gzip
+import lzma
+import os
+import secrets
+import shutil
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from io import BytesIO
+from pathlib import Path
+from typing import Any
+
+from cflg.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+MAX_BYTES = 2 * 1024**3
+"""The most that one input may hold, once unpacked."""
+
+_UNPACKERS: dict[bytes | tuple[bytes, ...], Callable[..., Any]] = {
+    b"\x1f\x8b": gzip.open,
+    tuple(b"BZh%d1AY&SY" % level for level in range(1, 10)): bz2.open,
+    b"\xfd7zXZ\x00": lzma.open,
+}
+
+
+def read_bytes(path: PathLike) -> bytes:
+    """Return a file's content, unpacked if it is gzip, bzip2 or xz."""
+    try:
+        with Path(path).open("rb") as file:
+            data = _within_limit(file, path)
+    except FileNotFoundError:
+        raise InputError(f"{path}: there is no such file") from None
+    except IsADirectoryError:
+        raise InputError(f"{path}: this is a folder; name a file in it") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    for magic, unpack in _UNPACKERS.items():
+        if data.startswith(magic):
+            try:
+                return _within_limit(unpack(BytesIO(data)), path)
+            except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+                raise InputError(f"{path}: the compressed data is damaged: {error}") from None
+    return data
+
+
+def check_size(size: int, path: PathLike) -> None:
+    """Refuse an input of more than `MAX_BYTES`."""
+    if size > MAX_BYTES:
+        raise InputError(
+            f"{path}: it holds more than the limit of {MAX_BYTES:,} bytes, counted unpacked; "
+            "cut out the area that you need"
+        )
+
+
+def _within_limit(stream: Any, path: PathLike) -> bytes:
+    content = BytesIO()
+    while chunk := stream.read(1 << 22):
+        content.write(chunk)
+        check_size(content.tell(), path)
+    return content.getvalue()
+
+
+def check_writable(path: PathLike) -> None:
+    """Raise `InputError` unless `atomic_write(path)` can be expected to work."""
+    target = Path(os.path.realpath(path))
+    try:
+        if target.is_dir():
+            raise InputError(f"{path}: cannot be written: it is a folder")
+        if not target.parent.is_dir():
+            raise InputError(f"{path}: cannot be written: there is no folder {target.parent}")
+        if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):
+            raise InputError(f"{path}: cannot be written: it is read-only or no ordinary file")
+        _new_draft(target).unlink()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+@contextmanager
+def atomic_write(path: PathLike) -> Iterator[Path]:
+    """Yield a temporary path to write to, which replaces `path` if the block succeeds.
+
+    The temporary file lies in the same folder and has the same ending.
+    """
+    check_writable(path)
+    target = Path(os.path.realpath(path))
+    draft = _new_draft(target)
+    try:
+        yield draft
+        with draft.open("rb+") as file:
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, draft)
+        draft.replace(target)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _new_draft(target: Path) -> Path:
+    draft = target.with_name(f".cflg-{secrets.token_hex(6)}{target.suffix}")
+    draft.touch(exist_ok=False)
+    return draft
+
+
+def spreadsheet_text(value: Any) -> Any:
+    """Return a CSV cell's value, with an apostrophe before text that would run as a formula."""
+    return f"'{value}" if isinstance(value, str) and _is_formula(value) else value
+
+
+def plain_text(cell: str) -> str:
+    """Undo `spreadsheet_text`."""
+    return cell[1:] if cell.startswith("'") and _is_formula(cell) else cell
+
+
+def _is_formula(text: str) -> bool:
+    text = text.lstrip("'")
+    return text.startswith(("\t", "\r")) or text.lstrip().startswith(("=", "+", "-", "@"))

@@ -1,0 +1,155 @@
+"""From bytes to text, and from text to numbers, as people in different places write them."""
+
+from __future__ import annotations
+
+import codecs
+import logging
+import re
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from cflg.arrays import Floats
+from cflg.errors import InputError
+
+log = logging.getLogger("cflg")
+
+_MARKS = {  # UTF-32 comes first, since its mark begins with UTF-16's.
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_SPACING = str.maketrans("−", "-", " '’\u00a0\u202f\u2009")
+_EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+def unicode_encoding(data: bytes) -> str | None:
+    """Return the encoding shown by a byte-order mark, or by UTF-16's zero bytes."""
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    head = data[:400]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if abs(even - odd) > len(head) / 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def decode(data: bytes, source: str, encoding: str | None = None) -> str:
+    """Return a file's text, with every line ending made a newline."""
+    known = encoding or unicode_encoding(data)
+    try:
+        text = data.decode(known or "utf-8")
+    except LookupError:
+        raise InputError(f'encoding "{encoding}" is unknown; try utf-8 or cp1252') from None
+    except UnicodeError as error:
+        if known:
+            raise InputError(f"{source}: the text is not valid {known}: {error}") from None
+        text = _decode_legacy(data, source)
+    text = text.lstrip("\ufeff").rstrip("\x1a\x00")
+    if "\x00" in text:
+        raise InputError(f"{source}: the file is neither text nor of a format that cflg reads")
+    return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
+
+
+def _decode_legacy(data: bytes, source: str) -> str:
+    # Detectors go astray on a few accents among digits, so they are asked only about whole words.
+    encoding = "cp1252"
+    if re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", data):
+        from charset_normalizer import from_bytes
+
+        sample = [line for line in data.splitlines() if not line.isascii()][:2000]
+        guess = from_bytes(b"\n".join(sample)).best()
+        encoding = guess.encoding if guess else "latin-1"
+    try:
+        text = data.decode(encoding)
+    except UnicodeError:
+        encoding, text = "latin-1", data.decode("latin-1")
+    if "\x00" not in text:
+        log.warning(
+            "%s is not UTF-8 and was read as %s; if names look wrong, give --encoding",
+            source,
+            encoding,
+        )
+    return text
+
+
+def parse_numbers(
+    cells: Sequence[str],
+    what: str,
+    place: Callable[[int], str],
+    decimal: str | None = None,
+    likely: str | None = None,
+) -> Floats:
+    """Return a column's numbers, which may have decimal commas and marks between thousands.
+
+    Args:
+        cells: The column's text.
+        what: The column's name in messages.
+        place: Names the file and line of a cell.
+        decimal: The decimal mark, if the user named one.
+        likely: The mark that is usual in this kind of file, for values such as 1,234.
+    """
+    if decimal != "," and likely != ",":
+        try:
+            return np.fromiter(map(float, cells), np.float64, len(cells))
+        except ValueError:
+            pass
+    tidy = [_tidy(cell) for cell in cells]
+    mark = decimal or _decimal_mark(tidy, what, place, likely)
+    other = "," if mark == "." else "."
+    grouped = re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{other}\d{{2,3}})*\{other}\d{{3}}(\{mark}\d*)?")
+    numbers = np.empty(len(cells))
+    for index, text in enumerate(tidy):
+        if not text:
+            raise InputError(f"{place(index)}: the {what} is missing")
+        if other in text and not grouped.fullmatch(text) and is_number(text):
+            raise InputError(
+                f'{place(index)}: {what} "{cells[index]}" does not fit the decimal mark "{mark}" '
+                "of this file; use one mark throughout"
+            )
+        try:
+            numbers[index] = float(text.replace(other, "").replace(mark, "."))
+        except ValueError:
+            raise InputError(f'{place(index)}: {what} "{cells[index]}" is not a number') from None
+    return numbers
+
+
+def is_number(cell: str) -> bool:
+    """Say whether a cell could be a number, under either decimal mark."""
+    try:
+        float(_tidy(cell).replace(",", "").replace(".", ""))
+    except ValueError:
+        return False
+    return True
+
+
+def _tidy(cell: str) -> str:
+    """Drop a trailing comment, and spaces or apostrophes between thousands."""
+    cell = cell.partition(" #")[0].strip()
+    return cell if re.search(r"\d\s+(?!\d{3}(\D|$))", cell) else cell.translate(_SPACING)
+
+
+def _decimal_mark(
+    cells: list[str], what: str, place: Callable[[int], str], likely: str | None
+) -> str:
+    """Find the first value that shows the mark. Failing that, go by the kind of file."""
+    marked = [index for index, cell in enumerate(cells) if "," in cell or "." in cell]
+    marked = [index for index in marked if is_number(cells[index])]
+    for cell in (cells[index] for index in marked):
+        if not _EITHER_WAY.fullmatch(cell):
+            last = max(".,", key=cell.rfind)
+            return last if cell.count(last) == 1 else ".,".replace(last, "")
+    if not marked:
+        return "."
+    cell = cells[marked[0]]
+    marks = {cells[index][-4] for index in marked}
+    doubt = (
+        f'{place(marked[0])}: in {what} "{cell}", the "{cell[-4]}" may mark decimals or thousands'
+    )
+    if len(marks) > 1 or (marks == {","} and likely != ","):
+        raise InputError(f'{doubt}; give --decimal "," or --decimal "."')
+    log.warning("%s; it was read as the decimal mark, which --decimal can change", doubt)
+    return cell[-4]
