@@ -36,3 +36,14 @@ class InfeasibleError(CflgError):
         super().__init__(message)
         self.uncovered = uncovered
         self.least_delta = least_delta
+
+
+def describe(error: BaseException) -> str:
+    """Return the cause of any failure in a few words, for where a traceback has no place."""
+    if isinstance(error, CflgError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "there is not enough memory"
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    return f"unexpected {type(error).__name__}: {error}"

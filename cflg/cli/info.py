@@ -1,0 +1,70 @@
+"""`cflg info`: what a file holds, and how much of it is left to solve."""
+
+from __future__ import annotations
+
+import json
+from typing import Any
+
+import click
+import numpy as np
+
+from cflg.cli.options import delta_option, json_option, network_argument
+from cflg.cli.printing import print_fields, with_unit
+from cflg.cli.reading import load_network, network_options
+from cflg.network import Network
+from cflg.prepare.reduce import reduce
+from cflg.problem import Problem
+from cflg.solve import admit
+
+STATISTICS: dict[str, Any] = {"min": np.min, "median": np.median, "mean": np.mean, "max": np.max}
+
+
+@click.command()
+@network_argument
+@delta_option(required=False)
+@json_option
+@network_options
+def info(network_path: str, delta: str | None, as_json: bool, **options: Any) -> None:
+    """Describe a network. With --delta, also give its size after reduction."""
+    network = load_network(network_path, options)
+    facts = _measure(network)
+    if delta is not None:
+        facts |= _measure_reduced(Problem.define(network, delta))
+    if as_json:
+        click.echo(json.dumps(facts, indent=2))
+    else:
+        print_fields(_readable(facts, network))
+
+
+def _measure(network: Network) -> dict[str, Any]:
+    return {
+        "nodes": network.node_count,
+        "edges": network.edge_count,
+        "components": int(network.components.max()) + 1,
+        "unit": network.unit,
+        "total_length": network.total_length,
+    } | {
+        f"{name}_length": float(statistic(network.lengths)) if network.edge_count else None
+        for name, statistic in STATISTICS.items()
+    }
+
+
+def _measure_reduced(problem: Problem) -> dict[str, Any]:
+    admit(problem)
+    core = reduce(problem)
+    return {
+        "delta": problem.delta,
+        "reduced_nodes": int(core.graph.node_count),
+        "reduced_edges": int(core.graph.edge_count),
+        "fixed_facilities": int(core.fixed),
+    }
+
+
+def _readable(facts: dict[str, Any], network: Network) -> dict[str, str]:
+    return {
+        name.replace("_", " ").capitalize(): (
+            with_unit(value, network) if isinstance(value, float) else str(value)
+        )
+        for name, value in facts.items()
+        if name != "unit" and value is not None
+    }

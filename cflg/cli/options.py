@@ -1,0 +1,144 @@
+"""The options that several commands share, and the run that they describe."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import click
+
+from cflg.network import Network
+from cflg.run import DEFAULT_TIME_LIMIT, Run, available_cores
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+LEAST_SOLVE_TIME = 0.5
+"""The seconds that a solve gets even when reading and writing would take the whole limit."""
+
+
+class Amount(click.FloatRange):
+    """A number that is 0 or more. Click's own range lets "nan" through."""
+
+    name = "number"
+
+    def __init__(self) -> None:
+        super().__init__(min=0)
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        number = super().convert(value, param, ctx)
+        if math.isnan(number):
+            self.fail(f"{value!r} is not a number.", param, ctx)
+        return number
+
+
+def together(*decorators: Decorator) -> Decorator:
+    """Return one decorator that adds all these options, in this order."""
+
+    def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
+
+network_argument = click.argument("network_path", metavar="NETWORK")
+
+
+def delta_option(*, required: bool) -> Decorator:
+    return click.option(
+        "--delta",
+        required=required,
+        metavar="RADIUS",
+        help="The covering radius: a number, a distance such as 400m, or small or large for 1 or "
+        "2 times the mean edge length.",
+    )
+
+
+def time_limit_option(scope: str) -> Decorator:
+    return click.option(
+        "--time-limit",
+        type=Amount(),
+        metavar="SECONDS",
+        help=f"The time for {scope}.  [default: {DEFAULT_TIME_LIMIT:g}]",
+    )
+
+
+solver_option = click.option(
+    "--solver",
+    type=click.Choice(["cbc", "highs", "gurobi"], case_sensitive=False),
+    default="cbc",
+    show_default=True,
+    help="The mixed-integer solver.",
+)
+seed_option = click.option(
+    "--seed",
+    type=click.IntRange(min=0),
+    default=0,
+    show_default=True,
+    metavar="N",
+    help="The seed of every random choice.",
+)
+work_limit_option = click.option(
+    "--work-limit",
+    type=Amount(),
+    metavar="UNITS",
+    help="For auto, stop after this much work instead; a unit is about a second. One thread and "
+    "one seed then give the same answer every time.",
+)
+warm_start_option = click.option(
+    "--warm-start",
+    type=click.Choice(["none", "sfd", "search"], case_sensitive=False),
+    default="none",
+    show_default=True,
+    help="The cover that the paper's models start from.",
+)
+quiet_option = click.option("--quiet", "-q", is_flag=True, help="Show no progress.")
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+
+run_options = together(
+    solver_option,
+    time_limit_option("the whole command"),
+    click.option(
+        "--threads",
+        type=click.IntRange(min=1),
+        metavar="N",
+        help="The most cores to use.  [default: all]",
+    ),
+    seed_option,
+    quiet_option,
+)
+
+
+def start_run(options: Mapping[str, Any], reserve: float = 0) -> Run:
+    """Return the run for `run_options`, in what is left of the command's time.
+
+    `reserve` is the number of seconds to leave for writing the answer.
+    """
+    limit, work_limit = options["time_limit"], options.get("work_limit")
+    if limit is None:
+        limit = DEFAULT_TIME_LIMIT if work_limit is None else math.inf
+    spent = time.monotonic() - click.get_current_context().obj
+    return Run(
+        solver=options["solver"],
+        time_limit=max(limit - spent - reserve, min(limit, LEAST_SOLVE_TIME)),
+        work_limit=work_limit,
+        threads=options["threads"] or available_cores(),
+        seed=options["seed"],
+        warm_start=options.get("warm_start", "none"),
+    )
+
+
+def hold_interrupts(run: Run) -> None:
+    """Let no Ctrl-C stop the rest of the command, which now has an answer to write."""
+    click.get_current_context().with_resource(run.catching_interrupts())
+
+
+def writing_time(network: Network, facilities: float, options: Mapping[str, Any]) -> float:
+    """Estimate the seconds that printing an answer and writing `output_options` will take."""
+    files = len(options.get("output") or ())
+    maps = sum(bool(options.get(name)) for name in ("plot", "service_areas"))
+    pieces = network.edge_count + facilities
+    return 6e-6 * facilities * max(1, files) + maps * (1 + 4e-5 * pieces)

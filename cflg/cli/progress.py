@@ -1,0 +1,75 @@
+"""Progress on stderr: a live bar on a terminal, and plain lines anywhere else."""
+
+from __future__ import annotations
+
+import math
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from cflg.run import Progress
+
+Show = Callable[[float, str], None]
+"""Takes how much of the total is done, and a line that says where things stand."""
+
+NEWS_INTERVAL = 1.0
+SILENCE_INTERVAL = 10.0
+
+
+@contextmanager
+def progress_display(total: float, quiet: bool) -> Iterator[Show]:
+    """Yield a function that shows progress towards `total`, which may be infinite."""
+    if quiet:
+        yield lambda done, state: None
+    else:
+        with _live_bar(total) if sys.stderr.isatty() else _plain_lines() as show:
+            yield show
+
+
+def describe_progress(progress: Progress) -> str:
+    if progress.count is None:
+        return f"no cover yet  bound {progress.lower_bound}"
+    return f"count {progress.count}  bound {progress.lower_bound}  gap {progress.gap:.1%}"
+
+
+@contextmanager
+def _live_bar(total: float) -> Iterator[Show]:
+    from rich import progress
+    from rich.console import Console
+
+    bar = progress.Progress(
+        progress.TimeElapsedColumn(),
+        progress.BarColumn(bar_width=20),
+        progress.TextColumn("{task.description}", markup=False),
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+        refresh_per_second=4,
+    )
+    with bar:
+        task = bar.add_task("starting", total=total if math.isfinite(total) else None)
+        yield lambda done, state: bar.update(task, completed=done, description=state)
+
+
+@contextmanager
+def _plain_lines() -> Iterator[Show]:
+    """Print news at most once a second, a sign of life now and then, and the last state."""
+    started, printed_at = time.monotonic(), -math.inf
+    printed = latest = ""
+
+    def print_latest() -> None:
+        nonlocal printed, printed_at
+        printed, printed_at = latest, time.monotonic()
+        print(f"{printed_at - started:7.1f} s  {latest}", file=sys.stderr, flush=True)
+
+    def show(done: float, state: str) -> None:
+        nonlocal latest
+        latest = state
+        interval = SILENCE_INTERVAL if state == printed else NEWS_INTERVAL
+        if time.monotonic() - printed_at >= interval:
+            print_latest()
+
+    yield show
+    if latest != printed:
+        print_latest()

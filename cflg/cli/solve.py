@@ -1,0 +1,59 @@
+"""`cflg solve`: the fewest facilities for a radius."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+from cflg.cli import options as shared
+from cflg.cli import reading
+from cflg.cli.printing import print_facilities
+from cflg.cli.progress import describe_progress, progress_display
+from cflg.problem import Problem
+from cflg.result import Result
+from cflg.solve import METHODS, solve_problem
+
+
+@click.command()
+@shared.network_argument
+@shared.delta_option(required=True)
+@click.option(
+    "--method",
+    type=click.Choice(METHODS, case_sensitive=False),
+    default="auto",
+    show_default=True,
+    help="The default method, or one of the paper's models.",
+)
+@shared.run_options
+@shared.work_limit_option
+@shared.warm_start_option
+@reading.output_options
+@reading.problem_options
+@reading.network_options
+def solve(network_path: str, delta: str, method: str, **options: Any) -> None:
+    """Cover a network with the fewest facilities.
+
+    Ctrl-C ends the run early, and still writes the best cover so far.
+    """
+    network = reading.load_network(network_path, options)
+    problem = Problem.define(network, delta, **reading.load_problem_arguments(network, options))
+    reading.check_outputs(network, options)
+    facilities = network.total_length / (2 * problem.delta)
+    run = shared.start_run(options, shared.writing_time(network, facilities, options))
+    with progress_display(run.time_limit, options["quiet"]) as show:
+        run.progress = lambda state: show(state.seconds, describe_progress(state))
+        result = solve_problem(problem, method, run)
+        shared.hold_interrupts(run)
+    deliver(result, result.summary(), options)
+
+
+def deliver(result: Result, summary: str, options: dict[str, Any]) -> None:
+    """Write the files, then print the answer. If a file fails, the printout is complete."""
+    saved = False
+    try:
+        reading.write_outputs(result, options)
+        saved = bool(options["output"])
+    finally:
+        print_facilities(result.facilities, saved=saved)
+        click.echo(summary)
