@@ -22,6 +22,9 @@ COMMANDS = {
     "solve": "cflg.cli.solve:solve",
     "verify": "cflg.cli.verify:verify",
     "info": "cflg.cli.info:info",
+    "batch": "cflg.cli.batch:batch",
+    "report": "cflg.cli.report:report",
+    "generate": "cflg.cli.generate:generate",
 }
 """Where each subcommand lives, in the order of the help. Only the one that runs is imported."""
 

@@ -23,8 +23,8 @@ class Amount(click.FloatRange):
 
     name = "number"
 
-    def __init__(self) -> None:
-        super().__init__(min=0)
+    def __init__(self, most: float | None = None) -> None:
+        super().__init__(min=0, max=most)
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         number = super().convert(value, param, ctx)
@@ -112,19 +112,24 @@ run_options = together(
 )
 
 
+def time_limit(options: Mapping[str, Any]) -> float:
+    """Return the time limit. A work limit takes the place of the default one."""
+    if options["time_limit"] is not None:
+        return options["time_limit"]
+    return DEFAULT_TIME_LIMIT if options.get("work_limit") is None else math.inf
+
+
 def start_run(options: Mapping[str, Any], reserve: float = 0) -> Run:
     """Return the run for `run_options`, in what is left of the command's time.
 
     `reserve` is the number of seconds to leave for writing the answer.
     """
-    limit, work_limit = options["time_limit"], options.get("work_limit")
-    if limit is None:
-        limit = DEFAULT_TIME_LIMIT if work_limit is None else math.inf
+    limit = time_limit(options)
     spent = time.monotonic() - click.get_current_context().obj
     return Run(
         solver=options["solver"],
         time_limit=max(limit - spent - reserve, min(limit, LEAST_SOLVE_TIME)),
-        work_limit=work_limit,
+        work_limit=options.get("work_limit"),
         threads=options["threads"] or available_cores(),
         seed=options["seed"],
         warm_start=options.get("warm_start", "none"),

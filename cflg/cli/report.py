@@ -1,0 +1,81 @@
+"""`cflg report`: a batch's tables and scatter plots."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import click
+
+from cflg.charts import check_chart
+from cflg.errors import InputError
+from cflg.experiments.journal import check_format
+from cflg.experiments.reference import Reference
+from cflg.experiments.report import cases_table, means_table, totals_table, warn_of_mismatches
+from cflg.experiments.results import RESULTS, read_results
+from cflg.experiments.scatter import draw_scatter
+from cflg.io.files import atomic_write, check_writable
+from cflg.tables import as_latex, as_markdown, as_text
+
+FORMATS = {"text": as_text, "markdown": as_markdown, "latex": as_latex}
+ENDINGS = {".txt": "text", ".md": "markdown", ".tex": "latex"}
+
+
+@click.command()
+@click.argument("folder", metavar="DIR", type=Path)
+@click.option(
+    "--reference",
+    type=Path,
+    metavar="FILE",
+    help=f"Compare with a table of published results, or with another {RESULTS}.",
+)
+@click.option("--cases", is_flag=True, help="Also list each case's count and bound.")
+@click.option(
+    "--format",
+    "style",
+    type=click.Choice(list(FORMATS), case_sensitive=False),
+    help="How to set the tables.  [default: by the ending of --output, or text]",
+)
+@click.option("--output", type=Path, metavar="FILE", help="Write the tables to this file.")
+@click.option(
+    "--plot",
+    type=Path,
+    metavar="FILE",
+    help="Draw each method against the next, as .png, .svg or .pdf.",
+)
+def report(
+    folder: Path,
+    reference: Path | None,
+    cases: bool,
+    style: str | None,
+    output: Path | None,
+    plot: Path | None,
+) -> None:
+    """Give the paper's table for a batch, and its totals."""
+    render = FORMATS[style or _style_of(output)]
+    if output:
+        check_writable(output)
+    if plot:
+        check_chart(plot)
+    check_format(folder)
+    rows = read_results(folder / RESULTS if folder.is_dir() else folder)
+    published = Reference(reference) if reference else None
+    if published:
+        warn_of_mismatches(rows, published)
+    tables = [means_table(rows), totals_table(rows, published)]
+    if cases:
+        tables.append(cases_table(rows, published))
+    text = "\n\n".join(map(render, tables))
+    if output:
+        with atomic_write(output) as draft:
+            draft.write_text(text + "\n", encoding="utf-8")
+    else:
+        click.echo(text)
+    if plot:
+        draw_scatter(rows, plot)
+
+
+def _style_of(output: Path | None) -> str:
+    ending = output.suffix.lower() if output else ".txt"
+    if ending not in ENDINGS:
+        raise InputError(f"{output}: use one of the endings {', '.join(ENDINGS)}, or give --format")
+    return ENDINGS[ending]

@@ -1,0 +1,104 @@
+"""A batch: every network, radius and method, made once and kept in one folder."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing
+from dataclasses import asdict, replace
+from itertools import product
+from pathlib import Path
+
+from cflg.errors import InputError
+from cflg.experiments.instances import Instance
+from cflg.experiments.jobs import Job, Reply, Settings, fingerprint, make_job
+from cflg.experiments.journal import Journal
+from cflg.experiments.results import RESULTS, Row, write_results
+from cflg.network import Network
+from cflg.run import available_cores
+
+log = logging.getLogger("cflg")
+
+Runner = Callable[[Sequence[Job]], Generator[tuple[Job, Reply], None, None]]
+
+
+def plan(
+    instances: Sequence[Instance],
+    radii: Sequence[str],
+    methods: Sequence[str],
+    settings: Settings,
+    read: Callable[[Path], Network],
+) -> Iterator[Job | Reply]:
+    """Yield a job for each run, or a failed reply where the file or the radius is at fault."""
+    for instance in instances:
+        rows = [
+            Row(set=instance.set, instance=instance.name, radius=radius, method=method)
+            for radius, method in product(radii, methods)
+        ]
+        rows = [replace(row, **asdict(settings)) for row in rows]
+        try:
+            network = replace(read(instance.path), attributes={}, geography=None)
+        except Exception as error:
+            yield from (Reply.failure(row, error) for row in rows)
+            continue
+        digest = fingerprint(network)
+        for row in rows:
+            try:
+                # The paper's models take a warm start, and the default method a work limit.
+                unused = {"warm_start": "none"} if row.method == "auto" else {"work_limit": None}
+                yield make_job(replace(row, **unused), network, digest)
+            except InputError as error:
+                yield Reply.failure(row, error)
+
+
+class Batch:
+    """The planned runs in order. Each is a job until it has a reply, new or from the journal."""
+
+    def __init__(self, runs: Sequence[Job | Reply], journal: Journal, folder: Path) -> None:
+        self._journal, self._results = journal, folder / RESULTS
+        self._runs = [self._recalled(run) for run in runs]
+        self.resumed = sum(new is not old for new, old in zip(self._runs, runs, strict=True))
+        if others := journal.keys - {run.key for run in runs if isinstance(run, Job)}:
+            log.warning(
+                "%s also holds %d runs of other networks or settings; they are kept, but left "
+                "out of %s",
+                *(folder, len(others), RESULTS),
+            )
+        self._save()
+
+    @property
+    def replies(self) -> list[Reply]:
+        return [run for run in self._runs if isinstance(run, Reply)]
+
+    def run(self, runner: Runner) -> Generator[Reply, None, None]:
+        """Make the missing runs, and yield each once it is saved. Failures are not remembered."""
+        places = {run: place for place, run in enumerate(self._runs) if isinstance(run, Job)}
+        if not places:
+            return
+        with closing(runner(list(places))) as replies:
+            for job, reply in replies:
+                if reply.solution is not None:
+                    self._journal.record(job.key, reply.row, reply.solution)
+                self._runs[places[job]] = replace(reply, solution=None)
+                self._save()
+                yield reply
+
+    def _recalled(self, run: Job | Reply) -> Job | Reply:
+        row = self._journal.recall(run.key) if isinstance(run, Job) else None
+        return Reply(row) if row else run
+
+    def _save(self) -> None:
+        write_results([reply.row for reply in self.replies], self._results)
+
+
+def share_cores(jobs: int | None, threads: int) -> tuple[int, int]:
+    """Return the runs at once and the threads for each, cut down to this machine's cores."""
+    cores = available_cores()
+    fitted_threads = min(threads, cores)
+    fitted_jobs = min(jobs or cores, cores // fitted_threads)
+    if (jobs or 1) * threads > cores:
+        log.warning(
+            "this machine has %d cores, so the batch uses --jobs %d --threads %d",
+            *(cores, fitted_jobs, fitted_threads),
+        )
+    return fitted_jobs, fitted_threads

@@ -1,0 +1,171 @@
+"""The tables of a batch: the paper's means, plain totals, and the cases one by one."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from statistics import fmean
+from typing import Any, TypeVar
+
+from cflg.experiments.reference import Published, Reference, contradicts
+from cflg.experiments.results import Row
+from cflg.tables import Table
+
+log = logging.getLogger("cflg")
+
+Key = TypeVar("Key", bound=Hashable)
+
+TIME_SHIFT = 1.0
+SHARE_SHIFT = 0.01
+ALL = "all"
+
+
+def shifted_geometric_mean(values: Iterable[float], shift: float) -> float:
+    return max(0.0, math.exp(fmean(math.log(value + shift) for value in values)) - shift)
+
+
+def charged_time(row: Row) -> float:
+    """The paper's t: a run that found no cover of its own is charged its time limit."""
+    return (row.seconds if row.affected else row.time_limit or row.seconds) or 0.0
+
+
+def dual_gap(row: Row) -> float:
+    """The paper's σ."""
+    return row.gap if row.affected and row.gap is not None else 1.0
+
+
+def primal_bound(row: Row) -> float:
+    """The paper's v_r as it is tabled there: the count over the nodes of the network as given."""
+    return row.count / row.nodes if row.affected and row.count is not None and row.nodes else 1.0
+
+
+def means_table(rows: Sequence[Row]) -> Table:
+    """Return the paper's table, for each set, radius and method."""
+    discrete = {row.case: row.count for row in rows if row.method == "sfd" and row.affected}
+
+    def line(name: str, group: list[Row]) -> list[Any]:
+        ratios = [
+            (row.count or 0) / nodes_only
+            for row in group
+            if row.affected and (nodes_only := discrete.get(row.case))
+        ]
+        solved = sum(row.status == "optimal" and bool(row.affected) for row in group)
+        return [
+            name,
+            group[0].radius,
+            group[0].method,
+            f"{shifted_geometric_mean(map(charged_time, group), TIME_SHIFT):.1f}",
+            _mean_share(list(map(dual_gap, group))),
+            _mean_share(list(map(primal_bound, group))),
+            *([_mean_share(ratios)] if discrete else []),
+            f"{solved}/{sum(bool(row.affected) for row in group)}/{len(group)}",
+        ]
+
+    ratio = ["Count / SFD"] if discrete else []
+    return Table(
+        ["Set", "Radius", "Method", "Time (s)", "Gap", "Count / nodes", *ratio, "S/A/T"],
+        [
+            line(name, group)
+            for name, members in _sets(rows)
+            for group in _grouped(members, lambda row: (row.radius, row.method)).values()
+        ],
+        "Shifted geometric means, and runs solved / affected / total",
+        labels=3,
+    )
+
+
+def totals_table(rows: Sequence[Row], reference: Reference | None) -> Table:
+    """Return each method's totals by set, then by radius, then over everything."""
+    header = ["Method", "Set", "Radius", "Runs", "Failed", "Facilities", "Mean gap", "Optimal"]
+    if reference:
+        header += ["Published", "Its gap", "Its optimal", "Better/equal/worse", "Bound above"]
+    lines = []
+    for method, runs in _grouped(rows, lambda row: row.method).items():
+        sets, radii = _grouped(runs, lambda row: row.set), _grouped(runs, lambda row: row.radius)
+        groups = [(name, ALL, group) for name, group in sets.items() if len(sets) > 1]
+        groups += [(ALL, radius, group) for radius, group in radii.items() if len(radii) > 1]
+        for name, radius, group in [*groups, (ALL, ALL, runs)]:
+            compared = _comparison(_pairs(group, reference)) if reference else []
+            lines.append([method, name, radius, *_totals(group), *compared])
+    return Table(header, lines, "Totals", labels=3)
+
+
+def cases_table(rows: Sequence[Row], reference: Reference | None) -> Table:
+    """Return each case's count and bound by each method, beside the published ones."""
+    methods = list(_grouped(rows, lambda row: row.method))
+    sources = [*methods, "published"] if reference else methods
+    lines = []
+    for case, runs in _grouped(rows, lambda row: row.case).items():
+        found = {row.method: (row.count, row.lower_bound) for row in runs}
+        if reference and (published := reference.find(runs[0])):
+            found["published"] = published.count, published.bound
+        figures = [figure for source in sources for figure in found.get(source, (None, None))]
+        lines.append([*case, *("-" if figure is None else figure for figure in figures)])
+    names = [f"{source} {figure}" for source in sources for figure in ("count", "bound")]
+    return Table(["Set", "Instance", "Radius", *names], lines, "Cases", labels=3)
+
+
+def warn_of_mismatches(rows: Sequence[Row], reference: Reference) -> None:
+    """Name the runs that the reference lacks, and those that cannot both be right with it."""
+    missing = [row for row in rows if row.count is not None and not reference.find(row)]
+    if missing:
+        log.warning(
+            "the reference has no result for %d runs, such as %s at delta %g; the published "
+            "columns leave them out",
+            *(len(missing), missing[0].instance, missing[0].delta),
+        )
+    for row, published in _pairs(rows, reference):
+        if contradicts(row, published):
+            log.warning(
+                "%s, radius %s, %s: the bound %d is above the published cover of %d",
+                *(row.instance, row.radius, row.method, row.lower_bound, published.count),
+            )
+
+
+def _totals(rows: list[Row]) -> list[Any]:
+    gaps = [row.gap for row in rows if row.gap is not None]
+    return [
+        len(rows),
+        len(rows) - len(gaps),
+        sum(row.count or 0 for row in rows),
+        f"{fmean(gaps):.2%}" if gaps else "-",
+        sum(row.status == "optimal" for row in rows),
+    ]
+
+
+def _comparison(pairs: list[tuple[Row, Published]]) -> list[Any]:
+    if not pairs:
+        return ["-"] * 5
+    savings = [published.count - (row.count or 0) for row, published in pairs]
+    return [
+        sum(published.count for _, published in pairs),
+        f"{fmean(published.gap for _, published in pairs):.2%}",
+        sum(published.bound == published.count for _, published in pairs),
+        f"{sum(s > 0 for s in savings)}/{savings.count(0)}/{sum(s < 0 for s in savings)}",
+        sum(contradicts(*pair) for pair in pairs),
+    ]
+
+
+def _pairs(rows: Sequence[Row], reference: Reference) -> list[tuple[Row, Published]]:
+    return [
+        (row, found) for row in rows if row.count is not None and (found := reference.find(row))
+    ]
+
+
+def _mean_share(shares: list[float]) -> str:
+    return f"{shifted_geometric_mean(shares, SHARE_SHIFT):.1%}" if shares else "-"
+
+
+def _sets(rows: Sequence[Row]) -> Iterator[tuple[str, Sequence[Row]]]:
+    sets = _grouped(rows, lambda row: row.set)
+    yield from sets.items()
+    if len(sets) > 1:
+        yield ALL, rows
+
+
+def _grouped(rows: Iterable[Row], key: Callable[[Row], Key]) -> dict[Key, list[Row]]:
+    groups: dict[Key, list[Row]] = {}
+    for row in rows:
+        groups.setdefault(key(row), []).append(row)
+    return groups

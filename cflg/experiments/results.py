@@ -1,0 +1,94 @@
+"""results.csv: one row a run. It is read back even after a spreadsheet has saved it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass, fields, replace
+from pathlib import Path
+from typing import Any
+
+from cflg.errors import InputError
+from cflg.experiments.sheet import Sheet
+from cflg.io.files import atomic_write
+from cflg.result import relative_gap
+from cflg.tables import Table, as_csv
+
+RESULTS = "results.csv"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Row:
+    """One run. The fields are the columns, which docs/batch.md explains. None is an empty cell."""
+
+    set: str
+    instance: str
+    radius: str
+    delta: float | None = None
+    method: str
+    solver: str = ""
+    status: str = "error"
+    count: int | None = None
+    lower_bound: int | None = None
+    gap: float | None = None
+    seconds: float | None = None
+    stopped_by: str = ""
+    scope: str = ""
+    affected: int = 0
+    nodes: int | None = None
+    edges: int | None = None
+    rows: int | None = None
+    columns: int | None = None
+    binaries: int | None = None
+    nonzeros: int | None = None
+    time_limit: float | None = None
+    work_limit: float | None = None
+    threads: int | None = None
+    seed: int | None = None
+    warm_start: str = ""
+    solution: str = ""
+    error: str = ""
+
+    @property
+    def case(self) -> tuple[str, str, str]:
+        """What the runs of different methods on one problem have in common."""
+        return self.set, self.instance, self.radius
+
+
+def write_results(rows: Sequence[Row], path: Path) -> None:
+    table = Table([field.name for field in fields(Row)], [astuple(row) for row in rows])
+    with atomic_write(path) as draft:
+        draft.write_bytes(as_csv(table).encode(errors="backslashreplace"))
+
+
+def read_results(path: Path) -> list[Row]:
+    """Read the columns that reports use. The status and the gap follow from count and bound."""
+    sheet = Sheet(path)
+    columns: dict[str, list[Any]] = {
+        **{name: sheet.texts(name) for name in ("set", "instance", "radius", "method")},
+        **{name: sheet.amounts(name) for name in ("delta", "seconds", "time_limit")},
+        **{name: sheet.counts(name) for name in ("count", "lower_bound", "nodes", "affected")},
+        "scope": sheet.texts("scope", required=False),
+    }
+    rows = [
+        _checked(dict(zip(columns, cells, strict=True)), sheet.place(index))
+        for index, cells in enumerate(zip(*columns.values(), strict=True))
+    ]
+    if not rows:
+        raise InputError(f"{path}: no run has finished yet")
+    return rows
+
+
+def _checked(cells: dict[str, Any], place: str) -> Row:
+    cells |= {"method": cells["method"].lower(), "radius": cells["radius"].lower()}
+    count, bound = cells["count"], cells["lower_bound"]
+    if count is None:
+        return replace(Row(**cells), affected=0)
+    for name in ("delta", "lower_bound", "seconds", "nodes", "affected"):
+        if cells[name] is None:
+            raise InputError(f"{place}: this run has a count, but its {name} is missing")
+    if bound > count:
+        raise InputError(f"{place}: lower_bound {bound} is above the count {count}")
+    if not cells["nodes"]:
+        raise InputError(f"{place}: nodes is 0, but every network has a node")
+    status = "optimal" if bound == count else "feasible"
+    return Row(**cells, status=status, gap=relative_gap(count, bound))
