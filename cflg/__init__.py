@@ -9,9 +9,11 @@ from cflg.errors import CflgError, InfeasibleError, InputError
 from cflg.io import read
 from cflg.network import Network
 from cflg.points import Facility, Stretch
+from cflg.radius import RadiusResult, min_radius
 from cflg.result import Result
 from cflg.run import Progress
 from cflg.solve import solve
+from cflg.tradeoff import tradeoff
 from cflg.verify import Verification, verify
 
 __version__ = "0.1.0"
@@ -23,11 +25,14 @@ __all__ = [
     "InputError",
     "Network",
     "Progress",
+    "RadiusResult",
     "Result",
     "Stretch",
     "Verification",
+    "min_radius",
     "read",
     "solve",
+    "tradeoff",
     "verify",
 ]
 

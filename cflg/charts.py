@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 from cflg.errors import InputError
+from cflg.io.extras import require
 from cflg.io.files import atomic_write, check_writable
 
 ENDINGS = (".png", ".svg", ".pdf")
@@ -29,8 +29,7 @@ def check_chart(path: Path) -> None:
     """Raise `InputError` unless a chart can be drawn to `path`."""
     if path.suffix.lower() not in ENDINGS:
         raise InputError(f"{path}: the ending of a chart must be one of {', '.join(ENDINGS)}")
-    if not find_spec("matplotlib"):
-        raise InputError('charts need matplotlib; install it with "pip install matplotlib"')
+    require("matplotlib.figure")
     check_writable(path)
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from cflg.points import Facility
 from cflg.problem import Problem
 
-_STOPS = {
+STOPS = {
     "time_limit": "The time limit ended the run. A longer one may narrow this.",
     "work_limit": "The work limit ended the run. A higher one may narrow this.",
     "interrupt": "The run was interrupted. Letting it go on may narrow this.",
@@ -104,7 +104,7 @@ class Result:
             return f"Optimal: no cover{kind} has fewer facilities."
         return (
             f"This cover is valid but not proven optimal: the fewest possible is between "
-            f"{self.lower_bound} and {self.count}.\n{_STOPS.get(self.stopped_by, '')}"
+            f"{self.lower_bound} and {self.count}.\n{STOPS.get(self.stopped_by, '')}"
         )
 
 

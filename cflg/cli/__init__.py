@@ -22,6 +22,8 @@ COMMANDS = {
     "solve": "cflg.cli.solve:solve",
     "verify": "cflg.cli.verify:verify",
     "info": "cflg.cli.info:info",
+    "radius": "cflg.cli.radius:radius",
+    "tradeoff": "cflg.cli.tradeoff:tradeoff",
     "batch": "cflg.cli.batch:batch",
     "report": "cflg.cli.report:report",
     "generate": "cflg.cli.generate:generate",

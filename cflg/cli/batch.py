@@ -137,11 +137,11 @@ def _choose_runner(options: dict[str, Any]) -> tuple[Runner, int]:
 def _run(work: Batch, runner: Runner, total: int, quiet: bool) -> None:
     before = len(work.replies)
     with progress_display(total, quiet) as show, closing(work.run(runner)) as replies:
-        show(before, f"{before}/{total} done")
+        show(f"{before}/{total} done", before)
         for done, reply in enumerate(replies, before + 1):
             row = reply.row
             outcome = "failed" if row.error else f"count {row.count}  bound {row.lower_bound}"
-            show(done, f"{done}/{total} done  {_name(row)}: {outcome}")
+            show(f"{done}/{total} done  {_name(row)}: {outcome}", done)
 
 
 def _summarise(work: Batch, total: int, output: Path) -> None:

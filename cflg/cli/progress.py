@@ -5,13 +5,18 @@ from __future__ import annotations
 import math
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Protocol
 
 from cflg.run import Progress
 
-Show = Callable[[float, str], None]
-"""Takes how much of the total is done, and a line that says where things stand."""
+
+class Show(Protocol):
+    """Takes a line that says where things stand, and how much is done, if that is not the time."""
+
+    def __call__(self, state: str, done: float | None = None) -> None: ...
+
 
 NEWS_INTERVAL = 1.0
 SILENCE_INTERVAL = 10.0
@@ -21,7 +26,7 @@ SILENCE_INTERVAL = 10.0
 def progress_display(total: float, quiet: bool) -> Iterator[Show]:
     """Yield a function that shows progress towards `total`, which may be infinite."""
     if quiet:
-        yield lambda done, state: None
+        yield lambda state, done=None: None
     else:
         with _live_bar(total) if sys.stderr.isatty() else _plain_lines() as show:
             yield show
@@ -49,7 +54,15 @@ def _live_bar(total: float) -> Iterator[Show]:
     )
     with bar:
         task = bar.add_task("starting", total=total if math.isfinite(total) else None)
-        yield lambda done, state: bar.update(task, completed=done, description=state)
+        started = None
+
+        def show(state: str, done: float | None = None) -> None:
+            nonlocal started
+            started = started or time.monotonic()  # Compiling comes before, and is free.
+            done = time.monotonic() - started if done is None else done
+            bar.update(task, completed=done, description=state)
+
+        yield show
 
 
 @contextmanager
@@ -63,7 +76,7 @@ def _plain_lines() -> Iterator[Show]:
         printed, printed_at = latest, time.monotonic()
         print(f"{printed_at - started:7.1f} s  {latest}", file=sys.stderr, flush=True)
 
-    def show(done: float, state: str) -> None:
+    def show(state: str, done: float | None = None) -> None:
         nonlocal latest
         latest = state
         interval = SILENCE_INTERVAL if state == printed else NEWS_INTERVAL

@@ -42,7 +42,7 @@ def solve(network_path: str, delta: str, method: str, **options: Any) -> None:
     facilities = network.total_length / (2 * problem.delta)
     run = shared.start_run(options, shared.writing_time(network, facilities, options))
     with progress_display(run.time_limit, options["quiet"]) as show:
-        run.progress = lambda state: show(state.seconds, describe_progress(state))
+        run.progress = lambda state: show(describe_progress(state))
         result = solve_problem(problem, method, run)
         shared.hold_interrupts(run)
     deliver(result, result.summary(), options)

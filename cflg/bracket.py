@@ -1,0 +1,82 @@
+"""The search for the least radius, as pure bookkeeping: what is known, and where to look next."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+PRECISION = 1e-7
+"""A radius is optimal when its lower bound is within this share of it."""
+
+GROWTH = 1.5
+"""Counts fall with about this power of the radius: 1 along a line, and 2 in a plane."""
+
+
+class Doubt(NamedTuple):
+    """A probe that neither met the budget nor proved that it cannot be met."""
+
+    delta: float
+    count: int
+    bound: int
+    timed_out: bool
+
+
+@dataclass
+class Bracket:
+    """The least radius for `budget` facilities lies between `lower` and `upper`.
+
+    Only a proof raises `lower`, and only a verified cover brings `upper` down. Doubts move
+    neither, but steer later probes to either side of them, where an answer is easier to get.
+    """
+
+    budget: int
+    lower: float
+    upper: float
+    doubts: list[Doubt] = field(default_factory=list)
+    _just_refuted: bool = False
+    _challenged: float = math.inf
+
+    @property
+    def closed(self) -> bool:
+        return self.upper - self.lower <= PRECISION * self.upper
+
+    def achieve(self, radius: float) -> None:
+        self.upper, self._just_refuted = min(self.upper, radius), False
+
+    def refute(self, delta: float) -> None:
+        self.lower, self._just_refuted = max(self.lower, delta), True
+
+    def next_probe(self) -> float | None:
+        """Return the radius to try next, or None when more time would tell nothing more."""
+        if self.closed:
+            return None
+        self.doubts = sorted(d for d in self.doubts if self.lower < d.delta < self.upper)
+        if not self.doubts:
+            return self._inside()
+        if probe := self._beside(self.doubts[0], self.doubts[-1]):
+            return probe
+        if not any(doubt.timed_out for doubt in self.doubts):
+            return None
+        self.doubts.clear()
+        return self._inside()
+
+    def _inside(self) -> float:
+        # A tightened cover is often the best, and one proof just below it then ends the search.
+        if self._just_refuted and self.upper < self._challenged:
+            self._challenged = self.upper
+            return self.upper * (1 - 0.9 * PRECISION)
+        return max((self.lower + self.upper) / 2, 0.7 * self.upper)
+
+    def _beside(self, least: Doubt, most: Doubt) -> float | None:
+        """Return a probe above or below all doubts, while either side has room worth a probe."""
+        above, below = self.upper - most.delta, least.delta - self.lower
+        worthwhile = max(PRECISION * self.upper / 2, (most.delta - least.delta) / 8)
+        if max(above, below) <= worthwhile:
+            return None
+        # A better cover is worth more than a better bound.
+        if above > worthwhile and 2 * above >= below:
+            guess = most.delta * (most.count / self.budget) ** (1 / GROWTH)
+            return min(max(guess, most.delta + above / 10), most.delta + above / 2)
+        guess = least.delta * (least.bound / (self.budget + 1)) ** (1 / GROWTH)
+        return max(min(guess, least.delta - below / 10), least.delta - below / 2)

@@ -1,0 +1,48 @@
+"""`cflg radius`: the smallest radius for a budget of facilities."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+from cflg.cli import options as shared
+from cflg.cli import reading
+from cflg.cli.progress import progress_display
+from cflg.cli.solve import deliver
+from cflg.problem import Problem
+from cflg.radius import search_radius
+
+
+@click.command()
+@shared.network_argument
+@click.option(
+    "--facilities",
+    "budget",
+    required=True,
+    type=click.IntRange(min=0),
+    metavar="P",
+    help="The most new facilities to place.",
+)
+@shared.run_options
+@reading.output_options
+@reading.problem_options
+@reading.network_options
+def radius(network_path: str, budget: int, **options: Any) -> None:
+    """Find the smallest radius that P facilities can achieve.
+
+    Ctrl-C ends the run early, and still writes the best placement so far.
+    """
+    network = reading.load_network(network_path, options)
+    problem = Problem.define(network, 1.0, **reading.load_problem_arguments(network, options))
+    reading.check_outputs(network, options)
+    run = shared.start_run(options, shared.writing_time(network, budget, options))
+    with progress_display(run.time_limit, options["quiet"]) as show:
+        result = search_radius(
+            problem,
+            budget,
+            run,
+            lambda best, bound: show(f"radius {best:.8g}  bound {bound:.8g}"),
+        )
+        shared.hold_interrupts(run)
+    deliver(result.solution, result.summary(), options)

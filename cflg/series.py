@@ -1,0 +1,51 @@
+"""Solving one problem at many radii, under one clock and one Ctrl-C."""
+
+from __future__ import annotations
+
+import logging
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+from cflg.problem import Problem
+from cflg.result import Result
+from cflg.run import Run, log
+from cflg.solve import solve_problem
+
+
+@contextmanager
+def series(run: Run) -> Iterator[None]:
+    """Load the kernels, catch Ctrl-C for the whole block, and give each warning only once."""
+    from cflg.engine import load
+
+    given = set()
+
+    def is_new(record: logging.LogRecord) -> bool:
+        message = record.getMessage()
+        new = message not in given
+        given.add(message)
+        return new
+
+    load(run)
+    log.addFilter(is_new)
+    try:
+        with run.catching_interrupts():
+            yield
+    finally:
+        log.removeFilter(is_new)
+
+
+def solve_step(problem: Problem, delta: float, run: Run, seconds: float, **hints: Any) -> Result:
+    """Solve at one radius in part of the run's time. `hints` are fields of `Run` for this step.
+
+    The run itself is lent to the step, not copied, since it is the run that hears Ctrl-C.
+    """
+    settings = {"time_limit": min(seconds, run.remaining), "started": time.monotonic(), **hints}
+    own = {name: getattr(run, name) for name in settings}
+    vars(run).update(settings)
+    try:
+        return solve_problem(replace(problem, delta=delta), "auto", run)
+    finally:
+        vars(run).update(own)
