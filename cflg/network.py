@@ -68,6 +68,68 @@ class Network:
             lengths.append(checked_length(length, f"edge {index}"))
         return cls(list(position), np.array(ends), np.array(lengths))
 
+    # The adapters are imported on use, since they import this module.
+
+    @classmethod
+    def from_networkx(
+        cls, graph: Any, *, length: str | None = None, unit: str | None = None
+    ) -> Network:
+        """Make a network from a NetworkX graph, such as one from OSMnx.
+
+        Lengths come from the edge attribute `length`: by default "length", "distance" or
+        "weight". Direction is ignored, and a two-way street stored as two arcs becomes one edge.
+        `unit` names the unit of the lengths.
+        """
+        from cflg.io import graphs, objects, tidy
+
+        return tidy.tidy(
+            graphs.network_from_graph(objects.graph_from_networkx(graph), length), unit
+        )
+
+    @classmethod
+    def from_igraph(
+        cls, graph: Any, *, length: str | None = None, unit: str | None = None
+    ) -> Network:
+        """Make a network from an igraph graph, by the rules of `from_networkx`.
+
+        Nodes are named by their "name" attribute if that is unique, or else by their index.
+        """
+        from cflg.io import graphs, objects, tidy
+
+        return tidy.tidy(graphs.network_from_graph(objects.graph_from_igraph(graph), length), unit)
+
+    @classmethod
+    def from_scipy(cls, matrix: Any, *, unit: str | None = None) -> Network:
+        """Make a network from a symmetric or triangular matrix of lengths.
+
+        Nodes are named by their row, and edges go in order of row and column. Each stored entry
+        of a sparse matrix is an edge, even a zero. In a dense matrix, zero means no edge.
+        """
+        from cflg.io import objects, tidy
+
+        return tidy.tidy(objects.network_from_matrix(matrix), unit)
+
+    @classmethod
+    def from_geodataframe(
+        cls,
+        frame: Any,
+        *,
+        length: str | None = None,
+        unit: str | None = None,
+        crs: Any = None,
+        snap: float | str | None = None,
+        largest_component: bool = False,
+    ) -> Network:
+        """Make a network from lines, joined wherever they share a vertex.
+
+        Lengths are true metres. A line may become several edges: `attributes["feature"]` holds
+        each edge's label in the frame's index. The options are those of `cflg.read`.
+        """
+        from cflg.io import frames, tidy
+
+        network = frames.network_from_frame(frame, "network", length, crs, unit)
+        return tidy.tidy(network, unit, snap, largest_component)
+
     @property
     def node_count(self) -> int:
         return len(self.names)

@@ -23,8 +23,23 @@ _END_PAIRS = [
     for pattern in ("{}node", "node{}", "{}nodeid", "{}id", "{}vertex", "vertex{}", "{}")
     for first, second in map(
         str.split,
-        "u v,from to,source target,start end,origin destination,src dst,tail head,1 2,a b,i j,"
-        "f t,source destination,source dest,von nach,init term".split(","),
+        [
+            "u v",
+            "from to",
+            "source target",
+            "start end",
+            "origin destination",
+            "src dst",
+            "tail head",
+            "1 2",
+            "a b",
+            "i j",
+            "f t",
+            "source destination",
+            "source dest",
+            "von nach",
+            "init term",
+        ],
     )
     if (pattern, first) != ("{}", "1")
 ]

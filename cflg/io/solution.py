@@ -13,7 +13,7 @@ import numpy as np
 
 from cflg.errors import InputError
 from cflg.io.files import PathLike, atomic_write, read_bytes
-from cflg.io.text import decode
+from cflg.io.text import parse_json
 from cflg.network import Network, with_loops
 from cflg.points import Facility, Points, locate
 from cflg.problem import Problem
@@ -134,26 +134,14 @@ def read_solution(path: PathLike, network: Network) -> Solution:
     return from_record(read_record(path), network, str(path))
 
 
-def parse_json(data: bytes, source: str) -> Any:
-    """Parse JSON, naming the line of a fault."""
-    text = decode(data, source)
-    try:
-        return json.loads(text)
-    except json.JSONDecodeError as error:
-        raise InputError(f"{source}, line {error.lineno}: not valid JSON: {error.msg}") from None
-    except (RecursionError, ValueError):
-        raise InputError(f"{source}: the JSON is nested too deeply or has a huge number") from None
-
-
 def _checked(record: Any, source: str) -> dict[str, Any]:
+    _check_format(record, source)
     if not isinstance(record, dict) or not isinstance(record.get("facilities"), list):
-        raise_if_newer(record, source)
         raise InputError(f'{source}: this is not a solution file: it has no list of "facilities"')
-    raise_if_newer(record, source)
     return record
 
 
-def raise_if_newer(record: Any, source: str) -> None:
+def _check_format(record: Any, source: str) -> None:
     """Refuse a solution file of a format that this release does not know."""
     version = record.get("format", FORMAT) if isinstance(record, dict) else FORMAT
     if type(version) is not int or version < 1:

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import codecs
+import json
 import logging
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from itertools import islice
+from typing import Any
 
 import numpy as np
 
@@ -43,7 +46,9 @@ def decode(data: bytes, source: str, encoding: str | None = None) -> str:
     try:
         text = data.decode(known or "utf-8")
     except LookupError:
-        raise InputError(f'encoding "{encoding}" is unknown; try utf-8 or cp1252') from None
+        raise InputError(
+            f'{source}: encoding "{encoding}" is unknown; try utf-8 or cp1252'
+        ) from None
     except UnicodeError as error:
         if known:
             raise InputError(f"{source}: the text is not valid {known}: {error}") from None
@@ -74,6 +79,17 @@ def _decode_legacy(data: bytes, source: str) -> str:
             encoding,
         )
     return text
+
+
+def parse_json(data: bytes, source: str, encoding: str | None = None) -> Any:
+    """Parse JSON, naming the line of a fault."""
+    text = decode(data, source, encoding)
+    try:
+        return json.loads(text)
+    except json.JSONDecodeError as error:
+        raise InputError(f"{source}, line {error.lineno}: not valid JSON: {error.msg}") from None
+    except (RecursionError, ValueError):
+        raise InputError(f"{source}: the JSON is nested too deeply or has a huge number") from None
 
 
 def parse_numbers(
@@ -153,3 +169,14 @@ def _decimal_mark(
         raise InputError(f'{doubt}; give --decimal "," or --decimal "."')
     log.warning("%s; it was read as the decimal mark, which --decimal can change", doubt)
     return cell[-4]
+
+
+def counted(count: int, noun: str) -> str:
+    """Return words such as "1 edge" or "2,000 edges"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def some(items: Iterable[Any], most: int = 5) -> str:
+    """List the first few items for a message."""
+    shown = [f"{item!s:.60}" for item in islice(items, most + 1)]
+    return ", ".join([*shown[:most], "..."] if len(shown) > most else shown)
