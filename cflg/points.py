@@ -132,12 +132,17 @@ def name_edge(network: Network, edge: int) -> tuple[int | None, Any, Any]:
 
 
 def locate(network: Network, places: Any, what: str = "facility") -> Points:
-    """Return the points for a result, or for facilities, node names and `(edge, offset)` pairs."""
+    """Return the points for a result, facilities, nodes, `(edge, offset)` pairs or GIS points."""
     places = getattr(places, "facilities", places)
     if isinstance(places, Facilities) and places._network is network:
         return places._points
     if isinstance(places, Points):
         return places
+    places = list(places) if isinstance(places, Iterator) else places
+    if are_shapes(places):
+        from cflg.io.places import locate_shapes
+
+        return locate_shapes(network, places, what)
     if isinstance(places, str) or not isinstance(places, Iterable):
         raise InputError(f"{what}: expected a list of places, not {places!r}")
     locator = _Locator(network)
@@ -146,6 +151,12 @@ def locate(network: Network, places: Any, what: str = "facility") -> Points:
         np.array([edge for edge, _ in found], dtype=np.int64),
         np.array([offset for _, offset in found], dtype=np.float64),
     )
+
+
+def are_shapes(places: Any) -> bool:
+    """Say whether places are geopandas or shapely objects, without loading either library."""
+    items = places if isinstance(places, list | tuple | np.ndarray) else ()
+    return hasattr(places, "geom_type") or any(hasattr(item, "geom_type") for item in items)
 
 
 class _Locator:

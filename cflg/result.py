@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
-from cflg.points import Facility
+from cflg.points import Facility, locate
 from cflg.problem import Problem
 
 STOPS = {
@@ -97,6 +99,39 @@ class Result:
             rows["Model"] = ", ".join(f"{n:,} {name}" for name, n in vars(self.model).items())
         table = [f"{name:<16} {value}" for name, value in rows.items()]
         return "\n".join([*table, "", self._verdict(), *self.notes])
+
+    # The writers are imported on use, since they import this module.
+
+    def write(self, path: str | os.PathLike[str], *, service_areas: bool = False) -> None:
+        """Write a .json solution file, or the facilities as .csv, .geojson or .gpkg.
+
+        With `service_areas`, write each stretch of the network with its nearest facility instead.
+        """
+        from cflg.io import write
+
+        write(self, path, service_areas=service_areas)
+
+    def to_geodataframe(self, *, service_areas: bool = False) -> Any:
+        """Return the new and existing facilities as points, in the network's coordinate system.
+
+        With `service_areas`, return each stretch of the network with its nearest facility instead.
+        """
+        from cflg.io.layers import area_layer, facility_layer
+
+        return (area_layer if service_areas else facility_layer)(self).to_geodataframe()
+
+    def plot(self, path: str | os.PathLike[str] | None = None, *, ax: Any = None) -> Any:
+        """Draw the streets in the colour of their nearest facility.
+
+        With a `path`, write a .png, .svg or .pdf picture, or an .html page to pan and zoom.
+        Without one, draw on the matplotlib axes `ax`, or on new ones, and return them.
+        """
+        from cflg.plot import draw_plot, write_plot
+
+        points = locate(self._problem.network, self.facilities)
+        if path is not None:
+            write_plot(self._problem, points, path)
+        return draw_plot(self._problem, points, ax) if path is None or ax is not None else None
 
     def _verdict(self) -> str:
         if self.status == "optimal":

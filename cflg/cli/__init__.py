@@ -22,6 +22,7 @@ COMMANDS = {
     "solve": "cflg.cli.solve:solve",
     "verify": "cflg.cli.verify:verify",
     "info": "cflg.cli.info:info",
+    "plot": "cflg.cli.plot:plot",
     "radius": "cflg.cli.radius:radius",
     "tradeoff": "cflg.cli.tradeoff:tradeoff",
     "batch": "cflg.cli.batch:batch",

@@ -6,15 +6,21 @@ command's keyword arguments as `options`, and pick out their own.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import Any, TypeVar
 
 import click
 
 from cflg import io
-from cflg.io.files import PathLike
-from cflg.io.solution import Solution, read_solution
+from cflg.errors import InputError
+from cflg.io.files import PathLike, is_present, same_file
+from cflg.io.places import read_facilities, split_layer
+from cflg.io.solution import Solution
+from cflg.io.subsets import load_demand, load_existing, load_sites
+from cflg.io.ways import WAYS
 from cflg.network import Network
+from cflg.points import Points
 from cflg.result import Result
 
 Command = TypeVar("Command", bound=Callable[..., Any])
@@ -22,20 +28,50 @@ Options = Mapping[str, Any]
 
 _NETWORK: dict[str, dict[str, Any]] = {
     "length": {"metavar": "FIELD", "help": "The column or attribute to use as the length."},
+    "unit": {"metavar": "UNIT", "help": "The unit of lengths that have no known one."},
     "from_column": {"metavar": "NAME", "help": "The column of each edge's first node."},
     "to_column": {"metavar": "NAME", "help": "The column of each edge's second node."},
-    "encoding": {"metavar": "NAME", "help": "The encoding of a text file, such as cp1250."},
-    "decimal": {"type": click.Choice([".", ","]), "help": "The decimal mark of a text file."},
+    "encoding": {"metavar": "NAME", "help": "The network file's encoding, such as cp1250."},
+    "decimal": {"type": click.Choice([".", ","]), "help": "The decimal mark of a table."},
+    "layer": {"metavar": "NAME", "help": "The layer of streets, where several hold lines."},
+    "crs": {"metavar": "CRS", "help": "The coordinate system, if the file lacks the right one."},
+    "ways": {
+        "type": click.Choice(WAYS),
+        "help": "The OpenStreetMap ways to keep.  [default: drive]",
+    },
+    "snap": {"metavar": "METRES", "help": "Close gaps of up to this size between streets."},
+    "largest_component": {"is_flag": True, "help": "Keep only the longest connected part."},
 }
-_PROBLEM: dict[str, dict[str, Any]] = {}
+_PROBLEM: dict[str, dict[str, Any]] = {
+    "demand": {
+        "metavar": "EDGES",
+        "help": "Cover only these edges: a file, or a filter such as highway=primary,secondary.",
+    },
+    "sites": {
+        "metavar": "PLACES",
+        "help": 'Allow facilities only here: "nodes", a filter, or a file of edges or points.',
+    },
+    "existing": {
+        "metavar": "PLACES",
+        "multiple": True,
+        "help": "Facilities already there: a solution, a file of points, or a list of nodes and "
+        "EDGE:OFFSET pairs. May be repeated.",
+    },
+}
 _OUTPUT: dict[str, dict[str, Any]] = {
-    "output": {"metavar": "FILE", "multiple": True, "help": "Write the solution. May be repeated."},
+    name: {"metavar": "FILE", "multiple": True, "help": f"{words} May be repeated."}
+    for name, words in {
+        "output": "Write the solution as .json, or its facilities as .csv, .geojson or .gpkg.",
+        "plot": "Draw a map as .png, .svg or .pdf, or as .html to pan and zoom.",
+        "service_areas": "Write each stretch with its nearest facility: .csv, .geojson or .gpkg.",
+    }.items()
 }
 
 
 def _declare(command: Command, options: Mapping[str, dict[str, Any]]) -> Command:
     for name, settings in reversed(list(options.items())):
-        command = click.option(f"--{name.replace('_', '-')}", **settings)(command)
+        flags = [f"--{name.replace('_', '-')}", *(["-o"] if name == "output" else [])]
+        command = click.option(*flags, **settings)(command)
     return command
 
 
@@ -56,12 +92,20 @@ def problem_options(command: Command) -> Command:
 
 def load_problem_arguments(network: Network, options: Options) -> dict[str, Any]:
     """Return those of `demand`, `sites` and `existing` that were given, for `cflg.solve`."""
-    return {name: options[name] for name in _PROBLEM if options.get(name)}
+    arguments: dict[str, Any] = {}
+    if options.get("demand") is not None:
+        arguments["demand"] = load_demand(options["demand"], network)
+    if options.get("sites") is not None:
+        arguments["sites"] = load_sites(options["sites"], network)
+    if options.get("existing"):
+        parts = [load_existing(text, network) for text in options["existing"]]
+        arguments["existing"] = Points.join(*parts)
+    return arguments
 
 
 def load_solution(path: PathLike, network: Network) -> Solution:
     """Read a solution file, or a file of the user's own points."""
-    return read_solution(path, network)
+    return read_facilities(path, network)
 
 
 def output_options(command: Command) -> Command:
@@ -69,13 +113,39 @@ def output_options(command: Command) -> Command:
     return _declare(command, _OUTPUT)
 
 
-def check_outputs(network: Network, options: Options) -> None:
-    """Refuse, before the solve, any output that could not be written."""
+def check_outputs(network: Network, options: Options, also_read: Iterable[str] = ()) -> None:
+    """Refuse, before the work starts, an output that could not be written or would erase a file."""
+    given = [options.get("demand"), options.get("sites"), *options.get("existing", ()), *also_read]
+    inputs = [split_layer(text)[0] for text in (network.source, *given) if text]
+    outputs = [path for name in _OUTPUT for path in options.get(name, ())]
+    for index, path in enumerate(outputs):
+        if any(is_present(other) and same_file(path, other) for other in inputs):
+            raise InputError(f"{path}: this is an input, and would be overwritten; choose another")
+        if any(same_file(path, other) for other in outputs[:index]):
+            raise InputError(f"{path}: this is named for two outputs; give each its own file")
     for path in options.get("output", ()):
         io.check_output(path, network)
+    for path in options.get("service_areas", ()):
+        io.check_output(path, network, service_areas=True)
+    for path in options.get("plot", ()):
+        from cflg.plot import check_plot
+
+        check_plot(path, network)
 
 
 def write_outputs(result: Result, options: Options) -> None:
-    """Write every output that was asked for."""
-    for path in options.get("output", ()):
-        io.write(result, path)
+    """Write every output that was asked for. One that fails does not cost the others."""
+    writers: dict[str, Callable[[str], object]] = {
+        "output": result.write,
+        "service_areas": partial(result.write, service_areas=True),
+        "plot": result.plot,
+    }
+    faults = []
+    for name, write in writers.items():
+        for path in options.get(name, ()):
+            try:
+                write(path)
+            except InputError as error:
+                faults.append(str(error))
+    if faults:
+        raise InputError("\n".join(faults))

@@ -49,6 +49,21 @@ def read_bytes(path: PathLike) -> bytes:
     return data
 
 
+def is_present(path: PathLike) -> bool:
+    """Say whether a path exists. Text that could not even be a path does not."""
+    try:
+        return Path(path).exists() and bool(str(path))
+    except (OSError, ValueError):
+        return False
+
+
+def same_file(first: PathLike, second: PathLike) -> bool:
+    """Say whether two paths lead to one file, whether or not it exists yet."""
+    if is_present(first) and is_present(second):
+        return Path(first).samefile(second)
+    return os.path.realpath(first) == os.path.realpath(second)
+
+
 def check_size(size: int, path: PathLike) -> None:
     """Refuse an input of more than `MAX_BYTES`."""
     if size > MAX_BYTES:

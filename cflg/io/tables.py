@@ -9,7 +9,7 @@ import re
 import shlex
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 from cflg.arrays import Floats
@@ -39,6 +39,9 @@ class Table:
 
     def drop_first(self) -> None:
         del self.rows[0], self.lines[0]
+
+    def subset(self, rows: list[int]) -> Table:
+        return replace(self, rows=[self.rows[i] for i in rows], lines=[self.lines[i] for i in rows])
 
     def column(self, index: int) -> list[str]:
         """Return a column, with empty cells where rows are short."""

@@ -1,0 +1,50 @@
+"""`cflg plot`: a map of a solution, or of the user's own points."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from cflg.cli import reading
+from cflg.cli.options import delta_option, network_argument
+from cflg.errors import InputError
+from cflg.problem import Problem
+
+
+@click.command()
+@network_argument
+@click.argument("solution_path", metavar="SOLUTION")
+@delta_option(required=False)
+@click.option(
+    "--output",
+    "-o",
+    "plot",
+    metavar="FILE",
+    multiple=True,
+    help="The map: .png, .svg, .pdf or .html. May be repeated. By default, SOLUTION's name with "
+    "the ending .png.",
+)
+@reading.problem_options
+@reading.network_options
+def plot(network_path: str, solution_path: str, delta: str | None, **options: Any) -> None:
+    """Draw a solution, or a file of your own points.
+
+    Streets are coloured by their nearest facility, and uncovered stretches are red. The radius,
+    demand, sites and existing facilities are the solution file's, unless they are given here.
+    """
+    from cflg.plot import write_plot
+
+    network = reading.load_network(network_path, options)
+    solution = reading.load_solution(solution_path, network)
+    radius = solution.delta if delta is None else delta
+    if radius is None:
+        raise InputError(f"{solution_path}: the file states no radius; give one with --delta")
+    arguments = {**solution.arguments, **reading.load_problem_arguments(network, options)}
+    problem = Problem.define(network, radius, **arguments)
+    paths = options["plot"] or [str(Path(solution_path).with_suffix(".png"))]
+    reading.check_outputs(network, {**options, "plot": paths}, also_read=[solution_path])
+    for path in paths:
+        write_plot(problem, solution.facilities, path)
+        click.echo(f"Wrote {path}")
