@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 PRECISION = 1e-7
 """A radius is optimal when its lower bound is within this share of it."""
@@ -13,7 +12,8 @@ GROWTH = 1.5
 """Counts fall with about this power of the radius: 1 along a line, and 2 in a plane."""
 
 
-class Doubt(NamedTuple):
+@dataclass(frozen=True, order=True)
+class Doubt:
     """A probe that neither met the budget nor proved that it cannot be met."""
 
     delta: float

@@ -27,20 +27,20 @@ from cflg.solve import METHODS
 from cflg.tables import printable
 
 
-def _split(values: tuple[str, ...]) -> list[str]:
-    """Return the distinct items of an option that takes commas and may be repeated."""
-    return list(dict.fromkeys(item.strip().lower() for item in ",".join(values).split(",")))
+def _split(text: str) -> list[str]:
+    """Return the distinct items of an option that takes a list with commas."""
+    return list(dict.fromkeys(item.strip().lower() for item in text.split(",")))
 
 
-def _radii(ctx: click.Context, param: click.Parameter, values: tuple[str, ...]) -> list[str]:
+def _radii(ctx: click.Context, param: click.Parameter, text: str) -> list[str]:
     sample = Network([0, 1], np.array([[0, 1]]), np.ones(1), unit="m")
-    for radius in _split(values):
+    for radius in _split(text):
         resolve_radius(radius, sample)
-    return _split(values)
+    return _split(text)
 
 
-def _methods(ctx: click.Context, param: click.Parameter, values: tuple[str, ...]) -> list[str]:
-    return [click.Choice(METHODS).convert(method, param, ctx) for method in _split(values)]
+def _methods(ctx: click.Context, param: click.Parameter, text: str) -> list[str]:
+    return [click.Choice(METHODS).convert(method, param, ctx) for method in _split(text)]
 
 
 @click.command()
@@ -55,8 +55,7 @@ def _methods(ctx: click.Context, param: click.Parameter, values: tuple[str, ...]
 @click.option(
     "--delta",
     "radii",
-    multiple=True,
-    default=["small,large"],
+    default="small,large",
     show_default=True,
     callback=_radii,
     metavar="RADII",
@@ -65,8 +64,7 @@ def _methods(ctx: click.Context, param: click.Parameter, values: tuple[str, ...]
 @click.option(
     "--method",
     "methods",
-    multiple=True,
-    default=["auto"],
+    default="auto",
     show_default=True,
     callback=_methods,
     metavar="METHODS",

@@ -1,0 +1,57 @@
+"""Running the command line from tests: in this process, or as a process of its own."""
+
+import csv
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+from click.testing import CliRunner
+
+from cflg.cli import main
+
+ROOT = Path(__file__).parent.parent
+PATH8 = ROOT / "instances" / "path8.txt"
+
+
+def cflg(*arguments):
+    return CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
+
+
+@contextmanager
+def running(*arguments, module="cflg", **settings):
+    """Yield `python -m module` as a process that does not outlive the block."""
+    settings = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | settings
+    with subprocess.Popen(
+        [sys.executable, "-m", module, *map(str, arguments)], **settings
+    ) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def wait_until(condition, patience=180):
+    deadline = time.monotonic() + patience
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.02)
+    return value
+
+
+def table(path):
+    """The rows of a CSV file, or none if it is not there yet."""
+    if not path.exists():
+        return []
+    with path.open(newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def hard_network(path, seed=0):
+    """Write a network that no short run solves to optimality at the radius 3x, about 300."""
+    assert (
+        cflg("generate", "streets", "--edges", 3000, "--seed", seed, "--output", path).exit_code
+        == 0
+    )
+    return path
