@@ -89,35 +89,39 @@ def offer(frontier: Frontier, node: int, distance: float) -> None:
 
 
 @step
+def pending(frontier: Frontier) -> bool:
+    """Say whether a node is waiting to be settled."""
+    while frontier.size[0] and frontier.keys[0] > frontier.distance[frontier.nodes[0]]:
+        take(frontier)
+    return frontier.size[0] > 0
+
+
+@step
 def take(frontier: Frontier) -> int:
-    """Return the nearest node that is not yet settled, or −1."""
+    """Take the nearest node off the heap."""
     keys, nodes = frontier.keys, frontier.nodes
-    while frontier.size[0]:
-        distance, node = keys[0], nodes[0]
-        frontier.size[0] -= 1
-        last = frontier.size[0]
-        at, child = 0, 1
-        while child < last:
-            child += keys[child + 1] < keys[child]
-            if keys[child] >= keys[last]:
-                break
-            keys[at], nodes[at] = keys[child], nodes[child]
-            at, child = child, 2 * child + 1
-        keys[at], nodes[at] = keys[last], nodes[last]
-        if distance == frontier.distance[node]:
-            return node
-    return -1
+    node = nodes[0]
+    frontier.size[0] -= 1
+    last = frontier.size[0]
+    at, child = 0, 1
+    while child < last:
+        child += keys[child + 1] < keys[child]
+        if keys[child] >= keys[last]:
+            break
+        keys[at], nodes[at] = keys[child], nodes[child]
+        at, child = child, 2 * child + 1
+    keys[at], nodes[at] = keys[last], nodes[last]
+    return node
 
 
 @step
 def settle(graph: Adjacency, frontier: Frontier, radius: float) -> int:
-    """Return the next nearest node, or −1, and offer its neighbours within the radius."""
+    """Return the nearest pending node, and offer its neighbours within the radius."""
     node = take(frontier)
-    if node >= 0:
-        for arc in range(graph.starts[node], graph.starts[node + 1]):
-            distance = frontier.distance[node] + graph.arc_length[arc]
-            if distance <= radius:
-                offer(frontier, graph.arc_node[arc], distance)
+    for arc in range(graph.starts[node], graph.starts[node + 1]):
+        distance = frontier.distance[node] + graph.arc_length[arc]
+        if distance <= radius:
+            offer(frontier, graph.arc_node[arc], distance)
     return node
 
 
@@ -141,7 +145,8 @@ def _flood(graph: Adjacency, frontier: Frontier, nodes: Ints, away: Floats, way:
         if way[node] >= 0:
             frontier.distance[node] = np.inf
             offer(frontier, node, away[way[node]])
-    while (node := take(frontier)) >= 0:
+    while pending(frontier):
+        node = take(frontier)
         for arc in range(graph.starts[node], graph.starts[node + 1]):
             other, distance = graph.arc_node[arc], frontier.distance[node] + graph.arc_length[arc]
             if distance < frontier.distance[other]:

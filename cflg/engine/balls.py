@@ -1,0 +1,78 @@
+"""Each node's ball: the nodes within reach of it, nearest first."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from cflg.arrays import Floats, Ints
+from cflg.jit import step
+from cflg.prepare.paths import Adjacency, Frontier, offer, pending, settle
+
+
+class Balls(NamedTuple):
+    """A pool of balls. One that is missing is computed, and a full pool is emptied first."""
+
+    start: Ints  # by node: where its ball starts in the pool, or −1
+    stop: Ints
+    node: NDArray[np.int32]
+    distance: Floats
+    used: Ints  # one number: the filled part of the pool
+    work: Ints  # one number: the steps taken by this pool's user
+    frontier: Frontier
+    radius: float
+
+    @classmethod
+    def of(
+        cls, graph: Adjacency, radius: float, capacity: int, table: sparse.csr_array | None = None
+    ) -> Balls:
+        """Make a pool of about `capacity` pairs, filled from a table of distances if given."""
+        count = len(graph.starts) - 1
+        size = count + (min(capacity, count * count) if table is None else table.nnz)
+        balls = cls(
+            start=np.full(count, -1),
+            stop=np.zeros(count, dtype=np.int64),
+            node=np.empty(size, dtype=np.int32),
+            distance=np.empty(size),
+            used=np.zeros(1, dtype=np.int64),
+            work=np.zeros(1, dtype=np.int64),
+            frontier=Frontier.of(graph),
+            radius=radius,
+        )
+        if table is not None:
+            order = np.lexsort((table.data, table.tocoo().row))
+            balls.start[:], balls.stop[:] = table.indptr[:-1], table.indptr[1:]
+            balls.node[: table.nnz] = table.indices[order]
+            balls.distance[: table.nnz] = table.data[order]
+            balls.used[0] = table.nnz
+        return balls
+
+
+@step
+def fetch(graph: Adjacency, balls: Balls, centre: int) -> tuple[int, int]:
+    """Return where a node's ball lies in the pool. That holds until the next fetch."""
+    if balls.start[centre] < 0:
+        _grow(graph, balls, centre)
+    balls.work[0] += balls.stop[centre] - balls.start[centre]
+    return balls.start[centre], balls.stop[centre]
+
+
+@step
+def _grow(graph: Adjacency, balls: Balls, centre: int) -> None:
+    if balls.used[0] + len(balls.start) > len(balls.node):
+        balls.used[0] = 0
+        for node in range(len(balls.start)):
+            balls.start[node] = -1
+    start = stop = balls.used[0]
+    offer(balls.frontier, centre, 0.0)
+    while pending(balls.frontier):
+        node = settle(graph, balls.frontier, balls.radius)
+        balls.node[stop], balls.distance[stop] = node, balls.frontier.distance[node]
+        stop += 1
+    for at in range(start, stop):
+        balls.frontier.distance[balls.node[at]] = np.inf
+    balls.start[centre], balls.stop[centre], balls.used[0] = start, stop, stop
+    balls.work[0] += 30 * (stop - start)

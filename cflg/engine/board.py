@@ -1,0 +1,91 @@
+"""What the tasks of one solve share: the graph, the best cover and the best bound."""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from cflg.engine.balls import Balls
+from cflg.points import Points
+from cflg.prepare.distances import bounded_distances
+from cflg.prepare.paths import Adjacency
+from cflg.prepare.reduce import Core
+from cflg.run import Run
+
+Task = Iterator[int]
+"""A job that yields, after each short step, the work that it did. Work is counted in operations."""
+
+_TABLE_NODES = 1_000
+"""Up to this size, igraph makes one table of distances. Beyond it, balls are grown on demand."""
+
+_POOL = 64_000_000
+"""The pairs of nodes that all pools of balls may hold together, at 12 bytes each."""
+
+
+class Board:
+    """The best cover of the core and the best bound on it. Neither counts `core.fixed`.
+
+    `halt` is raised when the two meet or the run must end. Kernels watch it.
+    """
+
+    def __init__(self, core: Core, run: Run, halt: np.ndarray, ceiling: float = math.inf) -> None:
+        self.core, self.run, self.halt = core, run, halt
+        self.graph = Adjacency.of(core.graph)
+        self.cover: Points | None = None
+        self.bound = 0
+        self.notes: list[str] = []
+        self.hint: Points | None = None  # a near-cover from the bound's side, to search from
+        self._ceiling = ceiling - core.fixed
+        self._lock = threading.Lock()
+        if not core.graph.demand.any():
+            self.offer(Points.none())
+        self.prove(run.known_bound - core.fixed)
+
+    @property
+    def count(self) -> float:
+        """The size of the best cover known, here or to the caller."""
+        return min(self._ceiling, math.inf if self.cover is None else len(self.cover))
+
+    def offer(self, cover: Points) -> bool:
+        """Keep a cover if it is no worse than the best. Say whether it is better."""
+        with self._lock:
+            better = self.cover is None or len(cover) < len(self.cover)
+            if better or (self.cover is not None and len(cover) == len(self.cover)):
+                self.cover = cover
+            self._halt_if_settled()
+        return better
+
+    def prove(self, value: float) -> None:
+        """Record that every cover has at least this many facilities."""
+        with self._lock:
+            self.bound = max(self.bound, round_up(value))
+            self._halt_if_settled()
+
+    def new_balls(self) -> Balls:
+        """Return a pool of balls for one task."""
+        capacity = _POOL // max(2, self.run.threads)
+        return Balls.of(self.graph, self.core.generous, capacity, self._table)
+
+    def new_rng(self, stream: int) -> np.random.Generator:
+        return np.random.default_rng([self.run.seed, stream])
+
+    @cached_property
+    def _table(self) -> object:
+        if self.core.graph.node_count > _TABLE_NODES:
+            return None
+        return bounded_distances(self.core.graph, self.core.generous)
+
+    def _halt_if_settled(self) -> None:
+        target = None if self.run.target is None else self.run.target - self.core.fixed
+        decided = target is not None and (self.count <= target or self.bound > target)
+        if self.count <= self.bound or (decided and self.count < math.inf):
+            self.halt[0] = True
+
+
+def round_up(value: float) -> int:
+    """Return the least count that a bound allows, less any rounding error in the bound."""
+    return math.ceil(value - 1e-6 - 1e-10 * abs(value))
