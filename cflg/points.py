@@ -133,16 +133,16 @@ def name_edge(network: Network, edge: int) -> tuple[int | None, Any, Any]:
 
 def locate(network: Network, places: Any, what: str = "facility") -> Points:
     """Return the points for a result, facilities, nodes, `(edge, offset)` pairs or GIS points."""
-    places = getattr(places, "facilities", places)
-    if isinstance(places, Facilities) and places._network is network:
-        return places._points
-    if isinstance(places, Points):
-        return places
     places = list(places) if isinstance(places, Iterator) else places
     if are_shapes(places):
         from cflg.io.places import locate_shapes
 
         return locate_shapes(network, places, what)
+    places = getattr(places, "facilities", places)
+    if isinstance(places, Facilities) and places._network is network:
+        return places._points
+    if isinstance(places, Points):
+        return places
     if isinstance(places, str) or not isinstance(places, Iterable):
         raise InputError(f"{what}: expected a list of places, not {places!r}")
     locator = _Locator(network)

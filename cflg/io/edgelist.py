@@ -5,10 +5,12 @@ from __future__ import annotations
 import logging
 import re
 from collections import defaultdict
+from functools import partial
 from itertools import chain, count
 
 import numpy as np
 
+from cflg.arrays import Ints
 from cflg.errors import InputError
 from cflg.io.tables import Row, Table, column_key, parse_table
 from cflg.io.text import decode, is_number
@@ -18,29 +20,15 @@ log = logging.getLogger("cflg")
 
 MAX_LONE_NODES = 10_000_000
 
+_END_WORDS = (
+    *(("u", "v"), ("from", "to"), ("source", "target"), ("start", "end"), ("tail", "head")),
+    *(("origin", "destination"), ("source", "destination"), ("source", "dest"), ("src", "dst")),
+    *(("1", "2"), ("a", "b"), ("i", "j"), ("f", "t"), ("init", "term"), ("von", "nach")),
+)
 _END_PAIRS = [
     (pattern.format(first), pattern.format(second))
     for pattern in ("{}node", "node{}", "{}nodeid", "{}id", "{}vertex", "vertex{}", "{}")
-    for first, second in map(
-        str.split,
-        [
-            "u v",
-            "from to",
-            "source target",
-            "start end",
-            "origin destination",
-            "src dst",
-            "tail head",
-            "1 2",
-            "a b",
-            "i j",
-            "f t",
-            "source destination",
-            "source dest",
-            "von nach",
-            "init term",
-        ],
-    )
+    for first, second in _END_WORDS
     if (pattern, first) != ("{}", "1")
 ]
 _LENGTHS = ("length", "len", "distance", "dist", "edgelength", "shapelength", "shapeleng", "länge")
@@ -75,14 +63,7 @@ def read_edge_list(
     if decimal not in (None, ".", ","):
         raise InputError(f'decimal mark "{decimal}" is neither "." nor ","')
     pairs = [(str(from_column), str(to_column))] if from_column else _END_PAIRS
-    keys = [{column_key(u), column_key(v)} for u, v in pairs]
-
-    def is_header(row: Row) -> bool:
-        cells = set(map(column_key, row))
-        named = length is not None and column_key(str(length)) in cells and not is_number(row[-1])
-        plain = not any(map(is_number, row[1:])) or cells & {*_LENGTHS, *_UNIT_OF}
-        return bool(named or (plain and len(row) > 2 and any(key <= cells for key in keys)))
-
+    is_header = partial(_is_header, [set(map(column_key, pair)) for pair in pairs], length)
     table = parse_table(decode(data, source, encoding), source, 3, is_header)
     counts = None if table.header else _take_preamble(table)
     if not table.rows and not counts:
@@ -101,6 +82,7 @@ def read_edge_list(
     names = list(position)
     if counts:
         names += _lone_nodes(names, len(lengths), *counts)
+    _report_both_directions(ends.reshape(-1, 2), source)
     header = table.header or []
     return Network(
         names,
@@ -110,6 +92,20 @@ def read_edge_list(
         attributes={name: table.column(index) for index, name in enumerate(header) if name},
         source=source,
     )
+
+
+def _is_header(pairs: list[set[str]], length: str | None, row: Row) -> bool:
+    """Say whether a row names the columns. Names such as a and b may as well be nodes."""
+    cells = set(map(column_key, row))
+    if len(row) < 3:
+        return False
+    if length is not None and not is_number(str(length)) and column_key(length) in cells:
+        return True
+    ends = [pair for pair in pairs if pair <= cells]
+    if ends and cells & {*_LENGTHS, *_WEIGHTS[:2]}:
+        return True
+    worded = any(pair == {"u", "v"} or min(map(len, pair)) > 1 for pair in ends)
+    return worded and not any(map(is_number, row[1:]))
 
 
 def _take_preamble(table: Table) -> tuple[int, int, str] | None:
@@ -230,6 +226,20 @@ def _check_widths(table: Table, needed: int, strict: bool) -> None:
     raise InputError(
         f'{table.place(index)}: "{shown}" has {len(row)} values, not {width}; {remedy}'
     )
+
+
+def _report_both_directions(ends: Ints, source: str) -> None:
+    """Warn of a list in which most edges, judged by a sample, also appear reversed."""
+    sample = ends[:: len(ends) // 100 + 1]
+    sample = sample[sample[:, 0] != sample[:, 1]]
+    size = ends.size
+    reversed_too = np.intersect1d(sample @ (1, size), ends[np.isin(ends[:, 0], sample)] @ (size, 1))
+    if len(reversed_too) > max(2, 0.7 * len(sample)):
+        log.warning(
+            "%s lists most edges in both directions; each row is a street to be covered, so list "
+            "a two-way street once",
+            source,
+        )
 
 
 def _lone_nodes(names: list[str], found: int, nodes: int, edges: int, place: str) -> list[str]:

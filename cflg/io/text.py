@@ -108,7 +108,7 @@ def parse_numbers(
         decimal: The decimal mark, if the user named one.
         likely: The mark that is usual in this kind of file, for values such as 1,234.
     """
-    if decimal != "," and likely != ",":
+    if decimal != "," and likely != "," and "_" not in "".join(cells):
         try:
             return np.fromiter(map(float, cells), np.float64, len(cells))
         except ValueError:
@@ -144,7 +144,7 @@ def is_number(cell: str) -> bool:
 
 def _tidy(cell: str) -> str:
     """Drop a trailing comment, and spaces or apostrophes between thousands."""
-    cell = cell.partition(" #")[0].strip()
+    cell = cell.partition(" #")[0].strip().replace("_", "?")  # Python alone reads 1_0 as ten.
     return cell if re.search(r"\d\s+(?!\d{3}(\D|$))", cell) else cell.translate(_SPACING)
 
 
