@@ -2,25 +2,19 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
-import os
-import pickle
-import subprocess
-import sys
-import threading
 import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 from importlib.util import find_spec
-from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
 from cflg.arrays import Floats
 from cflg.errors import InputError
+from cflg.milp.child import Child, Failure, News
 from cflg.milp.program import Answer, Program
 
 _REMEDIES = {
@@ -32,7 +26,6 @@ _REMEDIES = {
 SOLVERS = tuple(_REMEDIES)
 _BUNDLES = {"cbc": "cbcbox", "highs": "highsbox"}
 
-_WORKER = Path(__file__).with_name("worker.py")
 _POLL = 0.005
 _TICK = 0.5
 _GRACE = 0.5
@@ -49,10 +42,10 @@ def require_solver(name: str) -> None:
         raise InputError(f'solver "{name}" is unknown; choose from {", ".join(SOLVERS)}')
     if name in _BUNDLES and find_spec("mip") and find_spec(_BUNDLES[name]):
         return
-    child = _Child(name, threads=1)
+    child = Child(name, threads=1)
     try:
         child.await_start()
-    except _Failure:
+    except Failure:
         raise InputError(f'solver "{name}" is not available; {_REMEDIES[name]}') from None
     finally:
         child.kill()
@@ -63,13 +56,18 @@ class Solver:
 
     def __init__(self, name: str) -> None:
         self.name = name
-        self._child: _Child | None = None
+        self._child: Child | None = None
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    @property
+    def news(self) -> News:
+        """The state of the search in hand, without the program's constant. It is for `tick`."""
+        return self._child.news if self._child else News()
 
     def close(self) -> None:
         """End the process. A later `solve` starts another."""
@@ -90,12 +88,14 @@ class Solver:
         node_limit: int | None = None,
         first_solution: bool = False,
         tick: Callable[[], object] | None = None,
+        patience: float = 0,
     ) -> Answer:
         """Solve a program, waiting without holding Python's global lock.
 
         Args:
             seconds: The solver is asked to stop a little before this, and killed soon after.
-            should_stop: Polled every few milliseconds. True kills the solver, and its progress.
+            should_stop: Polled every few milliseconds. True kills the solver, and the answer is
+                what it had sent by then: a bound, and from HiGHS a solution.
             threads: The most threads to use. CBC, through python-mip, uses one.
             start: A solution to begin from, with a value for every column.
             cutoff: Look only for solutions whose objective is at most this. "infeasible" then
@@ -103,6 +103,8 @@ class Solver:
             node_limit: The most branch-and-bound nodes.
             first_solution: Stop as soon as there is a solution.
             tick: Called about twice a second while waiting.
+            patience: The seconds that a solver gets, before any kill, to hand in a solution
+                that it has found but not sent.
         """
         cutoff = math.inf if cutoff is None else cutoff
         if not len(program.cost):
@@ -121,7 +123,7 @@ class Solver:
             "first_solution": first_solution,
         }
         try:
-            answer = self._exchange(request, now + seconds, should_stop, tick)
+            answer = self._exchange(request, now + seconds, should_stop, tick, patience)
         except BaseException:
             self.close()
             raise
@@ -137,26 +139,38 @@ class Solver:
         deadline: float,
         should_stop: Callable[[], bool],
         tick: Callable[[], object] | None,
+        patience: float,
     ) -> Answer:
         """Wait for the answer. One that has a message leaves the process unfit for more."""
         if self._child and not self._child.can_serve(request["threads"]):
             self.close()
         try:
-            child = self._child = self._child or _Child(self.name, request["threads"])
+            child = self._child = self._child or Child(self.name, request["threads"])
         except OSError as error:
             return Answer("failed", message=f"{self.name} could not start: {error}")
-        answers = child.ask(request)
+        child.ask(request)
         ticked = time.monotonic()
         while not child.answered.wait(_POLL):
             now = time.monotonic()
             if should_stop():
-                return Answer("unknown", message=f"{self.name} was stopped")
+                return _last_word(child, patience, "was stopped")
             if now > max(deadline, child.ready_at) + _GRACE:
-                return Answer("unknown", message=f"{self.name} overran its time and was stopped")
+                return _last_word(child, patience, "overran its time and was stopped")
             if tick and now > ticked + _TICK:
                 ticked = now
                 tick()
-        return answers[0]
+        return child.answer
+
+
+def _last_word(child: Child, patience: float, why: str) -> Answer:
+    """Return the most that is known of a search that must end now."""
+    if patience and child.news.objective < math.inf and child.news.values is None:
+        child.hurry()
+        if child.answered.wait(patience):
+            return child.answer
+    news = child.news
+    status: Any = "unknown" if news.values is None else "feasible"
+    return Answer(status, news.values, news.bound, f"{child.solver} {why}")
 
 
 def _without_columns(program: Program, cutoff: float) -> Answer:
@@ -165,78 +179,3 @@ def _without_columns(program: Program, cutoff: float) -> Answer:
     if program.violation(nothing) > 0 or program.constant > cutoff:
         return Answer("infeasible", bound=cutoff)
     return Answer("optimal", nothing, program.constant)
-
-
-class _Failure(Exception):
-    """The process died, or reported an error."""
-
-
-class _Child:
-    """A running worker.py. Its own session keeps the terminal's Ctrl-C away from it."""
-
-    def __init__(self, solver: str, threads: int) -> None:
-        self.solver, self.threads = solver, threads
-        self.ready_at = math.inf
-        self.answered = threading.Event()
-        self.courier: threading.Thread | None = None
-        paths = os.pathsep.join(path for path in sys.path if path and isinstance(path, str))
-        self.process: Any = subprocess.Popen(
-            [sys.executable, "-P", str(_WORKER), solver],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            env=os.environ | {"PYTHONPATH": paths, "OPENBLAS_NUM_THREADS": "1"},
-            start_new_session=True,
-            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-        )
-
-    def can_serve(self, threads: int) -> bool:
-        """HiGHS fixes its number of threads once in a process."""
-        return self.process.poll() is None and (threads == self.threads or self.solver != "highs")
-
-    def await_start(self) -> None:
-        if self.ready_at == math.inf:
-            self._receive()
-            self.ready_at = time.monotonic()
-
-    def ask(self, request: dict[str, Any]) -> list[Answer]:
-        """Return a list that holds the answer once `answered` is set, since pipes block."""
-        answers: list[Answer] = []
-
-        def carry() -> None:
-            try:
-                self.await_start()
-                with contextlib.suppress(BrokenPipeError):  # Receiving will tell why.
-                    pickle.dump(request, self.process.stdin, pickle.HIGHEST_PROTOCOL)
-                    self.process.stdin.flush()
-                answers.append(Answer(*self._receive()))
-            except Exception as error:
-                answers.append(Answer("failed", message=f"{self.solver} failed: {error}"))
-            self.answered.set()
-
-        self.answered.clear()
-        self.courier = threading.Thread(target=carry, daemon=True)
-        self.courier.start()
-        return answers
-
-    def _receive(self) -> Any:
-        try:
-            reply = pickle.load(self.process.stdout)
-        except (EOFError, pickle.UnpicklingError):
-            with contextlib.suppress(subprocess.TimeoutExpired):
-                self.process.wait(0.2)
-            code = self.process.returncode or 0
-            how = f"on signal {-code}" if code < 0 else f"with exit code {code}"
-            raise _Failure(f"its process ended {how}") from None
-        if isinstance(reply, str):
-            raise _Failure(reply)
-        return reply
-
-    def kill(self) -> None:
-        self.process.kill()
-        self.process.wait()
-        if self.courier:
-            self.courier.join()
-        for pipe in (self.process.stdin, self.process.stdout):
-            with contextlib.suppress(OSError):
-                pipe.close()

@@ -1,6 +1,8 @@
 """The solver's process: it reads programs from its parent and answers them through python-mip.
 
-This file runs as a script and imports nothing of cflg, so that it starts quickly.
+This file runs as a script and imports nothing of cflg, so that it starts quickly. It is sent
+requests, and None for "stop soon". It sends None once the solver is loaded, a dict for news of the
+search, a tuple for an answer, and text for an error.
 """
 
 from __future__ import annotations
@@ -12,7 +14,8 @@ import queue
 import sys
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any
 
 import mip
@@ -50,8 +53,94 @@ def load(
     return model
 
 
+class Monitor:
+    """Sends news of the search as it comes, so that a kill loses as little as possible."""
+
+    def __init__(self, send: Callable[[object], None], stop: threading.Event) -> None:
+        self.send, self.stop = send, stop
+        self.cutoff, self.objective, self.bound = math.inf, math.inf, -math.inf
+
+    def attach(self, model: mip.Model, cutoff: float) -> None:
+        """Use the solver's own callbacks, since python-mip passes none of this on."""
+        self.cutoff = cutoff
+        if model.solver_name == "cbc":
+            self._attach_cbc(model)
+        elif model.solver_name == "highs":
+            self._attach_highs(model)
+
+    def note(self, objective: float, bound: float, values: np.ndarray | None = None) -> None:
+        news: dict[str, Any] = {}
+        if objective < self.objective and objective <= self.cutoff + _SLACK:
+            self.objective = objective
+            news |= {"objective": objective, "values": values}
+        # A search that is unfinished cannot have closed its gap: such a bound is a placeholder.
+        if max(self.bound, -1e20) < bound < min(self.objective - 1e-9, self.cutoff, 1e20):
+            self.bound = news["bound"] = bound
+        if news:
+            self.send(news)
+
+    def _attach_cbc(self, model: mip.Model) -> None:
+        ffi, library = _cbc()
+        if not hasattr(library, "Cbc_setProgressCallback"):
+            return
+
+        def on_progress(_model: Any, state: Any, _data: Any) -> bool:
+            primal = state.primal if state.has_incumbent else math.inf
+            self.note(primal, state.dual if state.has_bound else -math.inf)
+            return self.stop.is_set()
+
+        self.callback = ffi.callback("int(void *, Progress *, void *)", on_progress)
+        library.Cbc_setProgressCallback(model.solver._model, self.callback, ffi.NULL)
+        library.Cbc_setParameter(model.solver._model, b"progressInterval", b"0.1")
+
+    def _attach_highs(self, model: mip.Model) -> None:
+        ffi, library = _highs()
+        improved, polled = (
+            library.kHighsCallbackMipImprovingSolution,
+            library.kHighsCallbackMipInterrupt,
+        )
+        size = 8 * model.num_cols
+
+        def on_event(kind: int, _message: Any, state: Any, _reply: Any, _data: Any) -> None:
+            def item(name: bytes) -> Any:
+                return ffi.cast("double *", library.Highs_getCallbackDataOutItem(state, name))
+
+            if kind == improved:
+                values = np.frombuffer(ffi.buffer(item(b"mip_solution"), size)).copy()
+                self.note(item(b"objective_function_value")[0], -math.inf, values)
+            else:
+                self.note(math.inf, item(b"mip_dual_bound")[0])
+
+        self.callback = ffi.callback("HighsCCallbackType", on_event)
+        library.Highs_setCallback(model.solver._model, self.callback, ffi.NULL)
+        for kind in (improved, polled):
+            library.Highs_startCallback(model.solver._model, kind)
+
+
+@cache
+def _cbc() -> tuple[Any, Any]:
+    from mip.cbc import cbclib, ffi
+
+    ffi.cdef(
+        "typedef struct { int size, kind; double seconds, primal, dual, gap;"
+        " int nodes, has_incumbent, has_bound; } Progress;"
+        "void Cbc_setProgressCallback(void *, int (*)(void *, Progress *, void *), void *);",
+        override=True,
+    )
+    return ffi, cbclib
+
+
+@cache
+def _highs() -> tuple[Any, Any]:
+    from mip.highs import ffi, highslib
+
+    ffi.cdef("const void *Highs_getCallbackDataOutItem(const void *, const char *);", override=True)
+    return ffi, highslib
+
+
 def solve(
     solver: str,
+    monitor: Monitor,
     program: dict[str, Any],
     *,
     deadline: float,
@@ -69,6 +158,7 @@ def solve(
         model.start = list(zip(model.vars, start.tolist(), strict=True))
     if cutoff < math.inf:
         model.cutoff = cutoff + _SLACK
+    monitor.attach(model, cutoff)
     seconds = deadline - time.monotonic()
     if seconds <= 0:
         return "unknown", None, -math.inf
@@ -80,8 +170,8 @@ def solve(
     if status in ("ERROR", "UNBOUNDED", "OTHER"):
         raise RuntimeError(f"it ended with the status {status}")
     # CBC takes an LP that its clock cut short for an infeasible one, so a late proof is none.
-    late = solver == "cbc" and time.monotonic() >= deadline
-    return _interpret(model, status, cutoff, late)
+    late = solver == "cbc" and (time.monotonic() >= deadline or monitor.stop.is_set())
+    return _interpret(model, status, monitor, late)
 
 
 def _configure(model: mip.Model, threads: int, seed: int) -> None:
@@ -98,11 +188,12 @@ def _configure(model: mip.Model, threads: int, seed: int) -> None:
 
 
 def _interpret(
-    model: mip.Model, status: str, cutoff: float, late: bool
+    model: mip.Model, status: str, monitor: Monitor, late: bool
 ) -> tuple[str, np.ndarray | None, float]:
     """Keep only what the solver has proved."""
+    cutoff = monitor.cutoff
     if status in ("INFEASIBLE", "INT_INFEASIBLE", "CUTOFF"):
-        return ("unknown", None, -math.inf) if late else ("infeasible", None, cutoff)
+        return ("unknown", None, monitor.bound) if late else ("infeasible", None, cutoff)
     values, objective = None, math.inf
     if status in ("OPTIMAL", "FEASIBLE"):
         objective = model.objective_value
@@ -111,17 +202,20 @@ def _interpret(
     if status == "OPTIMAL" and not late:
         return ("infeasible", None, cutoff) if values is None else ("optimal", values, objective)
     bound = model.solver.get_objective_bound() if model.num_int else None
-    # A search that was cut short cannot have closed its gap: such a bound is a placeholder.
-    if bound is None or not -1e20 < bound < min(objective - 1e-9, cutoff, 1e20):
-        bound = -math.inf
-    return "unknown" if values is None else "feasible", values, bound
+    monitor.note(objective, -math.inf if bound is None else bound)
+    return "unknown" if values is None else "feasible", values, monitor.bound
 
 
 def _listen(requests: queue.SimpleQueue[Any]) -> None:
     """Pass requests on, and end the process, even in mid-solve, once the parent hangs up."""
+    stop = threading.Event()
     try:
         while True:
-            requests.put(pickle.load(sys.stdin.buffer))
+            if (request := pickle.load(sys.stdin.buffer)) is None:
+                stop.set()
+            else:
+                stop = threading.Event()
+                requests.put((request, stop))
     finally:
         os._exit(0)
 
@@ -134,7 +228,6 @@ def _watch(parent: int) -> None:
 
 
 def main(solver: str) -> None:
-    """Send None when the solver is loaded, then answer each request. An error is sent as text."""
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # Whatever the solver prints goes the way of stderr, to nowhere.
     requests: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -142,14 +235,15 @@ def main(solver: str) -> None:
     threading.Thread(target=_watch, args=(os.getppid(),), daemon=True).start()
 
     def send(reply: object) -> None:
-        pickle.dump(reply, replies, pickle.HIGHEST_PROTOCOL)
+        replies.write(pickle.dumps(reply, pickle.HIGHEST_PROTOCOL))
         replies.flush()
 
     try:
         mip.Model(solver_name=solver)
         send(None)
         while True:
-            send(solve(solver, **requests.get()))
+            request, stop = requests.get()
+            send(solve(solver, Monitor(send, stop), **request))
     except Exception as error:
         send(" ".join(str(error).split()) or type(error).__name__)
     finally:

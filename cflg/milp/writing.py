@@ -1,0 +1,102 @@
+"""Programs as LP and MPS text, with every digit. CBC's own writers round to 5 and 10 places."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from cflg.milp.program import Program
+
+_TERMS_PER_LINE = 6
+
+
+def lp_lines(program: Program) -> Iterator[str]:
+    """Yield the lines of the LP file of a named program."""
+    columns, rows = _names(program)
+    matrix = program.matrix
+    yield "Minimize"
+    costly = np.flatnonzero(program.cost)
+    yield from _sum("count", columns, costly.tolist(), program.cost[costly].tolist(), "")
+    yield "Subject To"
+    starts, indices, entries = (
+        part.tolist() for part in (matrix.indptr, matrix.indices, matrix.data)
+    )
+    for row, (sense, side) in enumerate(_sides(program)):
+        span = slice(starts[row], starts[row + 1])
+        relation = {"E": "=", "L": "<=", "G": ">="}[sense]
+        yield from _sum(rows[row], columns, indices[span], entries[span], f"{relation} {side!r}")
+    yield "Bounds"
+    for name, low, high in zip(
+        columns, program.lower.tolist(), program.upper.tolist(), strict=True
+    ):
+        yield f" {low!r} <= {name} <= {high!r}" if high < math.inf else f" {name} >= {low!r}"
+    yield "Generals"
+    yield from (f" {columns[column]}" for column in np.flatnonzero(program.integer).tolist())
+    yield "End"
+
+
+def mps_lines(program: Program) -> Iterator[str]:
+    """Yield the lines of the free-format MPS file of a named program."""
+    columns, rows = _names(program)
+    sides = _sides(program)
+    yield from ("NAME cflg FREE", "ROWS", " N count")
+    yield from (f" {sense} {name}" for name, (sense, _) in zip(rows, sides, strict=True))
+    yield "COLUMNS"
+    matrix = program.matrix.tocsc()
+    starts, indices, entries = (
+        part.tolist() for part in (matrix.indptr, matrix.indices, matrix.data)
+    )
+    integer = [False, *program.integer.tolist(), False]
+    for column, (name, cost) in enumerate(zip(columns, program.cost.tolist(), strict=True)):
+        before, here, after = integer[column : column + 3]
+        if here and not before:
+            yield " MARKER 'MARKER' 'INTORG'"
+        yield f" {name} count {cost!r}"
+        for at in range(starts[column], starts[column + 1]):
+            yield f" {name} {rows[indices[at]]} {entries[at]!r}"
+        if here and not after:
+            yield " MARKER 'MARKER' 'INTEND'"
+    yield "RHS"
+    yield from (
+        f" RHS {name} {side!r}" for name, (_, side) in zip(rows, sides, strict=True) if side
+    )
+    yield "BOUNDS"
+    for name, low, high in zip(
+        columns, program.lower.tolist(), program.upper.tolist(), strict=True
+    ):
+        if low:
+            yield f" LO BOUND {name} {low!r}" if low > -math.inf else f" MI BOUND {name}"
+        yield f" UP BOUND {name} {high!r}" if high < math.inf else f" PL BOUND {name}"
+    yield "ENDATA"
+
+
+WRITERS = {".lp": lp_lines, ".mps": mps_lines}
+
+
+def _names(program: Program) -> tuple[Sequence[str], Sequence[str]]:
+    assert program.column_names is not None and program.row_names is not None
+    assert not program.constant, "solvers disagree on how a constant is written"
+    return program.column_names, program.row_names
+
+
+def _sides(program: Program) -> list[tuple[str, float]]:
+    """Return the sense and the right-hand side of each row, none of which is a range."""
+    limits = zip(program.row_lower.tolist(), program.row_upper.tolist(), strict=True)
+    return [
+        ("E", low) if low == high else ("G", low) if high == math.inf else ("L", high)
+        for low, high in limits
+    ]
+
+
+def _sum(
+    label: str, names: Sequence[str], columns: list[int], entries: list[float], ending: str
+) -> Iterator[str]:
+    """Yield a labelled sum, in lines that are short enough for every reader."""
+    terms = [
+        f"{entry:+} {names[column]}" for column, entry in zip(columns, entries, strict=True)
+    ] or [f"0 {names[0]}"] * bool(names)
+    words = [f"{label}:", *terms, ending]
+    for start in range(0, len(words), _TERMS_PER_LINE):
+        yield " " + " ".join(words[start : start + _TERMS_PER_LINE]).rstrip()
