@@ -6,9 +6,11 @@ Place the fewest facilities, anywhere along the edges, so that every point is wi
 import logging
 
 from cflg.errors import CflgError, InfeasibleError, InputError
+from cflg.formulations import Model, build_model
 from cflg.io import read
 from cflg.network import Network
 from cflg.points import Facility, Stretch
+from cflg.prepare.covers import CoverSets, cover_sets
 from cflg.radius import RadiusResult, min_radius
 from cflg.result import Result
 from cflg.run import Progress
@@ -20,15 +22,19 @@ __version__ = "0.1.0"
 
 __all__ = [
     "CflgError",
+    "CoverSets",
     "Facility",
     "InfeasibleError",
     "InputError",
+    "Model",
     "Network",
     "Progress",
     "RadiusResult",
     "Result",
     "Stretch",
     "Verification",
+    "build_model",
+    "cover_sets",
     "min_radius",
     "read",
     "solve",

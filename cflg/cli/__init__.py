@@ -25,6 +25,7 @@ COMMANDS = {
     "plot": "cflg.cli.plot:plot",
     "radius": "cflg.cli.radius:radius",
     "tradeoff": "cflg.cli.tradeoff:tradeoff",
+    "export": "cflg.cli.export:export",
     "batch": "cflg.cli.batch:batch",
     "report": "cflg.cli.report:report",
     "generate": "cflg.cli.generate:generate",

@@ -1,0 +1,36 @@
+"""`cflg export`: one of the paper's models, as a file for any solver."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+from cflg.cli import options as shared
+from cflg.cli import reading
+from cflg.formulations.building import FORMULATIONS
+from cflg.formulations.model import Model, check_model_path
+from cflg.problem import Problem
+
+
+@click.command()
+@shared.network_argument
+@shared.delta_option(required=True)
+@click.option(
+    "--method",
+    type=click.Choice(FORMULATIONS, case_sensitive=False),
+    required=True,
+    help="The model to write.",
+)
+@click.option("--output", required=True, metavar="FILE", help="The .lp or .mps file to write.")
+@reading.problem_options
+@reading.network_options
+def export(network_path: str, delta: str, method: str, output: str, **options: Any) -> None:
+    """Write one of the paper's models for another solver."""
+    check_model_path(output)
+    network = reading.load_network(network_path, options)
+    problem = Problem.define(network, delta, **reading.load_problem_arguments(network, options))
+    model = Model(problem, method, solver="cbc")
+    model.write(output)
+    size = ", ".join(f"{count:,} {name}" for name, count in vars(model.size).items())
+    click.echo(f"Wrote {method} to {output}: {size}")

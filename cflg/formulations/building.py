@@ -1,0 +1,119 @@
+"""From a problem and the name of a method to a built model, or to a refusal."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
+
+from cflg.arrays import Mask
+from cflg.errors import InputError
+from cflg.formulations.edge_pairs import FAR, EdgePairFormulation
+from cflg.formulations.formulation import Formulation
+from cflg.formulations.layout import GENEROUS, Layout, lay_out
+from cflg.formulations.residual import RECIPES, ResidualFormulation
+from cflg.milp.algebra import Builder
+from cflg.prepare.distances import bounded_distances
+from cflg.problem import Problem
+
+FORMULATIONS = ("ef", *RECIPES)
+
+MAX_NONZEROS = 5_000_000
+"""Larger models take gigabytes in the solver, and their first LP outlasts any usual limit."""
+
+_NONZEROS_PER_EDGE = 20
+"""A rough least, for refusing a network before it is even subdivided."""
+
+_SAMPLE = 24
+
+
+def prepare(problem: Problem, method: str, keep: Mask | None = None) -> Layout:
+    """Return the method's network, unless the method cannot take the problem or would not fit."""
+    _require_support(problem, method)
+
+    def admit(nonzeros: float) -> None:
+        if nonzeros > MAX_NONZEROS:
+            instead = '"rf" or "auto"' if method in ("ef", "f0") else '"auto"'
+            raise InputError(
+                f'{problem.network.source}: method "{method}" would need about {nonzeros:,.0f} '
+                f"nonzeros at delta {problem.delta:g}, and the limit is {MAX_NONZEROS:,}; "
+                f"use method {instead}"
+            )
+
+    layout = lay_out(
+        problem,
+        long_edges=method == "rf",
+        keep=keep,
+        admit=lambda edges: admit(8 * edges**3 if method == "ef" else _NONZEROS_PER_EDGE * edges),
+    )
+    admit(estimate_nonzeros(layout, method))
+    return layout
+
+
+def build(
+    layout: Layout, method: str, timings: dict[str, float], checkpoint: Callable[[], None]
+) -> Formulation:
+    """Build the model, and add the time of its cover sets and of its rows to `timings`."""
+    started = time.monotonic()
+    model: Formulation
+    if method == "ef":
+        distances = bounded_distances(layout.graph, FAR, checkpoint)
+        prepared = time.monotonic()
+        model = EdgePairFormulation(layout, distances, Builder(checkpoint))
+    else:
+        scope = RECIPES[method].scope(layout, checkpoint)
+        prepared = time.monotonic()
+        model = ResidualFormulation(layout, scope, RECIPES[method], Builder(checkpoint))
+    timings["prepare"] += prepared - started
+    timings["build"] += time.monotonic() - prepared
+    return model
+
+
+def estimate_nonzeros(layout: Layout, method: str) -> float:
+    """Estimate a model's size, from the surroundings of a few nodes where that matters."""
+    graph = layout.graph
+    nodes, edges = graph.node_count, graph.edge_count
+    if method == "ef":
+        return 8.0 * edges**3 + 17.0 * edges * nodes
+    sample = np.random.default_rng(0).choice(nodes, min(nodes, _SAMPLE), replace=False)
+    radius = np.inf if method == "f0" else GENEROUS
+    distance = dijkstra(_links(layout), directed=False, indices=sample, limit=radius)
+    near = np.isfinite(distance)
+    by_node, by_edge = 5 * near.sum(axis=1).mean(), 6 * (near @ graph.degrees).mean()
+    if method == "f0":
+        return nodes * (by_node + by_edge)
+    # An edge within δ of a node has complete covers, and at least one end that is dominated or is
+    # no partial cover at all.
+    whole = (distance[:, graph.ends].sum(axis=2) + graph.lengths <= 2).sum(axis=1).mean()
+    at_nodes = nodes * (by_node + 3 * whole) + _NONZEROS_PER_EDGE * edges
+    return at_nodes if method == "sfd" else at_nodes + nodes * (by_edge - 6 * whole) + edges * whole
+
+
+def _links(layout: Layout) -> sparse.csr_array:
+    """Return the adjacency matrix, with the shortest of parallel edges where scipy would add."""
+    graph = layout.graph
+    order = np.argsort(graph.lengths)
+    kept = order[np.unique(graph.ends[order] @ [graph.node_count, 1], return_index=True)[1]]
+    places = tuple(graph.ends[kept].T.astype(np.int32))
+    return sparse.csr_array((graph.lengths[kept], places), shape=(graph.node_count,) * 2)
+
+
+def _require_support(problem: Problem, method: str) -> None:
+    if method not in FORMULATIONS:
+        raise InputError(
+            f'method "{method}" is not one of the models; choose from {", ".join(FORMULATIONS)}'
+        )
+    if len(problem.existing):
+        raise InputError(f'method "{method}" cannot take existing facilities; use method "auto"')
+    if len(problem.site_points):
+        raise InputError(
+            f'method "{method}" cannot take nodes or points as sites; use method "auto"'
+        )
+    if method in ("ef", "f0") and not problem.is_plain:
+        raise InputError(
+            f'method "{method}" cannot take subsets of the edges as demand or sites; '
+            'use method "f", "sf", "rf", "sfd" or "auto"'
+        )

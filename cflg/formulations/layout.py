@@ -1,0 +1,113 @@
+"""The paper's preprocessing: the degree-two-free, the subdivided and the long-edge network."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from cflg.arrays import Floats, Ints, Mask
+from cflg.network import Network, label_components
+from cflg.points import Facilities, Points
+from cflg.prepare.chains import merge_chains
+from cflg.prepare.graph import NOISE, Graph, Reduction, scale, subdivide
+from cflg.problem import TOLERANCE, Problem
+
+GENEROUS = 1 + TOLERANCE + NOISE
+"""The radius of the models, in units of δ, so that their bounds hold for every valid cover."""
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """The network that a model is built on.
+
+    Attributes:
+        exact: Its graph in units of δ, and the way back to the user's network.
+        nodes: The user's nodes that it keeps, which come first among its own.
+        long: The long edges, L, which RF alone leaves whole.
+    """
+
+    problem: Problem
+    exact: Reduction
+    nodes: Ints
+    long: Mask
+
+    @cached_property
+    def graph(self) -> Graph:
+        """The graph in units of the generous radius, so that δ is 1 in every model."""
+        return replace(self.exact.graph, lengths=self.exact.graph.lengths / GENEROUS)
+
+    @cached_property
+    def short(self) -> Mask:
+        """The edges no longer than δ. What is neither short nor long only carries distance."""
+        return self.exact.graph.lengths <= 1 + NOISE
+
+    @cached_property
+    def site_nodes(self) -> Mask:
+        return self.touching(self.graph.sites)
+
+    @cached_property
+    def spacings(self) -> Ints:
+        """The whole multiples of 2δ in each long edge, ⌊l / 2δ⌋."""
+        return np.where(self.long, self.graph.lengths // 2, 0).astype(np.int64)
+
+    @cached_property
+    def tails(self) -> Floats:
+        """What those multiples leave of each edge, l̂. For a short edge, that is its length."""
+        return self.graph.lengths - 2 * self.spacings
+
+    def touching(self, edges: Mask) -> Mask:
+        """Say which nodes are an end of one of these edges."""
+        return np.bincount(self.graph.ends[edges].ravel(), minlength=self.graph.node_count) > 0
+
+    def at_nodes(self, nodes: Mask) -> Points:
+        """Return these nodes as points of `exact`."""
+        return Points.at_nodes(self.graph.ends, self.exact.graph.lengths, np.flatnonzero(nodes))
+
+    def network(self) -> Network:
+        """Return it in the user's unit. A new node is named by its place, as a `Facility`."""
+        own = self.problem.network
+        places = self.exact.lift(self.at_nodes(np.arange(self.graph.node_count) >= len(self.nodes)))
+        names = [own.names[node] for node in self.nodes] + Facilities(own, places)
+        lengths = self.exact.graph.lengths * self.problem.delta
+        return Network(names, self.graph.ends, lengths, unit=own.unit, source=own.source)
+
+
+def lay_out(
+    problem: Problem,
+    *,
+    long_edges: bool,
+    keep: Mask | None = None,
+    admit: Callable[[float], None] = lambda edges: None,
+) -> Layout:
+    """Remove the degree-two nodes not in `keep`, then cut the edges into equal pieces of at most δ.
+
+    With `long_edges`, those over 2δ stay whole. `admit` is told the number of pieces first.
+    """
+    scaled = scale(problem)
+    kept = _junctions(scaled.graph) | (False if keep is None else keep)
+    merged = scaled.then(lambda graph: merge_chains(graph, kept))
+    graph = merged.graph
+
+    over_two = graph.lengths > 2 * (GENEROUS + NOISE)
+    long = over_two & graph.demand & graph.sites & long_edges
+    # Without demand, an edge needs cutting only to host a facility that reaches both of its ends.
+    idle = ~graph.demand & (over_two | ~graph.sites)
+    pieces = np.where(long | idle, 1, np.maximum(1, np.ceil(graph.lengths - NOISE / 4)))
+    admit(float(pieces.sum()))
+    counts = pieces.astype(np.int64)
+    exact = merged.then(lambda graph: subdivide(graph, counts))
+    return Layout(problem, exact, np.flatnonzero(kept), long.repeat(counts))
+
+
+def _junctions(graph: Graph) -> Mask:
+    """Return the nodes that must stay: all but those between two like edges, and one of a ring."""
+    kept = graph.degrees != 2
+    for flags in (graph.demand, graph.sites):
+        kept |= np.bincount(graph.ends[flags].ravel(), minlength=graph.node_count) == 1
+    component = label_components(graph.node_count, graph.ends)
+    first = np.unique(component, return_index=True)[1]
+    kept[first[np.bincount(component, weights=kept) == 0]] = True
+    return kept

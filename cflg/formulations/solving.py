@@ -1,0 +1,204 @@
+"""One run of a formulation: build it, start it, solve it, and report what is proven."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections import defaultdict
+from collections.abc import Callable
+
+import numpy as np
+
+from cflg.arrays import Floats
+from cflg.errors import InputError
+from cflg.formulations.building import build, prepare
+from cflg.formulations.formulation import Formulation, size_of
+from cflg.formulations.layout import Layout
+from cflg.formulations.starts import as_problem, normalise
+from cflg.milp import Answer, Program, Solver, require_solver
+from cflg.points import Points
+from cflg.problem import Problem
+from cflg.repair import complete
+from cflg.run import Outcome, Run, Stopped
+from cflg.verify import check
+
+WARM_STARTS = ("none", "sfd", "search")
+
+_START_SHARE = 0.25
+"""The share of the remaining time that a warm start may take."""
+
+_START_SECONDS = {"sfd": 60.0, "search": 5.0}
+
+_PATIENCE = 0.6
+"""The seconds that a solver gets to hand in its best cover, after Ctrl-C or the time limit."""
+
+_BOUND_NOISE = 1e-4
+"""A solver's bound is rounded up only if it passes a whole number by more than this."""
+
+
+def run_formulation(problem: Problem, method: str, run: Run) -> Outcome:
+    """Solve one of the paper's models."""
+    _check_settings(method, run)
+    started = time.monotonic()
+    layout = prepare(problem, method)
+    timings = {"prepare": time.monotonic() - started, "build": 0.0, "solve": 0.0}
+    if run.warm_start == "search":
+        from cflg.engine import load
+
+        load(run)
+    try:
+        model = build(layout, method, timings, _reporting_checkpoint(run))
+    except Stopped:
+        note = "The run ended before the model was built, so this is a trivial cover."
+        points = _trivial_cover(layout, method)
+        return Outcome(points, 0, run.stop_reason, _scope(method), None, timings, (note,))
+    with Solver(run.solver) as solver:
+        return solve_model(model, method, run, solver, timings)
+
+
+def _check_settings(method: str, run: Run) -> None:
+    require_solver(run.solver)
+    if run.work_limit is not None:
+        raise InputError(f'method "{method}" cannot take a work limit; give it a time limit')
+    if run.warm_start not in WARM_STARTS:
+        raise InputError(
+            f'warm start "{run.warm_start}" is unknown; choose from {", ".join(WARM_STARTS)}'
+        )
+    if method == run.warm_start:
+        raise InputError('method "sfd" cannot start from itself; use warm start "none" or "search"')
+
+
+def solve_model(
+    model: Formulation, method: str, run: Run, solver: Solver, timings: dict[str, float]
+) -> Outcome:
+    """Solve a built model. Whatever the solver does, there is a cover to return."""
+    start: Floats | None = None
+    notes: tuple[str, ...] = ()
+    if run.warm_start != "none" and not run.should_stop():
+        before = run.elapsed
+        start, notes = _warm_start(model, method, run, solver)
+        timings["start"] = run.elapsed - before
+    started = time.monotonic()
+    answer = call_solver(solver, model.program, run, start)
+    bound, stopped_by, failure = judge(answer, run)
+    notes += failure
+    cost = model.program.cost
+    values = answer.values
+    if start is not None and (values is None or cost @ values > cost @ start + 0.5):
+        values = start
+        notes += ("The solver returned no cover as good as the warm start, so this is that one.",)
+    if values is None:
+        points = _trivial_cover(model.layout, method)
+        notes += ("The solver found no cover, so this is a trivial one.",)
+    else:
+        points = cover_of(model, method, values)
+    timings["solve"] = time.monotonic() - started
+    size = size_of(model.program)
+    return Outcome(points, bound, stopped_by, _scope(method), size, timings, notes)
+
+
+def call_solver(solver: Solver, program: Program, run: Run, start: Floats | None = None) -> Answer:
+    """Solve in the time that is left, and keep the listener informed."""
+
+    at_start = math.inf if start is None else float(program.cost @ start)
+
+    def report() -> None:
+        count = min(solver.news.objective, at_start)
+        run.report(round(count) if count < math.inf else None, _whole(solver.news.bound))
+
+    return solver.solve(
+        program,
+        seconds=run.remaining,
+        should_stop=run.should_stop,
+        threads=run.threads,
+        seed=run.seed,
+        start=start,
+        tick=report,
+        patience=_PATIENCE,
+    )
+
+
+def judge(answer: Answer, run: Run) -> tuple[int, str, tuple[str, ...]]:
+    """Return the proven bound, why the run ended, and notes, for a model that has a solution."""
+    if answer.status == "infeasible":
+        return 0, "solver_failure", (f"{run.solver} wrongly found the model infeasible.",)
+    if answer.status == "failed":
+        return _whole(answer.bound), "solver_failure", (f"{answer.message}.",)
+    return _whole(answer.bound), "optimal" if answer.status == "optimal" else run.stop_reason, ()
+
+
+def cover_of(model: Formulation, method: str, values: Floats) -> Points:
+    """Return a solution's facilities. SFD's gaps are closed here, since it must keep to nodes."""
+    layout = model.layout
+    if method != "sfd":
+        return model.points(values)
+    chosen = model.decode(values).at_node
+    discrete = as_problem(layout, nodes_only=True)
+    points = layout.at_nodes(chosen)
+    if check(discrete, points).uncovered:
+        points = _distinct(complete(discrete, points))
+    return layout.exact.lift(points)
+
+
+def _distinct(points: Points) -> Points:
+    return points[np.unique(points.edge + 1j * points.offset, return_index=True)[1]]
+
+
+def _trivial_cover(layout: Layout, method: str) -> Points:
+    if method == "sfd":
+        return layout.exact.lift(layout.at_nodes(layout.site_nodes))
+    return complete(layout.problem, Points.none())
+
+
+def _scope(method: str) -> str:
+    return "discrete" if method == "sfd" else "continuous"
+
+
+def _whole(bound: float) -> int:
+    return math.ceil(bound - _BOUND_NOISE) if 0 < bound < math.inf else 0
+
+
+def _reporting_checkpoint(run: Run) -> Callable[[], None]:
+    reported = run.elapsed
+
+    def checkpoint() -> None:
+        nonlocal reported
+        run.checkpoint()
+        if run.elapsed > reported + 1:
+            reported = run.elapsed
+            run.report(None, 0)
+
+    return checkpoint
+
+
+def _warm_start(
+    model: Formulation, method: str, run: Run, solver: Solver
+) -> tuple[Floats | None, tuple[str, ...]]:
+    """Return the value of every variable for the start that was asked for, and notes."""
+    problem = as_problem(model.layout, nodes_only=method == "sfd")
+    seconds = min(_START_SHARE * run.remaining, _START_SECONDS[run.warm_start])
+    if run.warm_start == "search":
+        from cflg.engine import search_cover
+
+        cover = search_cover(problem, run, seconds)
+    else:
+        try:
+            cover = _discrete_cover(problem, run, solver, seconds)
+        except (InputError, Stopped):
+            return None, ("SFD was too large or too slow to build, so there was no warm start.",)
+    return model.encode(normalise(model.layout, cover)), ()
+
+
+def _discrete_cover(problem: Problem, run: Run, solver: Solver, seconds: float) -> Points:
+    """Return the best cover that SFD finds in this time, or else all of its sites."""
+    layout = prepare(problem, "sfd", keep=np.ones(problem.network.node_count, dtype=bool))
+    model = build(layout, "sfd", defaultdict(float), run.checkpoint)
+    values = solver.solve(
+        model.program,
+        seconds=seconds,
+        should_stop=run.should_stop,
+        threads=run.threads,
+        seed=run.seed,
+        tick=lambda: run.report(None, 0),
+    ).values
+    return _trivial_cover(layout, "sfd") if values is None else cover_of(model, "sfd", values)
