@@ -47,6 +47,7 @@ def _methods(ctx: click.Context, param: click.Parameter, text: str) -> list[str]
 @click.argument("folders", metavar="FOLDER...", nargs=-1, required=True, type=Path)
 @click.option(
     "--output",
+    "-o",
     required=True,
     type=Path,
     metavar="DIR",

@@ -11,7 +11,9 @@ from cflg.experiments.generate import edge_list, grid_network, random_network, s
 from cflg.io.files import atomic_write
 from cflg.network import Network
 
-_output_option = click.option("--output", metavar="FILE", help="Write here instead of to stdout.")
+_output_option = click.option(
+    "--output", "-o", metavar="FILE", help="Write here instead of to stdout."
+)
 
 
 def _size_option(name: str, default: int) -> Decorator:

@@ -144,6 +144,6 @@ def hold_interrupts(run: Run) -> None:
 def writing_time(network: Network, facilities: float, options: Mapping[str, Any]) -> float:
     """Estimate the seconds that printing an answer and writing `output_options` will take."""
     files = len(options.get("output") or ())
-    maps = sum(bool(options.get(name)) for name in ("plot", "service_areas"))
+    maps = sum(len(options.get(name) or ()) for name in ("plot", "service_areas"))
     pieces = network.edge_count + facilities
-    return 6e-6 * facilities * max(1, files) + maps * (1 + 4e-5 * pieces)
+    return 6e-6 * facilities * max(1, files) + maps * (0.5 + 2.5e-5 * pieces)

@@ -13,7 +13,7 @@ from cflg.experiments.reference import Reference
 from cflg.experiments.report import cases_table, means_table, totals_table, warn_of_mismatches
 from cflg.experiments.results import RESULTS, read_results
 from cflg.experiments.scatter import draw_scatter
-from cflg.io.files import atomic_write, check_writable
+from cflg.io.files import atomic_write, check_writable, same_file
 from cflg.tables import as_latex, as_markdown, as_text
 
 FORMATS = {"text": as_text, "markdown": as_markdown, "latex": as_latex}
@@ -35,7 +35,7 @@ ENDINGS = {".txt": "text", ".md": "markdown", ".tex": "latex"}
     type=click.Choice(list(FORMATS), case_sensitive=False),
     help="How to set the tables.  [default: by the ending of --output, or text]",
 )
-@click.option("--output", type=Path, metavar="FILE", help="Write the tables to this file.")
+@click.option("--output", "-o", type=Path, metavar="FILE", help="Write the tables to this file.")
 @click.option(
     "--plot",
     type=Path,
@@ -51,13 +51,16 @@ def report(
     plot: Path | None,
 ) -> None:
     """Give the paper's table for a batch, and its totals."""
+    results = folder / RESULTS if folder.is_dir() else folder
     render = FORMATS[style or _style_of(output)]
     if output:
         check_writable(output)
+        if any(path and same_file(output, path) for path in (results, reference)):
+            raise InputError(f"{output}: this is an input, and would be overwritten")
     if plot:
         check_chart(plot)
     check_format(folder)
-    rows = read_results(folder / RESULTS if folder.is_dir() else folder)
+    rows = read_results(results)
     published = Reference(reference) if reference else None
     if published:
         warn_of_mismatches(rows, published)

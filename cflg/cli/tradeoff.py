@@ -13,7 +13,7 @@ from cflg.cli import options as shared
 from cflg.cli import reading
 from cflg.cli.progress import describe_progress, progress_display
 from cflg.errors import InputError
-from cflg.io.files import atomic_write, check_writable
+from cflg.io.files import atomic_write
 from cflg.network import Network
 from cflg.problem import Problem, parse_delta
 from cflg.result import Result
@@ -42,7 +42,7 @@ CHART_SECONDS = 0.5
     help="The number of radii, evenly spaced, both ends included.",
 )
 @shared.run_options
-@click.option("--output", type=Path, metavar="FILE", help="Write the table as .csv.")
+@click.option("--output", "-o", type=Path, metavar="FILE", help="Write the table as .csv.")
 @click.option("--plot", type=Path, metavar="FILE", help="Draw the curve as .png, .svg or .pdf.")
 @reading.problem_options
 @reading.network_options
@@ -56,7 +56,7 @@ def tradeoff(
     if output:
         if output.suffix.lower() != ".csv":
             raise InputError(f"{output}: the ending of this table must be .csv")
-        check_writable(output)
+        reading.check_outputs(network, options | {"output": [output]})
     if plot:
         check_chart(plot)
     run = shared.start_run(options, CHART_SECONDS if plot else 0)

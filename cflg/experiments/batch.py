@@ -15,7 +15,7 @@ from cflg.experiments.jobs import Job, Reply, Settings, fingerprint, make_job
 from cflg.experiments.journal import Journal
 from cflg.experiments.results import RESULTS, Row, write_results
 from cflg.network import Network
-from cflg.run import available_cores
+from cflg.run import DEFAULT_TIME_LIMIT, available_cores
 
 log = logging.getLogger("cflg")
 
@@ -35,7 +35,7 @@ def plan(
             Row(set=instance.set, instance=instance.name, radius=radius, method=method)
             for radius, method in product(radii, methods)
         ]
-        rows = [replace(row, **asdict(settings)) for row in rows]
+        rows = [replace(row, **asdict(_fitted(settings, row.method))) for row in rows]
         try:
             network = replace(read(instance.path), attributes={}, geography=None)
         except Exception as error:
@@ -44,11 +44,19 @@ def plan(
         digest = fingerprint(network)
         for row in rows:
             try:
-                # The paper's models take a warm start, and the default method a work limit.
-                unused = {"warm_start": "none"} if row.method == "auto" else {"work_limit": None}
-                yield make_job(replace(row, **unused), network, digest)
+                yield make_job(row, network, digest)
             except InputError as error:
                 yield Reply.failure(row, error)
+
+
+def _fitted(settings: Settings, method: str) -> Settings:
+    """Drop the settings that are meant for the batch's other methods."""
+    if method in ("auto", settings.warm_start):
+        settings = replace(settings, warm_start="none")
+    if method != "auto" and settings.work_limit is not None:
+        limit = DEFAULT_TIME_LIMIT if settings.time_limit is None else settings.time_limit
+        settings = replace(settings, work_limit=None, time_limit=limit)
+    return settings
 
 
 class Batch:

@@ -39,21 +39,19 @@ def find_instances(places: Sequence[Path]) -> tuple[list[Instance], list[Path]]:
     A file that is named itself is always taken. A file that is reached twice is taken once.
     """
     networks: dict[Path, Path] = {}
-    skipped = []
+    skipped: dict[Path, Path] = {}
     for place in places:
         if not place.exists():
             raise InputError(f"{place}: there is no such folder or file")
         for path in _walk(place) if place.is_dir() else [place]:
-            if path == place or _may_be_network(path):
-                networks.setdefault(path.parent.resolve() / path.name, path)
-            else:
-                skipped.append(path)
+            kind = networks if path == place or _may_be_network(path) else skipped
+            kind.setdefault(path.parent.resolve() / path.name, path)
     if not networks:
         raise InputError(f"{', '.join(map(str, places))}: no network was found")
     sets = _shortest_names([path.parent for path in networks])
     names = _shortest_names(list(networks))
     found = [Instance(path, sets[full.parent], names[full]) for full, path in networks.items()]
-    return found, skipped
+    return found, list(skipped.values())
 
 
 def _walk(top: Path) -> Iterator[Path]:

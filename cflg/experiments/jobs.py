@@ -125,7 +125,7 @@ def _finished_row(job: Job, result: Result) -> Row:
         seconds=round(result.seconds, 4),
         stopped_by=result.stopped_by,
         scope=result.scope,
-        affected=int(not any("found no cover" in note for note in result.notes)),
+        affected=int(not any("trivial" in note for note in result.notes)),
         solution=f"solutions/{name}-{job.key[:12]}.json",
         **(asdict(result.model) if result.model else {}),
     )

@@ -79,6 +79,9 @@ def read_results(path: Path) -> list[Row]:
 
 
 def _checked(cells: dict[str, Any], place: str) -> Row:
+    for name in ("instance", "radius", "method"):
+        if not cells[name]:
+            raise InputError(f"{place}: the {name} is missing; each row must be one run")
     cells |= {"method": cells["method"].lower(), "radius": cells["radius"].lower()}
     count, bound = cells["count"], cells["lower_bound"]
     if count is None:

@@ -118,3 +118,15 @@ def test_methods_are_plotted_against_their_neighbours(folder):
     assert cflg("report", folder, "--plot", folder / "scatter.svg").exit_code == 0
     assert "=$k_1$" in (folder / "scatter.svg").read_text()
     assert cflg("report", folder, "--plot", folder / "scatter.doc").exit_code == 2
+
+
+def test_a_row_that_is_no_run_is_refused(folder):
+    with (folder / "results.csv").open("a") as file:
+        file.write("Total,,,,,,,156\n")
+    assert "line 8: the instance is missing" in cflg("report", folder).stderr
+
+
+def test_the_report_does_not_overwrite_its_input(folder):
+    reference = ["--reference", folder / "published.csv"]
+    assert cflg("report", folder, *reference, "--format", "text", "-o", reference[1]).exit_code == 2
+    assert (folder / "published.csv").read_text() == PUBLISHED
