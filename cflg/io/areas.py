@@ -68,4 +68,5 @@ def _merged(areas: Areas) -> Areas:
     kinds = np.column_stack([areas.edge, areas.facility, areas.covered])
     first = np.flatnonzero(np.append(True, np.diff(kinds, axis=0).any(axis=1)))
     last = np.append(first[1:], len(kinds)) - 1
-    return Areas(*(column[first] for column in areas))._replace(end=areas.end[last])
+    edge, start, end, facility, covered = areas
+    return Areas(edge[first], start[first], end[last], facility[first], covered[first])

@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import math
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Collection
 from typing import Any
@@ -64,7 +65,7 @@ def filter_edges(network: Network, condition: str) -> Mask:
     values = [plain(value) for value in network.attributes[name]]
     spellings = {value: _spellings(value) for value in set(values)}
     present = set().union(*spellings.values())
-    whole = listed.strip().casefold()
+    whole = _folded(listed)
     wanted = {whole} if whole in present else {part.strip() for part in whole.split(",")}
     if absent := sorted(wanted - present):
         usual = (value for value, _ in Counter(values).most_common() if value not in (None, ""))
@@ -79,9 +80,13 @@ def filter_edges(network: Network, condition: str) -> Mask:
     return np.array([value in matching for value in values], dtype=bool) != negated
 
 
+def _folded(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).strip().casefold()
+
+
 def _spellings(value: Any) -> set[str]:
     """Return the ways to ask for a value. OSMnx gives merged streets a list, which may be text."""
-    text = "" if value is None else str(value).strip().casefold()
+    text = "" if value is None else _folded(str(value))
     forms = {text}
     if re.fullmatch(r"-?\d+\.0+", text):
         forms.add(text.partition(".")[0])

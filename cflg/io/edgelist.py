@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import logging
 import re
+import unicodedata
 from collections import defaultdict
+from collections.abc import Mapping
 from functools import partial
-from itertools import chain, count
+from itertools import chain, count, filterfalse
 
 import numpy as np
 
@@ -82,6 +84,7 @@ def read_edge_list(
     names = list(position)
     if counts:
         names += _lone_nodes(names, len(lengths), *counts)
+    _report_lookalikes(position, source)
     _report_both_directions(ends.reshape(-1, 2), source)
     header = table.header or []
     return Network(
@@ -226,6 +229,15 @@ def _check_widths(table: Table, needed: int, strict: bool) -> None:
     raise InputError(
         f'{table.place(index)}: "{shown}" has {len(row)} values, not {width}; {remedy}'
     )
+
+
+def _report_lookalikes(names: Mapping[str, int], source: str) -> None:
+    """Warn of names that programs make of one another: 7 and 7.0, or two forms of an accent."""
+    for name in filterfalse(str.isdecimal, names):
+        usual = unicodedata.normalize("NFKC", name).removesuffix(".0")
+        if usual != name and usual in names:
+            log.warning("%s: %a and %a look alike, but are two nodes", source, usual, name)
+            return
 
 
 def _report_both_directions(ends: Ints, source: str) -> None:

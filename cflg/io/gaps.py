@@ -54,8 +54,7 @@ def _candidates(network: Network, near: Matches) -> Matches:
     side = near.share[allowed].astype(np.int64)
     itself = to_node[allowed] & (network.ends[near.curve[allowed], side] == near.point[allowed])
     allowed = allowed[~itself]
-    order = allowed[np.argsort(near.distance[allowed], kind="stable")]
-    return Matches(*(column[order] for column in near))
+    return near.take(allowed[np.argsort(near.distance[allowed], kind="stable")])
 
 
 def _needed(network: Network, candidates: Matches, reach: float) -> Matches:
@@ -84,7 +83,7 @@ def _needed(network: Network, candidates: Matches, reach: float) -> Matches:
             landed.add((node, edge))
             for end, rest in onward:
                 add(node, end, gap + rest)
-    return Matches(*(column[kept] for column in candidates))
+    return candidates.take(kept)
 
 
 def _reachable(links: Links, start: int, limit: float) -> dict[int, float]:

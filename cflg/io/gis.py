@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import math
 import shutil
 import warnings
 import zipfile
@@ -157,7 +158,8 @@ def frame_from_geojson(document: Any, source: str) -> Any:
             properties.append(dict(feature.get("properties") or {}))
             labels.append(str(feature["id"]) if "id" in feature else index)
         except Exception as error:
-            raise InputError(f"{source}, feature {index}: not valid GeoJSON: {error!r}") from None
+            fault = f"it lacks {error}" if isinstance(error, KeyError) else error
+            raise InputError(f"{source}, feature {index}: not valid GeoJSON: {fault}") from None
     match document.get("crs"):
         case {"properties": {"name": str(system)} | {"code": int(system)}}:
             pass
@@ -174,9 +176,19 @@ def _geometry(shape: Any, shapely: Any) -> Any:
         case None:
             return None
         case {"type": "LineString", "coordinates": list(positions)}:
-            flat = [(float(x), float(y)) for x, y, *_ in positions]
+            flat = [_position(position) for position in positions]
             return shapely.LineString(flat * 2 if len(flat) == 1 else flat)
         case {"type": "MultiLineString", "coordinates": list(lines)}:
             parts = [{"type": "LineString", "coordinates": line} for line in lines if line]
             return shapely.MultiLineString([_geometry(part, shapely) for part in parts])
     return shapely.geometry.shape(shape)
+
+
+def _position(position: Any) -> tuple[float, float]:
+    try:
+        x, y = map(float, position[:2])
+    except (TypeError, ValueError):
+        x = y = math.nan
+    if not math.isfinite(x + y):
+        raise ValueError(f"position {position!s:.60} is not two finite numbers")
+    return x, y

@@ -121,8 +121,8 @@ def _node_places(graph: Graph, system: Any) -> tuple[dict[Any, tuple[float, floa
 def _curve(graph: Graph, index: int, places: dict[Any, tuple[float, float]]) -> Curve:
     """Return an arc's curve from `u` to `v`. An undirected graph may store it either way."""
     arc = graph.arcs[index]
-    start, end, shape = places[arc.u], places[arc.v], arc.data.get("geometry")
-    if is_missing(shape) or shape == "" or "EMPTY" in str(getattr(shape, "geom_type", shape)):
+    start, end, shape = places[arc.u], places[arc.v], arc.data.get("geometry", "")
+    if is_missing(shape) or shape in ("", "LINESTRING EMPTY"):
         return [start, end]
     try:
         if isinstance(shape, str):

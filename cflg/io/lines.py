@@ -65,7 +65,8 @@ def join_lines(
     names = keys[order] if keys_are_names else np.arange(1, len(keys) + 1)
     lengths = geography.lengths
     if weights is not None:
-        lengths = weights[feature] * ratio(lengths, np.bincount(feature, lengths)[feature])
+        totals = np.bincount(feature, lengths).astype(np.float64)
+        lengths = weights[feature] * ratio(lengths, totals[feature])
     network = Network(
         list(map(str, names.tolist())),
         np.argsort(order)[ends],

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,6 +32,9 @@ class Matches(NamedTuple):
     share: Floats
     distance: Floats
 
+    def take(self, rows: Any) -> Matches:
+        return Matches(self.point[rows], self.curve[rows], self.share[rows], self.distance[rows])
+
 
 class StreetIndex:
     """A spatial index of a network's curves, in metres on a local plane."""
@@ -55,7 +59,7 @@ class StreetIndex:
         flat = self._geography.flat(xy)
         boxes = self._shapely.box(*(flat - reach).T, *(flat + reach).T)
         matches = self._measure(flat, *self._tree.query(boxes))
-        return Matches(*(column[matches.distance <= reach] for column in matches))
+        return matches.take(matches.distance <= reach)
 
     def _measure(self, flat: Floats, point: Ints, segment: Ints) -> Matches:
         geography, head = self._geography, self._heads[segment]
@@ -69,7 +73,9 @@ class StreetIndex:
         return Matches(point, curve, np.minimum(share, 1), distance)
 
 
-def in_network_system(xy: Floats, crs: Any, network: Network, what: str) -> Floats:
+def in_network_system(
+    xy: Floats, crs: Any, network: Network, what: str, place: Callable[[int], str] | None = None
+) -> Floats:
     """Return coordinates in the network's system. Those with no system are taken to be in it."""
     geography = geography_of(network, f"{what}: placing coordinates")
     moved = xy
@@ -83,8 +89,8 @@ def in_network_system(xy: Floats, crs: Any, network: Network, what: str) -> Floa
     for index in impossible(moved, geography.crs)[:1]:
         x, y = xy[index]
         raise InputError(
-            f"{what}: the coordinates ({x:.10g}, {y:.10g}) are impossible in the system of "
-            f"{network.source}; are they swapped, or in another system?"
+            f"{place(index) if place else what}: the coordinates ({x:.10g}, {y:.10g}) are "
+            f"impossible for {network.source}; are they swapped, or in another system?"
         )
     return moved
 

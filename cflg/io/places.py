@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,7 +19,7 @@ from cflg.io.nearest import in_network_system, point_coordinates, snap_coordinat
 from cflg.io.sniff import GIS_FORMATS, open_input
 from cflg.io.solution import Solution, from_record
 from cflg.io.tables import Row, Table, column_key, parse_table
-from cflg.io.text import decode, is_number, parse_json
+from cflg.io.text import decode, is_number, parse_json, whole_number
 from cflg.network import Network
 from cflg.points import Facility, Points, _Locator
 
@@ -71,8 +70,7 @@ def as_solution(content: Any, network: Network, source: str) -> Solution:
         points = _from_table(content, network)
         role, delta = content.find("role"), content.find("delta")
         roles = [] if role is None else content.column(role)
-        stated = [] if delta is None else [row[delta] for row in content.rows if row[delta:]]
-        deltas = [float(cell) for cell in stated if re.fullmatch(r"\d+\.?\d*(e[-+]?\d+)?", cell)]
+        deltas = [] if delta is None else list(_filled(content, delta, is_number).values())
     else:
         points, rows = _from_shapes(content, network, source)
         roles = content["role"].to_numpy()[rows] if "role" in content else []
@@ -182,21 +180,29 @@ def _named_places(table: Table) -> list[Any] | None:
     if edge is None or offset is None:
         return None if node is None else list(map(plain_text, table.column(node)))
     # A row that was added by hand may have coordinates alone.
-    given = [row for row, cell in enumerate(table.column(offset)) if cell]
-    offsets = dict(zip(given, table.subset(given).numbers(offset, "offset").tolist(), strict=True))
+    offsets = _filled(table, offset, bool)
     ends = find_pair(table, END_COLUMNS)
     us, vs = (list(map(plain_text, table.column(end))) for end in ends) if ends else ([], [])
     places: list[Any] = []
     for row, cell in enumerate(table.column(edge)):
-        number: Any = int(float(cell)) if re.fullmatch(r"\d{1,15}(\.0*)?", cell) else cell or None
+        whole = whole_number(cell)
+        number: Any = (cell or None) if whole is None else whole
         along: Any = offsets.get(row)
         places.append(Facility(number, us[row], vs[row], along) if ends else (number, along))
     return places
 
 
+def _filled(table: Table, column: int, counts: Callable[[str], bool]) -> dict[int, float]:
+    """Return a column's numbers by row, from the cells that count as filled."""
+    rows = [row for row, cell in enumerate(table.column(column)) if counts(cell)]
+    name = table.header[column] if table.header else "offset"
+    return dict(zip(rows, table.subset(rows).numbers(column, name).tolist(), strict=True))
+
+
 def _coordinates(table: Table, columns: tuple[int, int], crs: Any, network: Network) -> Floats:
     xy = np.column_stack([table.numbers(column, "coordinate") for column in columns])
-    return in_network_system(xy, crs and parse_crs(crs, table.source), network, table.source)
+    system = crs and parse_crs(crs, table.source)
+    return in_network_system(xy, system, network, table.source, table.place)
 
 
 def _points(found: list[tuple[int, float]]) -> Points:

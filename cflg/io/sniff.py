@@ -45,6 +45,7 @@ def _format(data: bytes, source: str) -> str:
     if head[4:15] == b"\x0a\x09OSMHeader":
         return "OpenStreetMap PBF"
     text = head.decode(unicode_encoding(head) or "utf-8", errors="replace").lstrip("\ufeff \t\r\n")
+    text = re.sub(r"\A((//|```).*\s+)+", "", text)
     if re.match(r'\{\s*("|\}|$)|\[\s*[\[{]', text):
         return "GeoJSON"
     if re.match(r"<(\?xml|!|(\w+:)?(graphml|osm)\b)", text):

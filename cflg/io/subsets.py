@@ -29,6 +29,7 @@ from cflg.io.places import (
 )
 from cflg.io.solution import Solution
 from cflg.io.tables import Table
+from cflg.io.text import whole_number
 from cflg.network import Network
 from cflg.points import Points, locate
 
@@ -96,12 +97,13 @@ def _edges_or_points(text: str, network: Network, option: str) -> Ints | Mask | 
 
 
 def _edge(cell: str, network: Network, place: str) -> int:
-    if not re.fullmatch(r"\d{1,18}", cell) or int(cell) >= network.edge_count:
+    edge = whole_number(cell)
+    if edge is None or edge >= network.edge_count:
         raise InputError(
             f'{place}: {network.source} has no edge "{cell}"; its {network.edge_count} edges are '
             'numbered from 0. A list of nodes needs the header "node"'
         )
-    return int(cell)
+    return edge
 
 
 def _listed_edges(table: Table, network: Network, option: str) -> Ints:

@@ -20,7 +20,7 @@ log = logging.getLogger("cflg")
 
 Row = list[str]
 
-_COMMENTS = ("#", "%", "//")
+_COMMENTS = ("#", "%", "//", "```")
 _HEADER_DEPTH = 50
 
 
@@ -79,7 +79,7 @@ def parse_table(text: str, source: str, width: int, is_header: Callable[[Row], b
         comments = _lift_comments(lines, delimiter)
     with _no_collection():
         table = _split(lines, source, delimiter)
-    _restore_data(table, comments, width)
+    _restore_data(table, comments)
     _take_header(table, comments, is_header)
     if table.header is None and delimiter == "\t":
         _allow_spaces(table, width)
@@ -157,7 +157,7 @@ def _split(lines: list[str], source: str, delimiter: str | None) -> Table:
     if delimiter:
         rows, starts = _split_delimited(lines, source, delimiter)
     elif any(map("".join(lines).__contains__, ('"', *_COMMENTS))):
-        special = re.compile(r'["#%/]').search
+        special = re.compile(r'["#%/`]').search
         rows = [_cells(line, None) if special(line) else line.split() for line in lines]
     else:
         rows = list(map(str.split, lines))
@@ -181,12 +181,14 @@ def _split_delimited(lines: list[str], source: str, delimiter: str) -> tuple[lis
     return rows, starts[:-1]
 
 
-def _restore_data(table: Table, comments: dict[int, Row], width: int) -> None:
+def _restore_data(table: Table, comments: dict[int, Row]) -> None:
     """Put back rows that begin with a name such as #12, which other rows also use."""
+    last = table.rows[-1] if table.rows else []
     doubtful = {
         line: row
         for line, row in comments.items()
-        if _is_data(row, width) and re.match(r"[#%/]+[^\s#%/]", row[0])
+        if (_is_data(row, min(3, len(last))) or len(row) == len(last) == 1)
+        and re.match(r"[#%/]+[^\s#%/]", row[0])
     }
     if not doubtful:
         return

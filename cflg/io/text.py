@@ -6,6 +6,7 @@ import codecs
 import json
 import logging
 import re
+import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from itertools import islice
 from typing import Any
@@ -24,7 +25,8 @@ _MARKS = {  # UTF-32 comes first, since its mark begins with UTF-16's.
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-_SPACING = str.maketrans("−", "-", " '’\u00a0\u202f\u2009")
+_SPACING = str.maketrans("−", "-", " '’")
+_STRAY = re.compile("[\udc80-\udcff]")
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -55,11 +57,21 @@ def decode(data: bytes, source: str, encoding: str | None = None) -> str:
         text = _decode_legacy(data, source)
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
     if "\x00" in text:
-        raise InputError(f"{source}: the file is neither text nor of a format that cflg reads")
+        line = text.count("\n", 0, text.index("\x00")) + 1
+        raise InputError(
+            f"{source}, line {line}: there is a zero byte, so the file is damaged, or is neither "
+            "text nor of a format that cflg reads"
+        )
     return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
 
 
 def _decode_legacy(data: bytes, source: str) -> str:
+    escaped = data.decode("utf-8", "surrogateescape")
+    if len(_STRAY.findall(escaped)) < len(re.findall("[\x80-\ud7ff]", escaped)):
+        log.warning("%s is UTF-8 with some stray bytes, which were read as cp1252", source)
+        return _STRAY.sub(
+            lambda stray: bytes([ord(stray[0]) & 255]).decode("cp1252", "replace"), escaped
+        )
     # Detectors go astray on a few accents among digits, so they are asked only about whole words.
     encoding = "cp1252"
     if re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", data):
@@ -142,9 +154,17 @@ def is_number(cell: str) -> bool:
     return True
 
 
+def whole_number(cell: str) -> int | None:
+    """Return the whole number in a cell, which a spreadsheet may have made 12.0 or 1.2E+01."""
+    if not re.fullmatch(r"\d{1,15}(\.0{0,2}|\.?\d*[eE]\+?\d\d?)?", cell):
+        return None
+    return int(float(cell)) if float(cell).is_integer() else None
+
+
 def _tidy(cell: str) -> str:
     """Drop a trailing comment, and spaces or apostrophes between thousands."""
-    cell = cell.partition(" #")[0].strip().replace("_", "?")  # Python alone reads 1_0 as ten.
+    cell = unicodedata.normalize("NFKC", cell).partition(" #")[0].strip()
+    cell = cell.replace("_", "?")  # Python alone reads 1_0 as ten.
     return cell if re.search(r"\d\s+(?!\d{3}(\D|$))", cell) else cell.translate(_SPACING)
 
 

@@ -40,11 +40,11 @@ class _Plane:
 
     def __init__(self, scene: Scene) -> None:
         self.geography = geography = scene.geography
-        lon_lat = transform(geography.xy, geography.crs, LON_LAT) if geography.on_earth else None
-        self.meridian, self.latitude = (
-            (0.0, 90.0) if lon_lat is None else np.median(lon_lat, axis=0)
-        )
-        self.is_mercator = bool(lon_lat is not None and np.abs(lon_lat[:, 1]).max() < 85)
+        lon = lat = np.zeros(1)
+        if geography.on_earth:
+            lon, lat = transform(geography.xy, geography.crs, LON_LAT).T
+        self.meridian, self.latitude = float(lon[0]), float(np.median(lat))
+        self.is_mercator = geography.on_earth and bool(np.abs(lat).max() < 85)
         world = self._world(geography.xy)
         self.corner = world.min(axis=0)
         self.unit = float(np.ptp(world, axis=0).max() or 1e-6) / _GRID

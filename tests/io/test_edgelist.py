@@ -39,6 +39,7 @@ def edges(network):
         'from,to,length,note\n"1","2","0,5","a, b"\n2,3,2,"two\n#lines"\n3,4,"1,25",\n',
         "#,from,to,length\n0,1,2,0.5\n1,2,3,2\n2,3,4,1.25\n",
         ",from,to,length\n0,1,2,5e-1\n1,2,3,+2\n2,3,4,1.25\n",
+        "```\n1 2 ０．５\n2 3 2\n3 4 1.25\n```\n",
         "from|to|length\n1|2|.5\n2|3|2.\n3|4|1.25\n",
     ],
 )
@@ -63,6 +64,11 @@ def test_encodings(save, caplog, encoding):
     network = cflg.read(save("from,to,length\nKöln,Orléans,3\n".encode(encoding)))
     assert edges(network) == [("Köln", "Orléans", 3)]
     assert ("--encoding" in caplog.text) == (encoding == "cp1252")
+
+
+def test_a_stray_byte_does_not_split_a_node(save):
+    text = "Köln Orléans 1\n".encode() + "Köln Bonn 2\n".encode("cp1252")
+    assert cflg.read(save(text)).names == ["Köln", "Orléans", "Bonn"]
 
 
 def test_a_named_encoding(save):
@@ -145,6 +151,8 @@ def test_a_first_edge_is_not_taken_for_the_counts(save):
         ("a,b,1\n#c,d,2\n", "line 2 was skipped as a comment"),
         ("here,there,far\na,b,1\n", "two ends and a length"),
         ("u,v,minutes\na,b,1\n", '"minutes" was read as the length'),
+        ("1,2.0,1\n2,3.0,1\n", "'2' and '2.0' look alike"),
+        ("\u00e9 b 1\ne\u0301 c 1\n", "look alike"),
         ("a b 1\nb a 1\nb c 2\nc b 2\n", "in both directions"),
     ],
 )

@@ -55,7 +55,8 @@ def test_a_misspelt_value_is_reported(network, caplog):
 
 
 @pytest.mark.parametrize(
-    "text", ["0\n2\n", "note,Edge\nx,0\ny,2\n", "2 1\n2 4\n", "to;from\n1;2\n4;2"]
+    "text",
+    ["0\n2\n", "edge\n0.0\n2E+00\n", "note,Edge\nx,0\ny,2\n", "2 1\n2 4\n", "to;from\n1;2\n4;2"],
 )
 def test_files_of_edges(network, save, text):
     assert chosen(load_sites(str(save(text)), network)) == [0, 2]
@@ -84,6 +85,11 @@ def test_lines_and_areas_choose_edges(network, frame, tmp_path):
 )
 def test_files_of_points(network, save, text):
     assert pairs(load_existing(str(save(text)), network)) == [(0, 500.2)]
+
+
+def test_a_spreadsheet_error_is_not_silently_a_comment(network, save, caplog):
+    load_demand(str(save("edge\n#N/A\n2\n")), network)
+    assert "line 2 was skipped" in caplog.text
 
 
 def test_sites_as_points_or_nodes(network, save):
@@ -135,7 +141,7 @@ def test_a_far_point_draws_a_warning(network, caplog):
         (load_existing, "node\n1\n77\n", 'line 3: .* no node "77"'),
         (load_existing, "edge,offset\n0,9999\n", "line 2: offset 9999"),
         (load_existing, "lon,lat\n9,\n", "line 2: the coordinate is missing"),
-        (load_existing, "lon,lat\n9,145\n", "impossible"),
+        (load_existing, "lon,lat\n9,145\n", "line 2: .*impossible"),
         (load_existing, "9.5,45.1\n", "expected a header"),
         (load_existing, "", "empty"),
     ],
