@@ -63,7 +63,8 @@ class Bracket:
 
     def _inside(self) -> float:
         # A tightened cover is often the best, and one proof just below it then ends the search.
-        if self._just_refuted and self.upper < self._challenged:
+        near = self.lower >= 0.95 * self.upper
+        if near and self._just_refuted and self.upper < self._challenged:
             self._challenged = self.upper
             return self.upper * (1 - 0.9 * PRECISION)
         return max((self.lower + self.upper) / 2, 0.7 * self.upper)

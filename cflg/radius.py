@@ -159,16 +159,17 @@ class _Search:
             )
         radius = covering_radius(problem, self.points)
         self.bracket = Bracket(budget, lower=least if budget else radius, upper=radius)
-        self.seconds = min(run.time_limit, 600) / 20
+        self.seconds = max(min(run.time_limit, 600) / 20, 1e-4 * problem.network.edge_count)
         self.undecided_by = "tolerance"
 
     def offer(self, points: Points) -> None:
         """Keep a placement if it is the best yet, once it is filled up and tightened."""
-        from cflg.engine import tighten
+        from cflg.engine.slide import tighten
 
         self._keep(spread(self.problem, points, self.budget, self.run))
         if not (self.bracket.closed or self.run.should_stop()):
-            self._keep(tighten(replace(self.problem, delta=self.bracket.upper), self.points))
+            scaled = replace(self.problem, delta=self.bracket.upper)
+            self._keep(tighten(scaled, self.points, min(self.seconds, self.run.remaining)))
         self._report()
 
     def probe(self, delta: float) -> None:
@@ -182,7 +183,8 @@ class _Search:
             timed_out = result.stopped_by in ("time_limit", "interrupt")
             self.bracket.doubts.append(Doubt(delta, result.count, result.lower_bound, timed_out))
             if timed_out:
-                self.seconds *= 1.25
+                # A wide gap means that the probe had hardly begun.
+                self.seconds *= 2 if result.gap > 0.5 else 1.25
             else:
                 self.undecided_by = result.stopped_by
 
