@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Mapping
@@ -14,13 +13,12 @@ import numpy as np
 
 from cflg.arrays import Ints
 from cflg.errors import InputError
-from cflg.io.tables import Row, Table, column_key, parse_table
+from cflg.io.counts import lone_names, read_plain, take_counts
+from cflg.io.tables import Row, Table, column_key, no_collection, parse_table
 from cflg.io.text import decode, is_number
 from cflg.network import Network, checked_length
 
 log = logging.getLogger("cflg")
-
-MAX_LONE_NODES = 10_000_000
 
 _END_WORDS = (
     *(("u", "v"), ("from", "to"), ("source", "target"), ("start", "end"), ("tail", "head")),
@@ -49,6 +47,7 @@ _UNIT_OF = {
 }
 
 
+@no_collection()
 def read_edge_list(
     data: bytes,
     source: str,
@@ -64,10 +63,14 @@ def read_edge_list(
         raise InputError("give both --from-column and --to-column, or neither")
     if decimal not in (None, ".", ","):
         raise InputError(f'decimal mark "{decimal}" is neither "." nor ","')
+    if not (from_column or length or encoding or decimal) and (plain := read_plain(data, source)):
+        return plain
     pairs = [(str(from_column), str(to_column))] if from_column else _END_PAIRS
     is_header = partial(_is_header, [set(map(column_key, pair)) for pair in pairs], length)
     table = parse_table(decode(data, source, encoding), source, 3, is_header)
-    counts = None if table.header else _take_preamble(table)
+    if table.header is None:
+        _take_titles(table)
+    counts = None if table.header else take_counts(table)
     if not table.rows and not counts:
         raise InputError(f"{source}: the file is empty, or holds no edges")
     u, v, weight = _columns(table, pairs, from_column is not None, length)
@@ -83,7 +86,7 @@ def read_edge_list(
         raise InputError(f"{table.place(row)}: a node's name is missing")
     names = list(position)
     if counts:
-        names += _lone_nodes(names, len(lengths), *counts)
+        names += lone_names(names, len(lengths), counts)
     _report_lookalikes(position, source)
     _report_both_directions(ends.reshape(-1, 2), source)
     header = table.header or []
@@ -111,59 +114,21 @@ def _is_header(pairs: list[set[str]], length: str | None, row: Row) -> bool:
     return worded and not any(map(is_number, row[1:]))
 
 
-def _take_preamble(table: Table) -> tuple[int, int, str] | None:
-    """Remove titles, a header of unknown names, or the counts. Return the counts and their line."""
-    while table.rows and not any(map(is_number, table.rows[0])) and len(table.rows) > 1:
+def _take_titles(table: Table) -> None:
+    """Remove the first rows that hold no number: titles, and a header of unknown names."""
+    while len(table.rows) > 1 and not any(map(is_number, table.rows[0])):
         first, second = table.rows[:2]
-        if len(first) == len(second) >= 3 and any(map(is_number, second)):
-            if {*first} & {cell for row in table.rows[1:] for cell in row}:
-                return None  # An edge with a faulty length.
+        like_data = len(first) == len(second) >= 3 and any(map(is_number, second))
+        if like_data or len(first) == 2:
+            below = (cell for row in table.rows[1:] for cell in row)
+            if not set(first).isdisjoint(below):
+                return  # It names a node, so it is an edge with a faulty length.
+        if like_data:
             table.header = first
             table.drop_first()
-            return None
-        if len(first) == 2 and {*first} & {cell for row in table.rows[1:] for cell in row}:
-            return None  # An edge with no length.
+            return
         log.warning("%s was skipped as a title", table.place(0))
         table.drop_first()
-    if not table.rows:
-        return None
-    first = table.rows[0][0].split() if len(table.rows[0]) == 1 else table.rows[0]
-    if len(first) not in (2, 3) or not all(re.fullmatch(r"\d{1,18}", n) for n in first[:2]):
-        return None
-    nodes, edges, place = int(first[0]), int(first[1]), table.place(0)
-    if len(first) == 3 and not (is_number(first[2]) and _counts_fit(table, nodes, edges)):
-        return None
-    table.drop_first()
-    return nodes, edges, place
-
-
-def _counts_fit(table: Table, nodes: int, edges: int) -> bool:
-    """Say whether a first row of three numbers counts the nodes and edges, or is an edge."""
-    if edges != len(table.rows) - 1 and nodes < 3:
-        return False
-    names = {name for row in table.rows[1:] for name in row[:2]}
-    line = f'{table.place(0)}: "{" ".join(table.rows[0])}"'
-    if edges != len(table.rows) - 1:
-        if nodes == len(names) and str(edges) not in names:
-            log.warning(
-                "%s was read as an edge; if it counts the nodes and edges, the file has %d "
-                "edges, not %d",
-                *(line, len(table.rows) - 1, edges),
-            )
-        return False
-    if nodes > len(names) and edges:
-        raise InputError(
-            f"{line} is ambiguous: it may be an edge, or count {edges} edges and {nodes} nodes, "
-            f"{nodes - len(names)} of them with no edge. If it is an edge, put the line "
-            '"u v length" above it; if not, remove its third number'
-        )
-    if nodes == len(names) and {str(nodes), str(edges)} <= names:
-        log.warning(
-            "%s was read as the counts of nodes and edges, which it fits; if it is an edge, put "
-            'the line "u v length" above it',
-            line,
-        )
-    return nodes == len(names)
 
 
 def _columns(
@@ -252,22 +217,3 @@ def _report_both_directions(ends: Ints, source: str) -> None:
             "a two-way street once",
             source,
         )
-
-
-def _lone_nodes(names: list[str], found: int, nodes: int, edges: int, place: str) -> list[str]:
-    """Check the declared counts, and name the nodes that are counted but have no edge."""
-    if edges != found:
-        raise InputError(f"{place}: it declares {edges} edges, but the file has {found}")
-    if nodes < len(names):
-        raise InputError(f"{place}: it declares {nodes} nodes, but the edges name {len(names)}")
-    lone = nodes - len(names)
-    if lone > MAX_LONE_NODES:
-        raise InputError(
-            f"{place}: it declares {nodes} nodes, so {lone} have no edge; "
-            f"the limit is {MAX_LONE_NODES:,}"
-        )
-    if not lone:
-        return []
-    taken = set(names)
-    numbers = map(str, range(0 if "0" in taken else 1, nodes + 1))
-    return [number for number in numbers if number not in taken][:lone]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from cflg.io.gis import frame_from_geojson, read_frame
 from cflg.io.nearest import in_network_system, point_coordinates, snap_coordinates
 from cflg.io.sniff import GIS_FORMATS, open_input
 from cflg.io.solution import Solution, from_record
-from cflg.io.tables import Row, Table, column_key, parse_table
+from cflg.io.tables import Row, Table, column_key, no_collection, parse_table
 from cflg.io.text import decode, is_number, parse_json, whole_number
 from cflg.network import Network
 from cflg.points import Facility, Points, _Locator
@@ -57,6 +58,7 @@ def read_places(path: PathLike, network: Network, prefer: tuple[str, ...]) -> An
     return read_frame(file, prefer, layer)
 
 
+@no_collection()
 def read_facilities(path: PathLike, network: Network) -> Solution:
     """Read a solution file, or a file of points."""
     return as_solution(read_places(path, network, ("Point", "Polygon")), network, str(path))
@@ -70,7 +72,7 @@ def as_solution(content: Any, network: Network, source: str) -> Solution:
         points = _from_table(content, network)
         role, delta = content.find("role"), content.find("delta")
         roles = [] if role is None else content.column(role)
-        deltas = [] if delta is None else list(_filled(content, delta, is_number).values())
+        deltas = [] if delta is None else list(_filled(content, delta, cache(is_number)).values())
     else:
         points, rows = _from_shapes(content, network, source)
         roles = content["role"].to_numpy()[rows] if "role" in content else []

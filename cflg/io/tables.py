@@ -77,8 +77,7 @@ def parse_table(text: str, source: str, width: int, is_header: Callable[[Row], b
     comments = {}
     if any(marker in text for marker in _COMMENTS):
         comments = _lift_comments(lines, delimiter)
-    with _no_collection():
-        table = _split(lines, source, delimiter)
+    table = _split(lines, source, delimiter)
     _restore_data(table, comments)
     _take_header(table, comments, is_header)
     if table.header is None and delimiter == "\t":
@@ -87,7 +86,7 @@ def parse_table(text: str, source: str, width: int, is_header: Callable[[Row], b
 
 
 @contextmanager
-def _no_collection() -> Iterator[None]:
+def no_collection() -> Iterator[None]:
     """Pause the garbage collector, which would scan a million new rows again and again."""
     enabled = gc.isenabled()
     gc.disable()

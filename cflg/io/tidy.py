@@ -35,9 +35,9 @@ def tidy(
         network = replace(network, unit=unit)
     if snap is not None and (reach := _snap_distance(snap, network)):
         network = close_gaps(network, reach)
-    count = int(network.components.max()) + 1
-    if count == 1 or not (largest_component or network.geography):
+    if not (largest_component or network.geography) or not network.components.any():
         return network
+    count = int(network.components.max()) + 1
     of_edge = network.components[network.ends[:, 0]]
     largest = np.argmax(np.bincount(of_edge, network.lengths, count))
     share = network.lengths[of_edge == largest].sum() / (network.total_length or 1)

@@ -1,11 +1,13 @@
 import bz2
 import gzip
 import lzma
+import random
 import re
 
 import pytest
 
 import cflg
+from cflg.io.counts import read_plain
 
 PATH = [("1", "2", 0.5), ("2", "3", 2.0), ("3", "4", 1.25)]
 PAPER = "4 3\n1 2 0.5\n2 3 2\n3 4 1.25\n"
@@ -137,6 +139,20 @@ def test_loops_parallel_edges_and_zero_lengths(save):
 def test_counted_nodes_with_no_edge(save, text, lone):
     network = cflg.read(save(text))
     assert [network.names[node] for node in network.lone_nodes] == lone
+
+
+def test_the_quick_reader_agrees_with_the_general_one(save):
+    chance, quick = random.Random(0), 0
+    names = [*"123456" * 12, "0", "7", "05", "+5", "5.0", "5e0"]
+    lengths = [*["0.1", "2", "1e-3", "3.", "0"] * 6, "-1", "1e999", "1 2", "", "1-2"]
+    for _ in range(400):
+        rows = [(*chance.choices(names, k=2), chance.choice(lengths)) for _ in range(4)]
+        text = f"6 {chance.choice([4, 4, 4, 5])}\n" + "".join(" ".join(row) + "\n" for row in rows)
+        if (network := read_plain(text.encode(), "a")) is not None:
+            general = cflg.read(save(f"# A comment is not plain.\n{text}"))
+            assert (network.names, edges(network)) == (general.names, edges(general))
+            quick += 1
+    assert 50 < quick < 350
 
 
 def test_a_first_edge_is_not_taken_for_the_counts(save):
