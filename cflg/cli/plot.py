@@ -9,8 +9,6 @@ import click
 
 from cflg.cli import reading
 from cflg.cli.options import delta_option, network_argument
-from cflg.errors import InputError
-from cflg.problem import Problem
 
 
 @click.command()
@@ -36,15 +34,9 @@ def plot(network_path: str, solution_path: str, delta: str | None, **options: An
     """
     from cflg.plot import write_plot
 
-    network = reading.load_network(network_path, options)
-    solution = reading.load_solution(solution_path, network)
-    radius = solution.delta if delta is None else delta
-    if radius is None:
-        raise InputError(f"{solution_path}: the file states no radius; give one with --delta")
-    arguments = {**solution.arguments, **reading.load_problem_arguments(network, options)}
-    problem = Problem.define(network, radius, **arguments)
+    problem, facilities = reading.load_cover(network_path, solution_path, delta, options)
     paths = options["plot"] or [str(Path(solution_path).with_suffix(".png"))]
-    reading.check_outputs(network, {**options, "plot": paths}, also_read=[solution_path])
+    reading.check_outputs(problem.network, {**options, "plot": paths}, also_read=[solution_path])
     for path in paths:
-        write_plot(problem, solution.facilities, path)
+        write_plot(problem, facilities, path)
         click.echo(f"Wrote {path}")

@@ -21,6 +21,7 @@ from cflg.io.subsets import load_demand, load_existing, load_sites
 from cflg.io.ways import WAYS
 from cflg.network import Network
 from cflg.points import Points
+from cflg.problem import Problem
 from cflg.result import Result
 
 Command = TypeVar("Command", bound=Callable[..., Any])
@@ -106,6 +107,19 @@ def load_problem_arguments(network: Network, options: Options) -> dict[str, Any]
 def load_solution(path: PathLike, network: Network) -> Solution:
     """Read a solution file, or a file of the user's own points."""
     return read_facilities(path, network)
+
+
+def load_cover(
+    network_path: str, solution_path: str, delta: str | None, options: Options
+) -> tuple[Problem, Points]:
+    """Return a solution's problem and facilities. Options that are given override the file."""
+    network = load_network(network_path, options)
+    solution = load_solution(solution_path, network)
+    radius = solution.delta if delta is None else delta
+    if radius is None:
+        raise InputError(f"{solution_path}: the file states no radius; give one with --delta")
+    arguments = {**solution.arguments, **load_problem_arguments(network, options)}
+    return Problem.define(network, radius, **arguments), solution.facilities
 
 
 def output_options(command: Command) -> Command:

@@ -13,7 +13,6 @@ import click
 from cflg.cli import reading
 from cflg.cli.options import delta_option, json_option, network_argument
 from cflg.cli.printing import LISTED, print_fields, with_unit
-from cflg.errors import InputError
 from cflg.problem import Problem
 from cflg.tables import printable
 from cflg.verify import Verification, check
@@ -34,16 +33,10 @@ def verify(
     The radius, demand, sites and existing facilities are the solution file's, unless they are
     given here. The exit code is 0 for a cover and 1 for anything less.
     """
-    network = reading.load_network(network_path, options)
-    solution = reading.load_solution(solution_path, network)
-    radius = solution.delta if delta is None else delta
-    if radius is None:
-        raise InputError(f"{solution_path}: the file states no radius; give one with --delta")
-    arguments = {**solution.arguments, **reading.load_problem_arguments(network, options)}
-    problem = Problem.define(network, radius, **arguments)
-    verification = check(problem, solution.facilities)
+    problem, facilities = reading.load_cover(network_path, solution_path, delta, options)
+    verification = check(problem, facilities)
     report = _print_json if as_json else _print_text
-    report(verification, problem, len(solution.facilities))
+    report(verification, problem, len(facilities))
     click.get_current_context().exit(0 if verification.covered else 1)
 
 
