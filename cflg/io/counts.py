@@ -56,6 +56,11 @@ def read_plain(data: bytes, source: str) -> Network | None:
 
 def take_counts(table: Table) -> Counts | None:
     """Remove the first row if it declares the counts, and return them."""
+    if table.header:
+        row, line = table.above_header or ([], 0)
+        stated = re.fullmatch(r"(\d{1,18}) +(\d{1,18})", " ".join(row))
+        place = f"{table.source}, line {line}"
+        return Counts(int(stated[1]), int(stated[2]), place) if stated else None
     if not table.rows:
         return None
     first = table.rows[0][0].split() if len(table.rows[0]) == 1 else table.rows[0]

@@ -70,7 +70,7 @@ def read_edge_list(
     table = parse_table(decode(data, source, encoding), source, 3, is_header)
     if table.header is None:
         _take_titles(table)
-    counts = None if table.header else take_counts(table)
+    counts = take_counts(table)
     if not table.rows and not counts:
         raise InputError(f"{source}: the file is empty, or holds no edges")
     u, v, weight = _columns(table, pairs, from_column is not None, length)

@@ -33,6 +33,7 @@ class Table:
     header: Row | None
     rows: list[Row]
     lines: list[int]
+    above_header: tuple[Row, int] | None = None
 
     def place(self, row: int) -> str:
         return f"{self.source}, line {self.lines[row]}"
@@ -211,6 +212,7 @@ def _take_header(table: Table, comments: dict[int, Row], is_header: Callable[[Ro
             if any(len(above) == len(row) and is_number(above[-1]) for above in table.rows[:index]):
                 log.warning("%s: the rows above this header were skipped", table.place(index))
             table.header = row
+            table.above_header = (table.rows[index - 1], table.lines[index - 1]) if index else None
             del table.rows[: index + 1], table.lines[: index + 1]
             return
     # Some programs write the header as the last comment before the data.

@@ -119,6 +119,6 @@ def _descriptions(scene: Scene) -> list[list[str]]:
             note += [
                 f"{name}: {value}" for name, value in values.items() if value not in (None, "")
             ]
-            note.append(f"Edge {edge}, {offset:,.5g}{unit} from {u} towards {v}")
-        notes.append([*note, f"Serves a length of {served[index]:,.5g}{unit}"])
+            note.append(f"Edge {edge}, {offset:,.6g}{unit} from {u} towards {v}")
+        notes.append([*note, f"Serves a length of {served[index]:,.6g}{unit}"])
     return notes

@@ -12,6 +12,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.offsetbox import AnchoredOffsetbox, AuxTransformBox, TextArea, VPacker
+from matplotlib.patheffects import withStroke
 
 from cflg.arrays import Floats
 from cflg.network import with_loops
@@ -121,8 +122,9 @@ def _label_nodes(scene: Scene, ax: Any) -> None:
     network = scene.network
     xy = _flat(scene, Points.at_nodes(*with_loops(network), np.arange(network.node_count)))
     ax.plot(*xy.T, "o", ms=3.5, mew=0, color=INK, zorder=1.5)
+    halo = [withStroke(linewidth=3, foreground="white")]
     for name, place in zip(network.names, xy, strict=True):
-        _write(ax, f"{name!s:.24}", place, (5, 7), fontsize=9, zorder=5)
+        _write(ax, f"{name!s:.24}", place, (5, 7), fontsize=9, zorder=5, path_effects=halo)
 
 
 def _draw_scale(scene: Scene, ax: Any) -> None:

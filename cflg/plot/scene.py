@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 from scipy.spatial import KDTree
 
 from cflg.arrays import Floats, Ints
@@ -55,6 +56,7 @@ class Scene:
         points: The new facilities, and then the existing ones.
         geography: The curves of the edges: the input's own, or a layout.
         areas: The stretches of the service areas.
+        curves: The curves of those stretches.
         colours: Each facility's position in `PALETTE`.
     """
 
@@ -62,6 +64,7 @@ class Scene:
     points: Points
     geography: Geography
     areas: Areas
+    curves: Geography
     colours: Ints
 
     @property
@@ -96,7 +99,7 @@ class Scene:
     @property
     def line_width(self) -> float:
         """The width of a street in points, which is less the more there are."""
-        return float(np.clip(42 / math.sqrt(len(self.geography.lengths)), 0.45, 3.2))
+        return float(np.clip(52 / math.sqrt(len(self.geography.lengths)), 0.45, 3.2))
 
     def place(self, points: Points) -> Floats:
         """Return the coordinates of points on the network."""
@@ -105,8 +108,7 @@ class Scene:
 
     def strokes(self) -> dict[str, Geography]:
         """Return the curves to draw in each colour, from the bottom to the top."""
-        areas, sites = self.areas, self.problem.site_edges
-        curves = areas.curves(self.network, self.geography)
+        areas, curves, sites = self.areas, self.curves, self.problem.site_edges
         demand = self.problem.demand[areas.edge]
         served = np.where(demand & areas.covered, np.append(self.colours, -1)[areas.facility], -1)
         chosen = {
@@ -125,42 +127,34 @@ def compose(problem: Problem, points: Points) -> Scene:
     network = problem.network
     geography = network.geography or lay_out(network)
     areas = service_areas(problem, points)
+    curves = areas.curves(network, geography)
     points = Points.join(points, problem.existing)
-    xy = geography.positions(points.edge, shares(network, points.edge, points.offset))
-    return Scene(problem, points, geography, areas, _colours(network, areas, geography.flat(xy)))
+    colours = _colours(len(points), areas, curves)
+    return Scene(problem, points, geography, areas, curves, colours)
 
 
-def _colours(network: Network, areas: Areas, xy: Floats) -> Ints:
-    """Colour the facilities so that areas differ where they meet, and if possible when near."""
-    count = len(xy)
+def _colours(count: int, areas: Areas, curves: Geography) -> Ints:
+    """Give each facility in turn the colour that its area's neighbours use least."""
     if not len(PALETTE) < count <= _MOST_TO_COLOUR:
         return np.arange(count) % len(PALETTE)
-    touching: list[list[int]] = [[] for _ in range(count)]
-    for first, second in _borders(network, areas).tolist():
-        touching[first].append(second)
-        touching[second].append(first)
-    nearby = KDTree(xy).query(xy, min(count, 20))[1]
-    closeness = 1 / (1 + np.arange(nearby.shape[1]))
+    closeness = _closeness(count, areas, curves)
     colours = np.full(count, len(PALETTE))  # The spare colour is for those not yet coloured.
-    for facility in sorted(range(count), key=lambda index: -len(touching[index])):
-        clashes = np.bincount(colours[nearby[facility]], closeness, len(PALETTE) + 1)
-        clashes[colours[touching[facility]]] += 100
-        colours[facility] = clashes[:-1].argmin()
+    used = np.zeros(len(PALETTE))
+    for facility in np.argsort(-np.diff(closeness.indptr), kind="stable"):
+        row = slice(*closeness.indptr[facility : facility + 2])
+        clashes = np.bincount(colours[closeness.indices[row]], closeness.data[row], len(used) + 1)
+        colours[facility] = np.lexsort([used, clashes[:-1]])[0]
+        used[colours[facility]] += 1
     return colours
 
 
-def _borders(network: Network, areas: Areas) -> Ints:
-    """Return the pairs of facilities whose areas meet, inside an edge or at a node."""
-    ends = with_loops(network)[0]
-    changes = np.diff(areas.edge) != 0
-    outer = np.column_stack([np.append(True, changes), np.append(changes, True)])
-    at_ends = np.column_stack([areas.facility[outer[:, 0]], areas.facility[outer[:, 1]]])
-    owner = np.zeros(network.node_count, dtype=np.int64)
-    owner[ends] = at_ends
-    pairs = np.concatenate(
-        [
-            np.column_stack([areas.facility[:-1], areas.facility[1:]])[~changes],
-            np.column_stack([at_ends.ravel(), owner[ends].ravel()]),
-        ]
-    )
-    return np.unique(pairs[(pairs[:, 0] != pairs[:, 1]) & (pairs.min(axis=1) >= 0)], axis=0)
+def _closeness(count: int, areas: Areas, curves: Geography) -> sparse.csr_array:
+    """Count how often the end of a stretch of one area is among the nearest to one of another."""
+    served = np.flatnonzero(areas.facility >= 0)
+    served = served[:: len(served) // _MOST_TO_COLOUR + 1]
+    ends = np.concatenate([curves.starts[served], curves.starts[served + 1] - 1])
+    xy, owner = curves.flat(curves.xy[ends]), np.tile(areas.facility[served], 2)
+    nearby = KDTree(xy).query(xy, min(len(xy), 24))[1]
+    pairs = np.repeat(owner, nearby.shape[1]), owner[nearby].ravel()
+    counts = sparse.csr_array((np.ones(nearby.size), pairs), shape=(count, count))
+    return counts + counts.T

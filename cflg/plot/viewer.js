@@ -5,7 +5,7 @@ const element = (id) => document.getElementById(id);
 const data = JSON.parse(element("data").textContent);
 const map = element("map");
 const basemap = element("basemap").querySelector("input");
-const view = { x: 0, y: 0, scale: 1, home: 1 }; // A point p is drawn at p * scale + (x, y).
+const view = { x: 0, y: 0, scale: 1, home: 1, moved: false }; // A point p is drawn at p * scale + (x, y).
 const tiles = new Map();
 const pointers = new Map();
 let frame = 0;
@@ -123,7 +123,7 @@ function fit() {
   const left = innerWidth > 800 ? element("panel").offsetWidth + 12 : 0;
   const [width, height] = data.size.map((side) => Math.max(side, 1));
   const scale = 0.9 * Math.min((innerWidth - left) / width, innerHeight / height);
-  Object.assign(view, { scale, home: scale });
+  Object.assign(view, { scale, home: scale, moved: false });
   view.x = (innerWidth + left - width * scale) / 2;
   view.y = (innerHeight - height * scale) / 2;
   draw();
@@ -132,6 +132,7 @@ function fit() {
 function pan(dx, dy) {
   view.x += dx;
   view.y += dy;
+  view.moved = true;
   element("note").hidden = true;
   redraw();
 }
@@ -192,7 +193,7 @@ map.onwheel = (event) => {
   zoom(Math.exp(-event.deltaY * (event.deltaMode ? 0.05 : 0.002)), event.clientX, event.clientY);
 };
 onkeydown = (event) => event.ctrlKey || event.metaKey || keys[event.key]?.();
-onresize = redraw;
+onresize = () => (view.moved ? redraw() : fit());
 element("in").onclick = keys["+"];
 element("out").onclick = keys["-"];
 element("fit").onclick = fit;

@@ -193,6 +193,7 @@ def test_no_guess_is_silent(save, caplog, text, warning):
         ("a b far\nb c 1\n", 'line 1: length "far" is not a number'),
         ("u,v,length\n,b,1\n", "line 2: a node's name is missing"),
         ("3 3\n1 2 1\n2 3 1\n", "line 1: it declares 3 edges, but the file has 2"),
+        ("3 3\nu v length\n1 2 1\n", "line 1: it declares 3 edges, but the file has 1"),
         ("2 2\n1 2 1\n2 3 1\n", "line 1: it declares 2 nodes, but the edges name 3"),
         ("99999999999 1\n1 2 1\n", "the limit is 10,000,000"),
         ("5 2 1\n1 2 1\n2 3 1\n", 'line 1: "5 2 1" is ambiguous'),

@@ -35,6 +35,14 @@ send("wheel", [anchorX, anchorY], { deltaY: -500 });
 report.zoom = view.scale / view.home;
 report.drift = Math.hypot(facility()[0] - anchorX, facility()[1] - anchorY);
 Object.assign(report, { images: document.images.length + tiles.size, title: document.title });
+// The background map, with a stand-in for images so that nothing is fetched.
+window.Image = class { naturalWidth = 256; };
+basemap.checked = true;
+drawTiles({ drawImage({ src }, left, top, size) {
+  const [x, y] = facility().map((at, axis) => (at - [left, top][axis]) / size);
+  if (Math.floor(x) == 0 && Math.floor(y) == 0) report.tile = [src, x, y];
+} });
+basemap.checked = false;
 element("report").textContent = JSON.stringify(report);
 </script>"""
 
@@ -134,4 +142,9 @@ def test_the_page_draws_pans_and_zooms_offline(result, tmp_path):
     assert report["moved"] == pytest.approx([40, -10])
     assert report["zoom"] == pytest.approx(np.e)
     assert report["drift"] < 2
+    source, right, down = report["tile"]
+    zoom, column, row = map(int, re.findall(r"\d+", source))
+    place = result.to_geodataframe().to_crs(3857).geometry[0]
+    expected = (0.5 + np.array([place.x, -place.y]) / 40_075_016.686) * 2**zoom
+    assert [column + right, row + down] == pytest.approx(expected, abs=0.01)
     assert (report["images"], report["title"]) == (0, "1 new facility, beside 1 existing")
