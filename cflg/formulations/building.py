@@ -6,14 +6,13 @@ import time
 from collections.abc import Callable
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from cflg.arrays import Mask
 from cflg.errors import InputError
 from cflg.formulations.edge_pairs import FAR, EdgePairFormulation
 from cflg.formulations.formulation import Formulation
-from cflg.formulations.layout import GENEROUS, Layout, lay_out
+from cflg.formulations.layout import Layout, adjacency, lay_out
 from cflg.formulations.residual import RECIPES, ResidualFormulation
 from cflg.milp.algebra import Builder
 from cflg.prepare.distances import bounded_distances
@@ -45,7 +44,7 @@ def prepare(problem: Problem, method: str, keep: Mask | None = None) -> Layout:
 
     layout = lay_out(
         problem,
-        long_edges=method == "rf",
+        method,
         keep=keep,
         admit=lambda edges: admit(8 * edges**3 if method == "ef" else _NONZEROS_PER_EDGE * edges),
     )
@@ -79,8 +78,8 @@ def estimate_nonzeros(layout: Layout, method: str) -> float:
     if method == "ef":
         return 8.0 * edges**3 + 17.0 * edges * nodes
     sample = np.random.default_rng(0).choice(nodes, min(nodes, _SAMPLE), replace=False)
-    radius = np.inf if method == "f0" else GENEROUS
-    distance = dijkstra(_links(layout), directed=False, indices=sample, limit=radius)
+    radius = np.inf if method == "f0" else 1
+    distance = dijkstra(adjacency(graph), directed=False, indices=sample, limit=radius)
     near = np.isfinite(distance)
     by_node, by_edge = 5 * near.sum(axis=1).mean(), 6 * (near @ graph.degrees).mean()
     if method == "f0":
@@ -90,15 +89,6 @@ def estimate_nonzeros(layout: Layout, method: str) -> float:
     whole = (distance[:, graph.ends].sum(axis=2) + graph.lengths <= 2).sum(axis=1).mean()
     at_nodes = nodes * (by_node + 3 * whole) + _NONZEROS_PER_EDGE * edges
     return at_nodes if method == "sfd" else at_nodes + nodes * (by_edge - 6 * whole) + edges * whole
-
-
-def _links(layout: Layout) -> sparse.csr_array:
-    """Return the adjacency matrix, with the shortest of parallel edges where scipy would add."""
-    graph = layout.graph
-    order = np.argsort(graph.lengths)
-    kept = order[np.unique(graph.ends[order] @ [graph.node_count, 1], return_index=True)[1]]
-    places = tuple(graph.ends[kept].T.astype(np.int32))
-    return sparse.csr_array((graph.lengths[kept], places), shape=(graph.node_count,) * 2)
 
 
 def _require_support(problem: Problem, method: str) -> None:

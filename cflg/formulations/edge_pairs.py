@@ -34,7 +34,7 @@ class EdgePairFormulation(Formulation):
     """
 
     def __init__(self, layout: Layout, distances: sparse.csr_array, builder: Builder) -> None:
-        self.layout, self.distances, self.builder = layout, distances, builder
+        self.layout, self.builder = layout, builder
         graph = self.graph = layout.graph
         everywhere = np.ones(graph.edge_count, dtype=bool)
         self.pairs = host, node = tuple(

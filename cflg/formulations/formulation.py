@@ -5,7 +5,6 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 
 import numpy as np
-from scipy import sparse
 
 from cflg.arrays import Floats
 from cflg.formulations.layout import Layout
@@ -14,6 +13,7 @@ from cflg.formulations.polish import polish
 from cflg.milp import Program
 from cflg.milp.algebra import Builder
 from cflg.points import Points
+from cflg.repair import complete
 from cflg.result import ModelSize
 
 
@@ -21,7 +21,6 @@ class Formulation(ABC):
     """A program on a layout, with the ways between its solutions and facilities."""
 
     layout: Layout
-    distances: sparse.csr_array
     builder: Builder
     program: Program
 
@@ -33,9 +32,21 @@ class Formulation(ABC):
     def encode(self, placement: Placement) -> Floats:
         """Return the value of every variable, for a cover that `starts.normalise` has tidied."""
 
-    def points(self, values: Floats) -> Points:
-        """Return the polished facilities of a solution, on the user's network."""
-        return polish(self.layout, self.distances, self.decode(values)).points(self.layout)
+    def cover(self, values: Floats) -> Points:
+        """Return a solution's polished facilities on the user's network, and more for any gap."""
+        layout, placement = self.layout, self.decode(values)
+        if not layout.discrete:
+            return complete(layout.problem, polish(layout, placement).points(layout))
+        points = complete(layout.as_problem(), layout.at_nodes(placement.at_node))
+        distinct = np.unique(points.edge + 1j * points.offset, return_index=True)[1]
+        return layout.exact.lift(points[distinct])
+
+
+def trivial_cover(layout: Layout) -> Points:
+    """Return a cover that needs no model."""
+    if layout.discrete:
+        return layout.exact.lift(layout.at_nodes(layout.site_nodes))
+    return complete(layout.problem, Points.none())
 
 
 def size_of(program: Program) -> ModelSize:

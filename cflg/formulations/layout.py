@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from cflg.arrays import Floats, Ints, Mask
 from cflg.network import Network, label_components
@@ -15,8 +16,13 @@ from cflg.prepare.chains import merge_chains
 from cflg.prepare.graph import NOISE, Graph, Reduction, scale, subdivide
 from cflg.problem import TOLERANCE, Problem
 
-GENEROUS = 1 + TOLERANCE + NOISE
-"""The radius of the models, in units of δ, so that their bounds hold for every valid cover."""
+STEP = 2.0**-16
+"""The models' lengths are rounded down to multiples of this share of δ.
+
+Solvers go wrong when a choice is infeasible by about their tolerance, 1e-6: one test lets it in,
+another throws it out, and true solutions go with it. On this grid there are no such near misses.
+Shorter edges are no harder to cover, so the bounds hold.
+"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,17 +33,23 @@ class Layout:
         exact: Its graph in units of δ, and the way back to the user's network.
         nodes: The user's nodes that it keeps, which come first among its own.
         long: The long edges, L, which RF alone leaves whole.
+        discrete: Whether facilities must stand at its nodes, as in SFD.
+        cautious: Whether `graph` rounds lengths up, to be sure of covers instead of bounds.
     """
 
     problem: Problem
     exact: Reduction
     nodes: Ints
     long: Mask
+    discrete: bool
+    cautious: bool = False
 
     @cached_property
     def graph(self) -> Graph:
-        """The graph in units of the generous radius, so that δ is 1 in every model."""
-        return replace(self.exact.graph, lengths=self.exact.graph.lengths / GENEROUS)
+        """The graph that the models see, in which δ is 1."""
+        exact = self.exact.graph
+        rounded = _round_up if self.cautious else _round_down
+        return replace(exact, lengths=rounded(exact.lengths))
 
     @cached_property
     def short(self) -> Mask:
@@ -66,6 +78,15 @@ class Layout:
         """Return these nodes as points of `exact`."""
         return Points.at_nodes(self.graph.ends, self.exact.graph.lengths, np.flatnonzero(nodes))
 
+    def as_problem(self) -> Problem:
+        """Return the problem on `exact` itself, whose covers need no mapping."""
+        graph = self.exact.graph
+        names = list(range(graph.node_count))
+        network = Network(names, graph.ends, graph.lengths, source=self.problem.network.source)
+        site_points = self.at_nodes(self.site_nodes & self.discrete)
+        site_edges = graph.sites & (not self.discrete)
+        return Problem(network, 1.0, graph.demand, site_edges, site_points, Points.none())
+
     def network(self) -> Network:
         """Return it in the user's unit. A new node is named by its place, as a `Facility`."""
         own = self.problem.network
@@ -77,29 +98,45 @@ class Layout:
 
 def lay_out(
     problem: Problem,
-    *,
-    long_edges: bool,
+    method: str,
     keep: Mask | None = None,
     admit: Callable[[float], None] = lambda edges: None,
 ) -> Layout:
     """Remove the degree-two nodes not in `keep`, then cut the edges into equal pieces of at most δ.
 
-    With `long_edges`, those over 2δ stay whole. `admit` is told the number of pieces first.
+    For RF, those over 2δ stay whole. `admit` is told the number of pieces first.
     """
     scaled = scale(problem)
     kept = _junctions(scaled.graph) | (False if keep is None else keep)
     merged = scaled.then(lambda graph: merge_chains(graph, kept))
     graph = merged.graph
 
-    over_two = graph.lengths > 2 * (GENEROUS + NOISE)
-    long = over_two & graph.demand & graph.sites & long_edges
+    over_two = _round_down(graph.lengths) > 2
+    long = over_two & graph.demand & graph.sites & (method == "rf")
     # Without demand, an edge needs cutting only to host a facility that reaches both of its ends.
     idle = ~graph.demand & (over_two | ~graph.sites)
     pieces = np.where(long | idle, 1, np.maximum(1, np.ceil(graph.lengths - NOISE / 4)))
     admit(float(pieces.sum()))
     counts = pieces.astype(np.int64)
     exact = merged.then(lambda graph: subdivide(graph, counts))
-    return Layout(problem, exact, np.flatnonzero(kept), long.repeat(counts))
+    return Layout(problem, exact, np.flatnonzero(kept), long.repeat(counts), method == "sfd")
+
+
+def adjacency(graph: Graph) -> sparse.csr_array:
+    """Return the matrix of lengths, with the shortest of parallel edges where scipy would add."""
+    order = np.argsort(graph.lengths)
+    kept = order[np.unique(graph.ends[order] @ [graph.node_count, 1], return_index=True)[1]]
+    places = tuple(graph.ends[kept].T.astype(np.int32))
+    return sparse.csr_array((graph.lengths[kept], places), shape=(graph.node_count,) * 2)
+
+
+def _round_down(lengths: Floats) -> Floats:
+    """Measure lengths by the generous radius, δ(1 + TOLERANCE), and round them down."""
+    return np.floor(lengths / (1 + TOLERANCE + NOISE) / STEP) * STEP
+
+
+def _round_up(lengths: Floats) -> Floats:
+    return np.ceil((lengths - NOISE / 2) / STEP).clip(0) * STEP
 
 
 def _junctions(graph: Graph) -> Mask:

@@ -14,7 +14,7 @@ import numpy as np
 from cflg.errors import CflgError, InfeasibleError, InputError
 from cflg.formulations.building import build, prepare
 from cflg.formulations.formulation import Formulation, size_of
-from cflg.formulations.solving import call_solver, cover_of, judge, solve_model
+from cflg.formulations.solving import call_solver, judge, solve_model
 from cflg.io.files import PathLike, atomic_write, check_writable
 from cflg.milp import Program, Solver, require_solver
 from cflg.milp.writing import WRITERS
@@ -64,11 +64,9 @@ class Model:
     @cached_property
     def mip(self) -> Any:
         """The `mip.Model`. Add variables and linear constraints to it, or change bounds."""
-        from cflg.milp.editable import from_mip, to_mip
+        from cflg.milp.editable import to_mip
 
-        model = to_mip(self._named, self._solver)
-        self._untouched = from_mip(model)
-        return model
+        return to_mip(self._named, self._solver)
 
     @cached_property
     def variables(self) -> Mapping[str, Mapping[Any, Any]]:
@@ -136,9 +134,11 @@ class Model:
         if answer.values is None:
             why = answer.message or "a longer time limit may help"
             raise CflgError(f"the solver found no solution of the changed model; {why}")
-        own = answer.values[: len(self._untouched.cost)]
-        points = cover_of(self._formulation, self._method, own)
+        own = answer.values[: len(self._formulation.program.cost)]
+        points = self._formulation.cover(own)
         bound, stopped_by, notes = judge(answer, run)
+        if len(points) > program.cost @ answer.values + 0.5:
+            notes += ("Facilities were added to close gaps, with no regard to the changes.",)
         timings = {**self._timings, "solve": run.elapsed - before}
         return Outcome(points, bound, stopped_by, "custom", size_of(program), timings, notes)
 
@@ -152,7 +152,7 @@ class Model:
             return None
         from cflg.milp.editable import from_mip
 
-        now, was = from_mip(self.mip), self._untouched
+        now, was = from_mip(self.mip), self._named
         count = len(was.cost)
         if (now.column_names or [])[:count] != was.column_names:
             raise InputError("a variable was removed from the model; fix it by its bounds instead")
@@ -168,9 +168,7 @@ class Model:
                 "a binary was relaxed, so a solution would place no facilities; "
                 "call model.mip.optimize() and read the variables"
             )
-        before = was.arrays()
-        same = all(np.array_equal(array, before[name]) for name, array in now.arrays().items())
-        return None if same else now
+        return None if now.same_as(was) else now
 
 
 def check_model_path(path: PathLike) -> None:

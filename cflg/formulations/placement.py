@@ -5,16 +5,16 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
 
 from cflg.arrays import Floats, Ints, Mask, expand
-from cflg.formulations.layout import GENEROUS, Layout
+from cflg.formulations.layout import Layout, adjacency
 from cflg.points import Points
 
 
 @dataclass(frozen=True, eq=False)
 class Placement:
-    """Facilities at nodes, and an evenly spaced row of them on each edge, in the model's units.
+    """Facilities at nodes, and an evenly spaced row of them on each edge, in units of δ.
 
     Attributes:
         at_node: Whether each node has a facility.
@@ -28,25 +28,27 @@ class Placement:
 
     def points(self, layout: Layout) -> Points:
         """Return the facilities on the user's network."""
-        first, rest = (self.walks * GENEROUS).T
+        first, rest = self.walks.T
         step = (layout.exact.graph.lengths - first - rest) / np.maximum(1, self.counts - 1)
         edge, rank = expand(self.counts)
         rows = Points(edge, first[edge] + step[edge] * rank)
         return layout.exact.lift(Points.join(layout.at_nodes(self.at_node), rows))
 
-    def nearest(self, layout: Layout, distances: sparse.csr_array) -> tuple[Floats, Ints]:
-        """Return each node's distance to the nearest facility that `distances` reach, and the way.
+    def nearest(self, layout: Layout) -> tuple[Floats, Ints]:
+        """Return each node's exact distance to the nearest facility, and the way from it.
 
         The way is 2e + i from edge e by its end i, and 2|E| + v from node v. With none, it is −1.
         """
-        graph = layout.graph
+        graph, count = layout.exact.graph, layout.graph.node_count
         ways = np.flatnonzero(np.concatenate([self.counts.repeat(2) > 0, self.at_node]))
-        gates = np.append(graph.ends, np.arange(graph.node_count))[ways]
-        walks = np.append(self.walks, np.zeros(graph.node_count))[ways]
-        reached = distances[gates].tocoo()
-        total = reached.data + walks[reached.row]
-        order = np.lexsort((total, reached.col))
-        nodes, first = np.unique(reached.col[order], return_index=True)
-        distance, way = np.full(graph.node_count, np.inf), np.full(graph.node_count, -1)
-        distance[nodes], way[nodes] = total[order[first]], ways[reached.row[order[first]]]
-        return distance, way
+        gates = np.append(graph.ends, np.arange(count))[ways]
+        walks = np.append(self.walks, np.zeros(count))[ways]
+        # Each way gets a source of its own, one walk from the node by which it enters the graph.
+        sources = count + np.arange(len(ways))
+        links = graph.with_edges(
+            np.column_stack([sources, gates]), walks, demand=False, sites=False
+        )
+        distance, _, source = dijkstra(
+            adjacency(links), False, sources, return_predecessors=True, min_only=True
+        )
+        return distance[:count], np.append(ways, -1)[np.maximum(source[:count] - count, -1)]

@@ -1,11 +1,10 @@
-"""Solvers work to 1e-6 and covers are checked to 1e-9. A magnified LP closes the difference."""
+"""A model's lengths are rounded, and covers are checked to 1e-9. A magnified LP mends that."""
 
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
-from cflg.formulations.layout import GENEROUS, Layout
+from cflg.formulations.layout import Layout
 from cflg.formulations.placement import Placement
 from cflg.milp.algebra import Builder, Linear
 from cflg.problem import TOLERANCE
@@ -13,11 +12,11 @@ from cflg.problem import TOLERANCE
 _UNIT = 1e-6
 """The LP's unit of length, as a share of δ. It makes the LP's own tolerance harmless."""
 
-_FARTHEST_MOVE = 2000
+_FARTHEST_MOVE = 10_000
 _SECONDS = 0.5
 
 
-def polish(layout: Layout, distances: sparse.csr_array, placement: Placement) -> Placement:
+def polish(layout: Layout, placement: Placement) -> Placement:
     """Slide the facilities as little as will bring every two neighbours within 2δ.
 
     Where that cannot be done, use the checker's tolerance. Where that is too little, leave the
@@ -25,7 +24,12 @@ def polish(layout: Layout, distances: sparse.csr_array, placement: Placement) ->
     """
     from scipy.optimize import Bounds, LinearConstraint, milp  # Slow to import.
 
-    graph, counts = layout.graph, placement.counts
+    if not (placement.counts > 0).any():
+        return placement
+    graph, counts = layout.exact.graph, placement.counts
+    first, rest = np.minimum(placement.walks.T, graph.lengths)
+    rest = np.where(counts == 1, graph.lengths - first, rest)
+    placement = replace(placement, walks=np.column_stack([first, rest]))
     builder = Builder()
     # Each end of a row can move, and a lone facility is both ends at once.
     ends = np.column_stack([counts > 0, counts > 1]).ravel()
@@ -38,7 +42,7 @@ def polish(layout: Layout, distances: sparse.csr_array, placement: Placement) ->
     moves -= moves[np.arange(len(ends)) ^ 1] * (counts.repeat(2) == 1)
 
     # A stretch runs between two neighbours, so its length should be at most 2δ.
-    distance, way = placement.nearest(layout, distances)
+    distance, way = placement.nearest(layout)
     to_node = Linear.join(moves, Linear.fixed(np.zeros(graph.node_count + 1)))[way] * _UNIT
     to_node += distance
     to_end = moves * _UNIT + placement.walks.ravel()
@@ -52,7 +56,7 @@ def polish(layout: Layout, distances: sparse.csr_array, placement: Placement) ->
     )
     # A row's spacing changes slowly as its ends move, so weigh it by the number of its spaces.
     weight = np.append(np.ones(len(a) + len(hosting)), counts[rows] - 1) / _UNIT
-    excess = (stretches - 2 / GENEROUS) * weight
+    excess = (stretches - 2) * weight
     tight = excess.present & (abs(excess.constant) < 2 * _FARTHEST_MOVE)
     if not (excess.constant[tight] > 0).any():
         return placement

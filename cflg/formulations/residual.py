@@ -27,11 +27,10 @@ class Recipe:
     constraints: tuple[blocks.Block, ...]
     delimited: bool = True
     fix_leaves: bool = False
-    on_edges: bool = True
 
     def scope(self, layout: Layout, checkpoint: Callable[[], None]) -> Scope:
         if self.delimited:
-            return Scope.delimited(layout, self.on_edges, checkpoint)
+            return Scope.delimited(layout, checkpoint)
         return Scope.everything(layout, checkpoint)
 
 
@@ -44,7 +43,7 @@ RECIPES = {
     "f": Recipe((*_DELIMITED, blocks.edge_or_end, blocks.plain_residuals)),
     "sf": Recipe(_STRONG, fix_leaves=True),
     "rf": Recipe((*_STRONG, blocks.long_edges), fix_leaves=True),
-    "sfd": Recipe(_STRONG, fix_leaves=True, on_edges=False),
+    "sfd": Recipe(_STRONG, fix_leaves=True),  # SF on a discrete layout, where every y_e is 0.
 }
 
 
@@ -53,11 +52,11 @@ class ResidualFormulation(Formulation):
 
     def __init__(self, layout: Layout, scope: Scope, recipe: Recipe, builder: Builder) -> None:
         site_nodes = layout.site_nodes.copy()
-        site_edges = layout.graph.sites & (layout.short | layout.long) & recipe.on_edges
+        site_edges = layout.graph.sites & (layout.short | layout.long) & (not layout.discrete)
         if recipe.fix_leaves:
             edges, ends = leaves(layout)
             site_edges[edges] = site_nodes[layout.graph.ends[edges, ends]] = False
-        self.layout, self.distances, self.builder = layout, scope.distances, builder
+        self.layout, self.builder = layout, builder
         self.variables = m = Variables(builder, layout, scope, site_nodes, site_edges)
         for block in recipe.constraints:
             builder.require(block(m))

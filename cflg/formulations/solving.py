@@ -6,28 +6,18 @@ import math
 import time
 from collections import defaultdict
 from collections.abc import Callable
-
-import numpy as np
+from dataclasses import replace
 
 from cflg.arrays import Floats
 from cflg.errors import InputError
 from cflg.formulations.building import build, prepare
-from cflg.formulations.formulation import Formulation, size_of
+from cflg.formulations.formulation import Formulation, size_of, trivial_cover
 from cflg.formulations.layout import Layout
-from cflg.formulations.starts import as_problem, normalise
+from cflg.formulations.starts import WARM_STARTS, warm_start
 from cflg.milp import Answer, Program, Solver, require_solver
 from cflg.points import Points
 from cflg.problem import Problem
-from cflg.repair import complete
 from cflg.run import Outcome, Run, Stopped
-from cflg.verify import check
-
-WARM_STARTS = ("none", "sfd", "search")
-
-_START_SHARE = 0.25
-"""The share of the remaining time that a warm start may take."""
-
-_START_SECONDS = {"sfd": 60.0, "search": 5.0}
 
 _PATIENCE = 0.6
 """The seconds that a solver gets to hand in its best cover, after Ctrl-C or the time limit."""
@@ -50,8 +40,8 @@ def run_formulation(problem: Problem, method: str, run: Run) -> Outcome:
         model = build(layout, method, timings, _reporting_checkpoint(run))
     except Stopped:
         note = "The run ended before the model was built, so this is a trivial cover."
-        points = _trivial_cover(layout, method)
-        return Outcome(points, 0, run.stop_reason, _scope(method), None, timings, (note,))
+        points = trivial_cover(layout)
+        return Outcome(points, 0, run.stop_reason, _scope(layout), None, timings, (note,))
     with Solver(run.solver) as solver:
         return solve_model(model, method, run, solver, timings)
 
@@ -76,7 +66,7 @@ def solve_model(
     notes: tuple[str, ...] = ()
     if run.warm_start != "none" and not run.should_stop():
         before = run.elapsed
-        start, notes = _warm_start(model, method, run, solver)
+        start, notes = warm_start(model, run, solver)
         timings["start"] = run.elapsed - before
     started = time.monotonic()
     answer = call_solver(solver, model.program, run, start)
@@ -88,18 +78,23 @@ def solve_model(
         values = start
         notes += ("The solver returned no cover as good as the warm start, so this is that one.",)
     if values is None:
-        points = _trivial_cover(model.layout, method)
+        points = trivial_cover(model.layout)
         notes += ("The solver found no cover, so this is a trivial one.",)
     else:
-        points = cover_of(model, method, values)
+        points = model.cover(values)
+        if len(points) > bound and answer.status == "optimal":
+            seconds = min(run.remaining, 2 + 3 * (time.monotonic() - started))
+            others = _cautious_covers(model.layout, method, run, solver, seconds)
+            points = min([points, *others], key=len)
+        if len(points) > cost @ values + 0.5:
+            notes += ("The solver's cover was a hair too thin, and facilities were added.",)
     timings["solve"] = time.monotonic() - started
     size = size_of(model.program)
-    return Outcome(points, bound, stopped_by, _scope(method), size, timings, notes)
+    return Outcome(points, bound, stopped_by, _scope(model.layout), size, timings, notes)
 
 
 def call_solver(solver: Solver, program: Program, run: Run, start: Floats | None = None) -> Answer:
     """Solve in the time that is left, and keep the listener informed."""
-
     at_start = math.inf if start is None else float(program.cost @ start)
 
     def report() -> None:
@@ -127,31 +122,26 @@ def judge(answer: Answer, run: Run) -> tuple[int, str, tuple[str, ...]]:
     return _whole(answer.bound), "optimal" if answer.status == "optimal" else run.stop_reason, ()
 
 
-def cover_of(model: Formulation, method: str, values: Floats) -> Points:
-    """Return a solution's facilities. SFD's gaps are closed here, since it must keep to nodes."""
-    layout = model.layout
-    if method != "sfd":
-        return model.points(values)
-    chosen = model.decode(values).at_node
-    discrete = as_problem(layout, nodes_only=True)
-    points = layout.at_nodes(chosen)
-    if check(discrete, points).uncovered:
-        points = _distinct(complete(discrete, points))
-    return layout.exact.lift(points)
+def _cautious_covers(
+    layout: Layout, method: str, run: Run, solver: Solver, seconds: float
+) -> list[Points]:
+    """Solve again with the lengths rounded up, for when an optimum hung on rounding them down."""
+    try:
+        model = build(replace(layout, cautious=True), method, defaultdict(float), run.checkpoint)
+    except Stopped:
+        return []
+    values = solver.solve(
+        model.program,
+        seconds=seconds,
+        should_stop=run.should_stop,
+        threads=run.threads,
+        seed=run.seed,
+    ).values
+    return [] if values is None else [model.cover(values)]
 
 
-def _distinct(points: Points) -> Points:
-    return points[np.unique(points.edge + 1j * points.offset, return_index=True)[1]]
-
-
-def _trivial_cover(layout: Layout, method: str) -> Points:
-    if method == "sfd":
-        return layout.exact.lift(layout.at_nodes(layout.site_nodes))
-    return complete(layout.problem, Points.none())
-
-
-def _scope(method: str) -> str:
-    return "discrete" if method == "sfd" else "continuous"
+def _scope(layout: Layout) -> str:
+    return "discrete" if layout.discrete else "continuous"
 
 
 def _whole(bound: float) -> int:
@@ -169,36 +159,3 @@ def _reporting_checkpoint(run: Run) -> Callable[[], None]:
             run.report(None, 0)
 
     return checkpoint
-
-
-def _warm_start(
-    model: Formulation, method: str, run: Run, solver: Solver
-) -> tuple[Floats | None, tuple[str, ...]]:
-    """Return the value of every variable for the start that was asked for, and notes."""
-    problem = as_problem(model.layout, nodes_only=method == "sfd")
-    seconds = min(_START_SHARE * run.remaining, _START_SECONDS[run.warm_start])
-    if run.warm_start == "search":
-        from cflg.engine import search_cover
-
-        cover = search_cover(problem, run, seconds)
-    else:
-        try:
-            cover = _discrete_cover(problem, run, solver, seconds)
-        except (InputError, Stopped):
-            return None, ("SFD was too large or too slow to build, so there was no warm start.",)
-    return model.encode(normalise(model.layout, cover)), ()
-
-
-def _discrete_cover(problem: Problem, run: Run, solver: Solver, seconds: float) -> Points:
-    """Return the best cover that SFD finds in this time, or else all of its sites."""
-    layout = prepare(problem, "sfd", keep=np.ones(problem.network.node_count, dtype=bool))
-    model = build(layout, "sfd", defaultdict(float), run.checkpoint)
-    values = solver.solve(
-        model.program,
-        seconds=seconds,
-        should_stop=run.should_stop,
-        threads=run.threads,
-        seed=run.seed,
-        tick=lambda: run.report(None, 0),
-    ).values
-    return _trivial_cover(layout, "sfd") if values is None else cover_of(model, "sfd", values)

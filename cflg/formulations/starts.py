@@ -2,32 +2,70 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
+
 import numpy as np
 
-from cflg.arrays import Mask
-from cflg.formulations.layout import GENEROUS, Layout
+from cflg.arrays import Floats, Mask
+from cflg.errors import InputError
+from cflg.formulations.building import build, prepare
+from cflg.formulations.formulation import Formulation, trivial_cover
+from cflg.formulations.layout import Layout
 from cflg.formulations.placement import Placement
 from cflg.formulations.residual import leaves
-from cflg.network import Network
+from cflg.milp import Solver
 from cflg.points import Points
 from cflg.prepare.graph import NOISE
 from cflg.problem import Problem
+from cflg.run import Run, Stopped
+
+WARM_STARTS = ("none", "sfd", "search")
+
+_SHARE = 0.25
+"""The share of the remaining time that a warm start may take."""
+
+_MOST_SECONDS = {"sfd": 60.0, "search": 5.0}
 
 
-def as_problem(layout: Layout, *, nodes_only: bool) -> Problem:
-    """Return the problem on the layout's own edges, so that its covers need no mapping."""
-    graph = layout.exact.graph
-    names = list(range(graph.node_count))
-    network = Network(names, graph.ends, graph.lengths, source=layout.problem.network.source)
-    site_points = layout.at_nodes(layout.site_nodes & nodes_only)
-    site_edges = graph.sites & (not nodes_only)
-    return Problem(network, 1.0, graph.demand, site_edges, site_points, Points.none())
+def warm_start(
+    model: Formulation, run: Run, solver: Solver
+) -> tuple[Floats | None, tuple[str, ...]]:
+    """Return the value of every variable for the start that was asked for, and notes."""
+    problem = model.layout.as_problem()
+    seconds = min(_SHARE * run.remaining, _MOST_SECONDS[run.warm_start])
+    if run.warm_start == "search":
+        from cflg.engine import search_cover
+
+        cover = search_cover(problem, run, seconds)
+    else:
+        try:
+            cover = _discrete_cover(problem, run, solver, seconds)
+        except (InputError, Stopped):
+            return None, ("SFD was too large or too slow to build, so there was no warm start.",)
+    return model.encode(normalise(model.layout, cover)), ()
+
+
+def _discrete_cover(problem: Problem, run: Run, solver: Solver, seconds: float) -> Points:
+    """Return the best cover that SFD finds in this time, or else all of its sites."""
+    layout = prepare(problem, "sfd", keep=np.ones(problem.network.node_count, dtype=bool))
+    model = build(layout, "sfd", defaultdict(float), run.checkpoint)
+    values = solver.solve(
+        model.program,
+        seconds=seconds,
+        should_stop=run.should_stop,
+        threads=run.threads,
+        seed=run.seed,
+        tick=lambda: run.report(None, 0),
+    ).values
+    return trivial_cover(layout) if values is None else model.cover(values)
 
 
 def normalise(layout: Layout, cover: Points) -> Placement:
-    """Return a cover, no larger than this one of `as_problem`, that obeys every model's rules."""
+    """Turn a cover of `layout.as_problem()` into one, no larger, that obeys every model's rules."""
     graph = layout.graph
-    offset = cover.offset / GENEROUS
+    exact = layout.exact.graph.lengths[cover.edge]
+    share = np.divide(cover.offset, exact, out=np.zeros(len(cover)), where=exact > 0)
+    offset = share * graph.lengths[cover.edge]
     edge, walks = cover.edge, np.column_stack([offset, graph.lengths[cover.edge] - offset])
     at_node = np.zeros(graph.node_count, dtype=bool)
 

@@ -34,9 +34,10 @@ class Scope:
     partial_ends: sparse.csr_array
 
     @classmethod
-    def delimited(cls, layout: Layout, on_edges: bool, checkpoint: Callable[[], None]) -> Scope:
+    def delimited(cls, layout: Layout, checkpoint: Callable[[], None]) -> Scope:
         """Consider the complete and partial covers only."""
         nodes, edges = layout.graph.node_count, layout.graph.edge_count
+        on_edges = not layout.discrete
         covers = CoverSets(layout.graph, checkpoint)
         by_nodes, partial_nodes = covers.complete_nodes, covers.partial_nodes
         checkpoint()

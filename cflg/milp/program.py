@@ -40,6 +40,12 @@ class Program:
         ]
         return float(np.concatenate(excesses).max(initial=0))
 
+    def same_as(self, other: Program) -> bool:
+        """Say whether two programs have the same numbers, whatever their names."""
+        vectors = ("cost", "constant", "row_lower", "row_upper", "lower", "upper", "integer")
+        alike = all(np.array_equal(getattr(self, name), getattr(other, name)) for name in vectors)
+        return alike and not (self.matrix != other.matrix).nnz
+
     def arrays(self) -> dict[str, Any]:
         """Return the numbers as plain arrays, which can be unpickled without scipy or cflg."""
         matrix = sparse.csr_array(self.matrix, dtype=np.float64)
