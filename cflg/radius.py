@@ -14,8 +14,8 @@ from cflg.network import Network
 from cflg.points import Facility, Points, locate
 from cflg.problem import Problem
 from cflg.result import STOPS, Result
-from cflg.run import DEFAULT_TIME_LIMIT, Outcome, Run, available_cores
-from cflg.series import series, solve_step
+from cflg.run import Outcome, Run
+from cflg.series import series, series_run, solve_step
 from cflg.solve import conclude
 from cflg.spread import covering_radius, one_for_each_part, spread
 from cflg.verify import check, least_radius, require_feasible
@@ -99,7 +99,7 @@ def min_radius(
     facilities: int,
     *,
     solver: str = "cbc",
-    time_limit: float = DEFAULT_TIME_LIMIT,
+    time_limit: float | None = None,
     seed: int = 0,
     threads: int | None = None,
     demand: Any = None,
@@ -115,12 +115,7 @@ def min_radius(
         InfeasibleError: No radius would do, since the network has too many separate parts, or
             some demand is connected to no site.
     """
-    run = Run(
-        solver=solver,
-        time_limit=time_limit,
-        threads=available_cores() if threads is None else threads,
-        seed=seed,
-    )
+    run = series_run(solver, time_limit, seed, threads)
     problem = Problem.define(network, 1.0, demand=demand, sites=sites, existing=existing)
     return search_radius(problem, facilities, run)
 

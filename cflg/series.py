@@ -11,8 +11,18 @@ from typing import Any
 
 from cflg.problem import Problem
 from cflg.result import Result
-from cflg.run import Run, log
+from cflg.run import DEFAULT_TIME_LIMIT, Run, available_cores, log
 from cflg.solve import solve_problem
+
+
+def series_run(solver: str, time_limit: float | None, seed: int, threads: int | None) -> Run:
+    """Return the run for these arguments, with the defaults of `cflg.solve`."""
+    return Run(
+        solver=solver,
+        time_limit=DEFAULT_TIME_LIMIT if time_limit is None else time_limit,
+        threads=available_cores() if threads is None else threads,
+        seed=seed,
+    )
 
 
 @contextmanager

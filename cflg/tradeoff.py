@@ -12,8 +12,8 @@ from cflg.network import Network
 from cflg.points import Points, locate
 from cflg.problem import Problem, parse_delta
 from cflg.result import Result
-from cflg.run import DEFAULT_TIME_LIMIT, Outcome, Progress, Run, available_cores, log
-from cflg.series import series, solve_step
+from cflg.run import Outcome, Progress, Run, log
+from cflg.series import series, series_run, solve_step
 from cflg.solve import conclude
 from cflg.verify import least_radius, require_feasible
 
@@ -26,7 +26,7 @@ def tradeoff(
     deltas: Iterable[float | str],
     *,
     solver: str = "cbc",
-    time_limit: float = DEFAULT_TIME_LIMIT,
+    time_limit: float | None = None,
     seed: int = 0,
     threads: int | None = None,
     demand: Any = None,
@@ -42,12 +42,7 @@ def tradeoff(
         InputError: An argument cannot be used.
         InfeasibleError: Even the largest radius leaves some demand out of reach.
     """
-    run = Run(
-        solver=solver,
-        time_limit=time_limit,
-        threads=available_cores() if threads is None else threads,
-        seed=seed,
-    )
+    run = series_run(solver, time_limit, seed, threads)
     problem = Problem.define(network, 1.0, demand=demand, sites=sites, existing=existing)
     if isinstance(deltas, str) or not isinstance(deltas, Iterable) or not (listed := list(deltas)):
         raise InputError(f"deltas: expected a list of one or more radii, not {deltas!r}")

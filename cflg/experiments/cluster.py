@@ -26,6 +26,8 @@ def run_on_cluster(
         raise InputError(
             '--scheduler needs Dask; install it with "pip install distributed"'
         ) from None
+    # Dask logs a lost connection as a row of tracebacks, and it is reported below in one line.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
         client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
