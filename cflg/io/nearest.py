@@ -77,7 +77,7 @@ def in_network_system(
     xy: Floats, crs: Any, network: Network, what: str, place: Callable[[int], str] | None = None
 ) -> Floats:
     """Return coordinates in the network's system. Those with no system are taken to be in it."""
-    geography = geography_of(network, f"{what}: placing coordinates")
+    geography = geography_of(network, f"{what}: matching it to the streets")
     moved = xy
     if crs is not None and geography.crs is None:
         log.warning(

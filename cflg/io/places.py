@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from cflg.arrays import Floats, Mask
 from cflg.errors import InputError
 from cflg.io.attributes import plain
 from cflg.io.crs import LON_LAT, parse_crs
 from cflg.io.extras import require
 from cflg.io.files import PathLike, is_present, plain_text
-from cflg.io.geography import shares
+from cflg.io.frames import crs_of
 from cflg.io.gis import frame_from_geojson, read_frame
-from cflg.io.nearest import in_network_system, point_coordinates, snap_coordinates
+from cflg.io.nearest import in_network_system, point_coordinates
+from cflg.io.recorded import Reading, as_points, reconcile
 from cflg.io.sniff import GIS_FORMATS, open_input
 from cflg.io.solution import Solution, from_record
 from cflg.io.tables import Row, Table, column_key, no_collection, parse_table
@@ -29,9 +29,6 @@ EDGE_COLUMNS = ("edge", "edges")
 END_COLUMNS = (("u", "v"), ("from", "to"), ("source", "target"))
 _LON_LAT = (("lon", "lat"), ("longitude", "latitude"), ("lng", "lat"), ("long", "lat"))
 _X_Y = (("x", "y"), ("easting", "northing"), ("pointx", "pointy"), ("xcoord", "ycoord"))
-
-_UNMOVED = 0.02
-"""The metres by which coordinates may differ from a recorded offset, as rounding makes them."""
 
 
 def split_layer(path: PathLike) -> tuple[str, str | None]:
@@ -113,7 +110,7 @@ def _from_shapes(frame: Any, network: Network, source: str) -> tuple[Points, Any
             for edge, u, v, offset in zip(edges, us, vs, offsets, strict=True)
         ]
     labels = [f"feature {label}" for label in frame.index[rows]]
-    return _reconcile(network, recorded, [xy], labels, source), rows
+    return reconcile(network, recorded, [Reading(xy, crs_of(frame))], labels, source), rows
 
 
 def _whole(value: Any) -> Any:
@@ -157,7 +154,7 @@ def _from_table(table: Table, network: Network) -> Points:
     is_exact = named is not None and (table.find("offset") is None or network.geography is None)
     if named is not None and (is_exact or not located):
         locator = _Locator(network)
-        return _points([locator.find(place, table.place(row)) for row, place in enumerate(named)])
+        return as_points([locator.find(place, table.place(row)) for row, place in enumerate(named)])
     if not located:
         raise InputError(
             f"{table.source}: expected a header with the column node, or edge and offset, or "
@@ -167,7 +164,7 @@ def _from_table(table: Table, network: Network) -> Points:
     if named is None:
         readings = readings[-1:]
     labels = [f"line {line}" for line in table.lines]
-    return _reconcile(network, named or [None] * len(labels), readings, labels, table.source)
+    return reconcile(network, named or [None] * len(labels), readings, labels, table.source)
 
 
 def _named_places(table: Table) -> list[Any] | None:
@@ -201,45 +198,7 @@ def _filled(table: Table, column: int, counts: Callable[[str], bool]) -> dict[in
     return dict(zip(rows, table.subset(rows).numbers(column, name).tolist(), strict=True))
 
 
-def _coordinates(table: Table, columns: tuple[int, int], crs: Any, network: Network) -> Floats:
+def _coordinates(table: Table, columns: tuple[int, int], crs: Any, network: Network) -> Reading:
     xy = np.column_stack([table.numbers(column, "coordinate") for column in columns])
     system = crs and parse_crs(crs, table.source)
-    return in_network_system(xy, system, network, table.source, table.place)
-
-
-def _points(found: list[tuple[int, float]]) -> Points:
-    edges, offsets = zip(*found, strict=True) if found else ((), ())
-    return Points(np.array(edges, dtype=np.int64), np.array(offsets, dtype=np.float64))
-
-
-def _reconcile(
-    network: Network, recorded: list[Any], readings: list[Floats], labels: list[str], source: str
-) -> Points:
-    """Keep each recorded offset that the coordinates bear out, and snap the other points.
-
-    Snapping alone would lose digits, or take a point from a bridge to the street below. The
-    offsets alone would miss that a point has been moved, or belongs to another network.
-    """
-    locator, geography = _Locator(network), network.geography
-    found = [_try(locator, place) for place in recorded]
-    points = _points([place or (0, 0.0) for place in found])
-    moved: Mask = np.array([place is None for place in found], dtype=bool)
-    expected = geography.flat(
-        geography.positions(points.edge, shares(network, points.edge, points.offset))
-    )
-    slack = _UNMOVED if geography.crs else 1e-6 * geography.lengths.mean()
-    xy = readings[0].copy()
-    for reading in readings:
-        differs = np.hypot(*(geography.flat(reading) - expected).T) > slack
-        xy[differs] = reading[differs]
-        moved |= differs
-    snapped = snap_coordinates(network, xy[moved], np.array(labels)[moved], source)
-    points.edge[moved], points.offset[moved] = snapped.edge, snapped.offset
-    return points
-
-
-def _try(locator: _Locator, place: Any) -> tuple[int, float] | None:
-    try:
-        return None if place is None else locator.find(place, "")
-    except InputError:
-        return None
+    return Reading(in_network_system(xy, system, network, table.source, table.place), system)

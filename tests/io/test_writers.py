@@ -59,6 +59,16 @@ def test_every_digit_comes_back(frame, result_at, tmp_path, ending, crs, count):
     assert solution.delta == 2000 / 3
 
 
+@pytest.mark.parametrize("ending", ["csv", "geojson"])
+def test_a_datum_change_that_does_not_come_back(frame, result_at, tmp_path, ending):
+    """At the corner of the British grid, PROJ takes one way there and another way back."""
+    corner = frame.translate(-500_000, -5e6).set_crs(27700, allow_override=True)
+    network = cflg.Network.from_geodataframe(corner)
+    result_at(network, 900, [(0, 50.5), (3, 150.5)]).write(tmp_path / f"a.{ending}")
+    points = read_facilities(tmp_path / f"a.{ending}", network).facilities
+    assert (points.edge.tolist(), points.offset.tolist()) == ([0, 3], [50.5, 150.5])
+
+
 @pytest.mark.parametrize("ending", ["csv", "geojson", "gpkg"])
 def test_no_facilities_at_all(frame, result_at, tmp_path, ending):
     network = cflg.Network.from_geodataframe(frame)
