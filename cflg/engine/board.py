@@ -6,6 +6,7 @@ import math
 import threading
 from collections.abc import Iterator
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,8 +17,17 @@ from cflg.prepare.paths import Adjacency
 from cflg.prepare.reduce import Core
 from cflg.run import Run
 
-Task = Iterator[int]
-"""A job that yields, after each short step, the work that it did. Work is counted in operations."""
+
+
+class Step(NamedTuple):
+    """The operations that a task just did, and how dearly they count against its next turn."""
+
+    work: int
+    price: float = 1.0
+
+
+Task = Iterator[Step]
+"""A job that yields after each short step."""
 
 _TABLE_NODES = 1_000
 """Up to this size, igraph makes one table of distances. Beyond it, balls are grown on demand."""
@@ -38,12 +48,11 @@ class Board:
         self.cover: Points | None = None
         self.bound = 0
         self.notes: list[str] = []
-        self.hint: Points | None = None  # a near-cover from the bound's side, to search from
         self._ceiling = ceiling - core.fixed
         self._lock = threading.Lock()
+        self.prove(run.known_bound - core.fixed)
         if not core.graph.demand.any():
             self.offer(Points.none())
-        self.prove(run.known_bound - core.fixed)
 
     @property
     def count(self) -> float:
@@ -62,6 +71,8 @@ class Board:
     def prove(self, value: float) -> None:
         """Record that every cover has at least this many facilities."""
         with self._lock:
+            if self.halt[0]:  # The step that gave this value may have been cut short.
+                return
             self.bound = max(self.bound, round_up(value))
             self._halt_if_settled()
 

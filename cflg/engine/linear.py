@@ -1,6 +1,6 @@
 """The linear relaxation of a covering problem, solved roughly, and the bound that its duals prove.
 
-The problem is to minimise Σx subject to Ax ≥ b and x ≥ 0, with A ≥ 0. The method is the primal-dual
+The problem is to minimise Σx subject to Ax ≥ 1 and x ≥ 0, with A of ones. The method is the primal-dual
 hybrid gradient, diagonally scaled, with reflection and Halpern's anchor (Lu and Yang, 2024).
 """
 
@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from cflg.arrays import Floats, Ints, Mask
-from cflg.engine.sets import Rows, as_matrix
+from cflg.engine.sets import Rows, Sets
 from cflg.jit import kernel, step
 
 _LOOK_BACK = 12
@@ -40,30 +40,42 @@ class _Packed(NamedTuple):
 class Linear:
     """One relaxation. `columns` has a row for each column of A."""
 
-    def __init__(self, columns: sparse.csr_array, needs: Floats) -> None:
-        self.columns, self.needs = columns.astype(np.float64), needs
-        count, rows = columns.shape
-        parent = np.empty(count, dtype=np.int64)
-        starts = np.zeros(count + 1, dtype=np.int64)
-        out = Rows(starts, np.empty(columns.nnz + 1, dtype=np.int32), np.empty(columns.nnz + 1))
-        _pack(Rows.of(self.columns), np.zeros(rows), parent, out)
-        self._packed = _Packed(parent, out, Rows.of(as_matrix(*out, rows).T))
-        self.size = int(starts[-1]) + 2 * (count + rows)
+    def __init__(self, columns: sparse.csr_array) -> None:
+        self.columns = columns
+        parent, packed = differences(columns)
+        self._packed = _Packed(parent, Rows.of(packed), Rows.of(packed.T))
+        self.step_work = packed.nnz // 3 + sum(columns.shape)
 
-    def solve(self, x: Floats, y: Floats, steps: int, halt: Mask, balance: float = 1.0, period: int = 100) -> tuple[Floats, Floats]:
+    def solve(self, x: Floats, y: Floats, steps: int, halt: Mask) -> tuple[Floats, Floats]:
         """Return better primal and dual points than these."""
-        scale = 1 / self.needs
-        primal = _side(x, balance / np.maximum(self.columns @ scale, 1e-9))
-        dual = _side(y, scale / np.maximum(self.columns.sum(axis=0), 1) / balance)
-        _iterate(self._packed, self.needs, primal, dual, steps, period, halt)
+        # Any positive weights give steps that converge. These favour what is in use.
+        by_column, by_row = np.sqrt(x + 0.01), np.sqrt(y + 0.01)
+        primal = _side(x, T["bal"] * by_column / np.maximum(self.columns @ by_row, 0.1))
+        dual = _side(y, by_row / np.maximum(by_column @ self.columns, 0.1) / T["bal"])
+        _iterate(self._packed, primal, dual, steps, T["period"], halt)
         return primal.best, dual.best
 
     def feasible(self, y: Floats) -> Floats:
-        """Return duals near `y` that load no column by more than 1, so that b·y is a bound."""
+        """Return duals near `y` that load no column by more than 1, so that their sum is a bound."""
         y = y.copy()
-        by_row = Rows.of(self.columns.T)
-        _fit(by_row, y, self.columns @ y, np.argsort(-y, kind="stable"))
-        return y / max(1.0, (self.columns @ y).max(initial=0))
+        _fit(Sets.of(self.columns.T), y, self.columns @ y, np.argsort(-y, kind="stable"))
+        return np.maximum(y, 0) / max(1.0, (self.columns @ y).max(initial=0))
+
+
+T = dict(bal=3.0, period=150)
+
+
+def differences(columns: sparse.csr_array) -> tuple[Ints, sparse.csr_array]:
+    """Return for each column a similar earlier one, or their number for none, and how it differs."""
+    parent = np.empty(columns.shape[0], dtype=np.int64)
+    _choose_parents(Sets.of(columns), np.full(columns.shape[1], -1), parent)
+    return parent, relative(columns, parent)
+
+
+def relative(columns: sparse.csr_array, parent: Ints) -> sparse.csr_array:
+    """Return each column less its parent."""
+    none = sparse.csr_array((1, columns.shape[1]), dtype=columns.dtype)
+    return columns - sparse.vstack([columns, none], format="csr")[parent]
 
 
 def _side(start: Floats, steps: Floats) -> _Side:
@@ -71,41 +83,25 @@ def _side(start: Floats, steps: Floats) -> _Side:
 
 
 @kernel
-def _pack(columns: Rows, dense: Floats, parent: Ints, out: Rows) -> None:
+def _choose_parents(columns: Sets, marks: Ints, parent: Ints) -> None:
     for column in range(len(parent)):
         start, stop = columns.starts[column], columns.starts[column + 1]
         for at in range(start, stop):
-            dense[columns.index[at]] = columns.value[at]
+            marks[columns.index[at]] = column
         parent[column], least = len(parent), stop - start
-        for other in range(max(0, column - _LOOK_BACK), column):
+        for other in range(column - 1, max(0, column - _LOOK_BACK) - 1, -1):
             changes = stop - start
-            for at in range(columns.starts[other], columns.starts[other + 1]):
-                mine = dense[columns.index[at]]
-                changes += (mine == 0) - (mine == columns.value[at])
+            if least <= 2:
+                break
+            for at in range(np.uint64(columns.starts[other]), np.uint64(columns.starts[other + 1])):
+                changes += 1 - 2 * (marks[np.uint32(columns.index[at])] == column)
             if changes < least:
                 parent[column], least = other, changes
-        used = out.starts[column]
-        other = parent[column]
-        if other < len(parent):
-            for at in range(columns.starts[other], columns.starts[other + 1]):
-                dense[columns.index[at]] -= columns.value[at]
-            used = _flush(columns, other, dense, out, used)
-        out.starts[column + 1] = _flush(columns, column, dense, out, used)
-
-
-@step
-def _flush(columns: Rows, column: int, dense: Floats, out: Rows, used: int) -> int:
-    for at in range(columns.starts[column], columns.starts[column + 1]):
-        row = columns.index[at]
-        if dense[row]:
-            out.index[used], out.value[used], dense[row] = row, dense[row], 0.0
-            used += 1
-    return used
 
 
 @kernel
 def _iterate(
-    packed: _Packed, needs: Floats, x: _Side, y: _Side, steps: int, period: int, halt: Mask
+    packed: _Packed, x: _Side, y: _Side, steps: int, period: int, halt: Mask
 ) -> None:
     columns = len(x.point)
     for done in range(steps):
@@ -124,8 +120,8 @@ def _iterate(
             x.work[column] = _advance(x, column, x.work[column] - 1, pull)
         for column in range(columns - 1, -1, -1):
             x.work[packed.parent[column]] += x.work[column]
-        for row in range(len(needs)):
-            _advance(y, row, needs[row] - _dot(packed.by_row, row, x.work), pull)
+        for row in range(len(y.point)):
+            _advance(y, row, 1 - _dot(packed.by_row, row, x.work), pull)
 
 
 @step
@@ -153,24 +149,15 @@ def _dot(rows: Rows, row: int, vector: Floats) -> float:
 
 
 @kernel
-def _fit(by_row: Rows, y: Floats, load: Floats, order: Ints) -> None:
+def _fit(rows: Sets, y: Floats, load: Floats, order: Ints) -> None:
     """Shrink each dual by the worst overload of its columns, then give back what room is left."""
-    for row in order:
-        worst = 1.0
-        for at in range(by_row.starts[row], by_row.starts[row + 1]):
-            worst = max(worst, load[by_row.index[at]])
-        _shift(by_row, y, load, row, y[row] / worst - y[row])
-    for _ in range(2):
+    for turn in range(3):
         for row in order:
-            room = 1.0 if by_row.starts[row] < by_row.starts[row + 1] else 0.0
-            for at in range(by_row.starts[row], by_row.starts[row + 1]):
-                room = min(room, (1 - load[by_row.index[at]]) / by_row.value[at])
-            _shift(by_row, y, load, row, max(room, -y[row]))
-
-
-@step
-def _shift(by_row: Rows, y: Floats, load: Floats, row: int, change: float) -> None:
-    if change:
-        y[row] += change
-        for at in range(by_row.starts[row], by_row.starts[row + 1]):
-            load[by_row.index[at]] += change * by_row.value[at]
+            start, stop = rows.starts[row], rows.starts[row + 1]
+            worst = 0.0
+            for at in range(start, stop):
+                worst = max(worst, load[rows.index[at]])
+            change = max(1 - worst, 0.0) if turn else y[row] / max(worst, 1.0) - y[row]
+            y[row] = y[row] + change if start < stop else 0.0
+            for at in range(start, stop if change else start):
+                load[rows.index[at]] += change

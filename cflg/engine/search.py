@@ -75,38 +75,39 @@ class Search:
     def is_cover(self) -> bool:
         return not self._state.cover.gap_count[0]
 
-    def restart(self, points: Points) -> None:
-        """Replace the facilities by these, which need not be a cover."""
-        _restart(self._state, points.edge, points.offset)
+    def improve(self, work: int, start: Points | None = None) -> None:
+        """Close any gaps greedily, then run episodes, for about this much work.
 
-    def improve(self, work: int, window: int, moves: int, forget: int = 0) -> None:
-        """Close any gaps greedily, then run episodes for about this much work.
-
-        Each frees at most `window` facilities, and makes `moves` moves for each of them.
+        With `start`, first move to those places, and try to close their gaps with no more of them.
         """
-        _improve(self._state, work, window, moves, forget)
+        start = Points.none() if start is None else start
+        _improve(self._state, start.edge, start.offset, work, T["window"], T["moves"], T["fade"])
+
+
+T = dict(window=40, moves=50, fade=50)
 
 
 @kernel
-def _restart(state: _State, hosts: Ints, offsets: Floats) -> None:
-    for facility in range(state.roster.counters[_TOP] + 1):
-        if state.cover.host[facility] >= 0:
-            _admit(state.roster, facility)
-    _replace_window(state, hosts, offsets, min(len(hosts), len(state.graph.lengths)))
-    _close_window(state.roster)
-
-
-@kernel
-def _improve(state: _State, work: int, window: int, moves: int, fade: int) -> None:
-    cover, spent = state.cover, state.balls.work
+def _improve(state: _State, hosts: Ints, offsets: Floats, work: int, window: int, moves: int, fade: int) -> None:
+    cover, roster, spent = state.cover, state.roster, state.balls.work
     until = spent[0] + work
+    if len(hosts):
+        for facility in range(roster.counters[_TOP] + 1):
+            if cover.host[facility] >= 0:
+                _admit(roster, facility)
+        for edge in range(len(cover.weight)):
+            reweigh(cover, edge, 1)
+        _replace_window(state, hosts, offsets, min(len(hosts), len(cover.weight)))
+        _wander(state, work, work)
+        _close_window(roster)
+        return
     while spent[0] < until and not state.halt[0]:
         if cover.gap_count[0]:
             _close_gap(state, cover.gaps[cover.gap_count[0] - 1])
         else:
             _open_window(state, window, fade)
-            _episode(state, moves * state.roster.counters[_SIZE], work)
-        _close_window(state.roster)
+            _episode(state, moves * roster.counters[_SIZE], work)
+        _close_window(roster)
 
 
 @step

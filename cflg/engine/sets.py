@@ -17,8 +17,20 @@ _WORDS = 8
 """The length of a set's fingerprint, in 64-bit words."""
 
 
+class Sets(NamedTuple):
+    """A CSR matrix without its values. Set i is `index` from `starts[i]` up to `starts[i + 1]`."""
+
+    starts: Ints
+    index: Indices
+
+    @classmethod
+    def of(cls, matrix: sparse.sparray) -> Sets:
+        rows = matrix.tocsr()
+        return cls(rows.indptr.astype(np.int64), rows.indices.astype(np.int32, copy=False))
+
+
 class Rows(NamedTuple):
-    """A CSR matrix. Row i is `index` and `value` from `starts[i]` up to `starts[i + 1]`."""
+    """A CSR matrix with its values."""
 
     starts: Ints
     index: Indices
@@ -27,11 +39,7 @@ class Rows(NamedTuple):
     @classmethod
     def of(cls, matrix: sparse.sparray) -> Rows:
         rows = matrix.tocsr()
-        return cls(
-            rows.indptr.astype(np.int64, copy=False),
-            rows.indices.astype(np.int32, copy=False),
-            rows.data.astype(np.float64, copy=False),
-        )
+        return cls(*Sets.of(rows), rows.data.astype(np.float64, copy=False))
 
 
 def as_matrix(starts: Ints, index: Indices, value: Floats, width: int) -> sparse.csr_array:
@@ -45,11 +53,11 @@ def as_matrix(starts: Ints, index: Indices, value: Floats, width: int) -> sparse
 def supersets(sets: sparse.csr_array, halt: Mask) -> Ints:
     """Return for each row a maximal row that contains it. Of equal rows, one stands for all."""
     order = np.argsort(-np.diff(sets.indptr), kind="stable")
-    holders = Rows.of(sets.T)
+    holders = Sets.of(sets.T)
     owner = np.arange(sets.shape[0])
     prints = np.zeros((sets.shape[0], _WORDS), dtype=np.int64)
     filled = np.zeros(sets.shape[1], dtype=np.int64)
-    _find_supersets(Rows.of(sets), holders, order, prints, filled, owner, halt)
+    _find_supersets(Sets.of(sets), holders, order, prints, filled, owner, halt)
     return owner
 
 
@@ -58,13 +66,13 @@ def minimal_rows(sets: sparse.csr_array, halt: Mask) -> Mask:
     order = np.argsort(np.diff(sets.indptr), kind="stable")
     minimal = np.ones(sets.shape[0], dtype=bool)
     prints = np.zeros((sets.shape[0], _WORDS), dtype=np.int64)
-    _find_minimal(Rows.of(sets), Rows.of(sets.T), order, prints, minimal, halt)
+    _find_minimal(Sets.of(sets), Sets.of(sets.T), order, prints, minimal, halt)
     return minimal
 
 
 @kernel
 def _find_supersets(
-    sets: Rows, holders: Rows, order: Ints, prints: Ints, filled: Ints, owner: Ints, halt: Mask
+    sets: Sets, holders: Sets, order: Ints, prints: Ints, filled: Ints, owner: Ints, halt: Mask
 ) -> None:
     """Go from large to small. `holders` is refilled with the maximal sets as they are found."""
     _fingerprint(sets, prints)
@@ -89,7 +97,7 @@ def _find_supersets(
 
 @kernel
 def _find_minimal(
-    sets: Rows, holders: Rows, order: Ints, prints: Ints, minimal: Mask, halt: Mask
+    sets: Sets, holders: Sets, order: Ints, prints: Ints, minimal: Mask, halt: Mask
 ) -> None:
     _fingerprint(sets, prints)
     for row in order:
@@ -108,14 +116,14 @@ def _find_minimal(
 
 
 @step
-def _fingerprint(sets: Rows, prints: Ints) -> None:
+def _fingerprint(sets: Sets, prints: Ints) -> None:
     for row in range(len(prints)):
         for at in range(sets.starts[row], sets.starts[row + 1]):
             prints[row, (sets.index[at] >> 6) % _WORDS] |= 1 << (sets.index[at] & 63)
 
 
 @step
-def _within(sets: Rows, prints: Ints, small: int, large: int) -> bool:
+def _within(sets: Sets, prints: Ints, small: int, large: int) -> bool:
     """Say whether one sorted row is a subset of another."""
     stray = 0
     for word in range(_WORDS):

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from cflg.arrays import Ints, Mask
 from cflg.engine.chance import Dice, dice_from, roll
-from cflg.engine.sets import Rows
+from cflg.engine.sets import Sets
 from cflg.jit import kernel, step
 
 # The counters of a search.
@@ -17,8 +17,8 @@ _SIZE, _OPEN, _CLOCK, _WORK = range(4)
 
 
 class _Swaps(NamedTuple):
-    columns: Rows
-    rows: Rows
+    columns: Sets
+    rows: Sets
     counters: Ints
     chosen: Ints  # a list of columns
     gain: Ints  # by column: the weight of its open rows
@@ -37,11 +37,11 @@ def find_cover(
 ) -> tuple[Ints | None, int]:
     """Look for `size` columns that cover every row. Return them, or None, and the work done."""
     count, rows = columns.shape
-    by_row = Rows.of(columns.T)
+    by_row = Sets.of(columns.T)
     if not np.diff(by_row.starts).all():
         return None, 0
     search = _Swaps(
-        Rows.of(columns),
+        Sets.of(columns),
         by_row,
         np.array([0, rows, 0, 0]),
         np.zeros(count + rows + 1, dtype=np.int64),

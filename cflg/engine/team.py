@@ -124,11 +124,11 @@ class Team:
 
     def _work(self, tasks: list[Task]) -> None:
         """Take turns, always with the task that has done the least work."""
-        spent = dict.fromkeys(tasks, 0)
+        spent = dict.fromkeys(tasks, 0.0)
         while not self.halt[0]:
             task = min(spent, key=spent.__getitem__)
-            work = next(task)
-            spent[task] += work
+            work, price = next(task)
+            spent[task] += work * price
             self.work += work
             if self._out_of_work() and self.board and self.board.count < math.inf:
                 self.halt[0] = True
