@@ -88,7 +88,8 @@ class CoverSets:
         for bottleneck in (by_end + lengths[host] - by_start) / 2:
             away = np.minimum(by_start + bottleneck, by_end + lengths[host] - bottleneck)
             mutual &= (away.sum(axis=0) + lengths[edge]) / 2 <= _REACH
-        half = _select(pairs, mutual)
+        # An edge that its own ends cover also covers itself, by paths that need pass neither end.
+        half = _select(pairs, mutual | (edge == host))
         return _tidy(half + half.T)
 
     @cached_property
