@@ -13,8 +13,9 @@ import numpy as np
 
 from cflg.errors import CflgError, InfeasibleError, InputError
 from cflg.formulations.building import build, prepare
+from cflg.formulations.calls import call_solver, judge
 from cflg.formulations.formulation import Formulation, size_of
-from cflg.formulations.solving import call_solver, judge, solve_model
+from cflg.formulations.solving import solve_model
 from cflg.io.files import PathLike, atomic_write, check_writable
 from cflg.milp import Program, Solver, require_solver
 from cflg.milp.writing import WRITERS

@@ -2,28 +2,21 @@
 
 from __future__ import annotations
 
-import math
 import time
-from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
 
 from cflg.arrays import Floats
 from cflg.errors import InputError
 from cflg.formulations.building import build, prepare
+from cflg.formulations.calls import call_solver, judge, side_cover
 from cflg.formulations.formulation import Formulation, size_of, trivial_cover
 from cflg.formulations.layout import Layout
 from cflg.formulations.starts import WARM_STARTS, warm_start
-from cflg.milp import Answer, Program, Solver, require_solver
+from cflg.milp import Solver, require_solver
 from cflg.points import Points
 from cflg.problem import Problem
 from cflg.run import Outcome, Run, Stopped
-
-_PATIENCE = 0.6
-"""The seconds that a solver gets to hand in its best cover, after Ctrl-C or the time limit."""
-
-_BOUND_NOISE = 1e-4
-"""A solver's bound is rounded up only if it passes a whole number by more than this."""
 
 
 def run_formulation(problem: Problem, method: str, run: Run) -> Outcome:
@@ -79,13 +72,13 @@ def solve_model(
         notes += ("The solver returned no cover as good as the warm start, so this is that one.",)
     if values is None:
         points = trivial_cover(model.layout)
-        notes += ("The solver found no cover, so this is a trivial one.",)
+        notes += (
+            "The solver found no cover, or none that it handed in, so this is a trivial one.",
+        )
     else:
         points = model.cover(values)
         if len(points) > bound and answer.status == "optimal":
-            seconds = min(run.remaining, 2 + 3 * (time.monotonic() - started))
-            others = _cautious_covers(model.layout, method, run, solver, seconds)
-            points = min([points, *others], key=len)
+            points = _mended(solver, model.layout, method, run, points, bound)
         if len(points) > cost @ values + 0.5:
             notes += ("The solver's cover was a hair too thin, and facilities were added.",)
     timings["solve"] = time.monotonic() - started
@@ -93,59 +86,19 @@ def solve_model(
     return Outcome(points, bound, stopped_by, _scope(model.layout), size, timings, notes)
 
 
-def call_solver(solver: Solver, program: Program, run: Run, start: Floats | None = None) -> Answer:
-    """Solve in the time that is left, and keep the listener informed."""
-    at_start = math.inf if start is None else float(program.cost @ start)
-
-    def report() -> None:
-        count = min(solver.news.objective, at_start)
-        run.report(round(count) if count < math.inf else None, _whole(solver.news.bound))
-
-    return solver.solve(
-        program,
-        seconds=run.remaining,
-        should_stop=run.should_stop,
-        threads=run.threads,
-        seed=run.seed,
-        start=start,
-        tick=report,
-        patience=_PATIENCE,
+def _mended(
+    solver: Solver, layout: Layout, method: str, run: Run, points: Points, bound: int
+) -> Points:
+    """For when an optimum hung on rounding the lengths down: try again with them rounded up."""
+    cautious, seconds = replace(layout, cautious=True), 2 + 3 * run.elapsed
+    other = side_cover(
+        solver, cautious, method, run, seconds, lambda: run.report(len(points), bound)
     )
-
-
-def judge(answer: Answer, run: Run) -> tuple[int, str, tuple[str, ...]]:
-    """Return the proven bound, why the run ended, and notes, for a model that has a solution."""
-    if answer.status == "infeasible":
-        return 0, "solver_failure", (f"{run.solver} wrongly found the model infeasible.",)
-    if answer.status == "failed":
-        return _whole(answer.bound), "solver_failure", (f"{answer.message}.",)
-    return _whole(answer.bound), "optimal" if answer.status == "optimal" else run.stop_reason, ()
-
-
-def _cautious_covers(
-    layout: Layout, method: str, run: Run, solver: Solver, seconds: float
-) -> list[Points]:
-    """Solve again with the lengths rounded up, for when an optimum hung on rounding them down."""
-    try:
-        model = build(replace(layout, cautious=True), method, defaultdict(float), run.checkpoint)
-    except Stopped:
-        return []
-    values = solver.solve(
-        model.program,
-        seconds=seconds,
-        should_stop=run.should_stop,
-        threads=run.threads,
-        seed=run.seed,
-    ).values
-    return [] if values is None else [model.cover(values)]
+    return points if other is None else min(points, other, key=len)
 
 
 def _scope(layout: Layout) -> str:
     return "discrete" if layout.discrete else "continuous"
-
-
-def _whole(bound: float) -> int:
-    return math.ceil(bound - _BOUND_NOISE) if 0 < bound < math.inf else 0
 
 
 def _reporting_checkpoint(run: Run) -> Callable[[], None]:

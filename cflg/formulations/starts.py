@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
-
 import numpy as np
 
 from cflg.arrays import Floats, Mask
 from cflg.errors import InputError
-from cflg.formulations.building import build, prepare
-from cflg.formulations.formulation import Formulation, trivial_cover
+from cflg.formulations.building import prepare
+from cflg.formulations.calls import side_cover
+from cflg.formulations.formulation import Formulation
 from cflg.formulations.layout import Layout
 from cflg.formulations.placement import Placement
 from cflg.formulations.residual import leaves
@@ -17,7 +16,7 @@ from cflg.milp import Solver
 from cflg.points import Points
 from cflg.prepare.graph import NOISE
 from cflg.problem import Problem
-from cflg.run import Run, Stopped
+from cflg.run import Run
 
 WARM_STARTS = ("none", "sfd", "search")
 
@@ -36,28 +35,20 @@ def warm_start(
     if run.warm_start == "search":
         from cflg.engine import search_cover
 
-        cover = search_cover(problem, run, seconds)
+        cover: Points | None = search_cover(problem, run, seconds)
     else:
-        try:
-            cover = _discrete_cover(problem, run, solver, seconds)
-        except (InputError, Stopped):
-            return None, ("SFD was too large or too slow to build, so there was no warm start.",)
+        cover = _discrete_cover(problem, run, solver, seconds)
+    if cover is None:
+        return None, ("SFD was too large or found no cover in time, so there was no warm start.",)
     return model.encode(normalise(model.layout, cover)), ()
 
 
-def _discrete_cover(problem: Problem, run: Run, solver: Solver, seconds: float) -> Points:
-    """Return the best cover that SFD finds in this time, or else all of its sites."""
-    layout = prepare(problem, "sfd", keep=np.ones(problem.network.node_count, dtype=bool))
-    model = build(layout, "sfd", defaultdict(float), run.checkpoint)
-    values = solver.solve(
-        model.program,
-        seconds=seconds,
-        should_stop=run.should_stop,
-        threads=run.threads,
-        seed=run.seed,
-        tick=lambda: run.report(None, 0),
-    ).values
-    return trivial_cover(layout) if values is None else model.cover(values)
+def _discrete_cover(problem: Problem, run: Run, solver: Solver, seconds: float) -> Points | None:
+    try:
+        layout = prepare(problem, "sfd", keep=np.ones(problem.network.node_count, dtype=bool))
+    except InputError:
+        return None
+    return side_cover(solver, layout, "sfd", run, seconds, lambda: run.report(None, 0))
 
 
 def normalise(layout: Layout, cover: Points) -> Placement:

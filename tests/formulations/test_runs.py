@@ -65,12 +65,12 @@ def test_any_cover_becomes_a_complete_solution_that_is_no_larger(method, seed):
 
 def test_the_solver_accepts_a_start(solver, solvers):
     """With the start, the solver's first cover is as good as it. Without, it is not."""
-    model = built(Problem.define(grid(4), 1), "sf")
+    model = built(Problem.define(grid(4), 0.8), "f")
     start, _ = solving.warm_start(model, Run(solver=solver, warm_start="sfd"), solvers[solver])
 
     def first_count(start):
         options = {"seconds": 60, "should_stop": lambda: False, "first_solution": True}
-        values = solvers[solver].solve(model.program, start=start, node_limit=1, **options).values
+        values = solvers[solver].solve(model.program, start=start, node_limit=0, **options).values
         return np.inf if values is None else round(model.program.cost @ values)
 
     assert first_count(start) <= model.program.cost @ start < first_count(None)
