@@ -8,6 +8,8 @@ from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+
 
 def kernel(function: Function) -> Function:
     """Compile a function that works only on arrays it is given.
@@ -15,14 +17,17 @@ def kernel(function: Function) -> Function:
     It cannot allocate, and in return counts no references. Counting them for each array of a
     named tuple, on each call, would cost more than most of these functions do.
     """
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
     try:
-        return cast(Function, njit(cache=True, **options)(function))
+        return cast(Function, njit(cache=True, nogil=True, **_OPTIONS)(function))
     except RuntimeError:  # There is no writable folder for the cache.
-        return cast(Function, njit(**options)(function))
+        return cast(Function, njit(nogil=True, **_OPTIONS)(function))
 
 
 def step(function: Function) -> Function:
-    """Compile a function into the kernels that call it. Called from Python, it stays Python."""
-    options = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
-    return cast(Function, register_jitable(**options)(function))
+    """Compile a function inline into its callers. Called from Python, it stays Python."""
+    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+
+
+def routine(function: Function) -> Function:
+    """Compile a long-running function that kernels call from several places."""
+    return cast(Function, register_jitable(**_OPTIONS)(function))

@@ -16,12 +16,12 @@ from cflg.engine.balls import Balls
 from cflg.engine.chance import Dice, dice_from, roll
 from cflg.engine.coverage import NOBODY, Coverage, mark_gap, reweigh, switch
 from cflg.engine.placement import Survey, best_place
-from cflg.jit import kernel, step
+from cflg.jit import kernel, routine, step
 from cflg.points import Points
 from cflg.prepare.paths import Adjacency, forget, offer, pending, settle
 
 # The counters of a roster.
-_FREE, _TOP, _SIZE, _SAVED, _CLOCK = range(5)
+_FREE, _TOP, _SIZE, _CLOCK = range(4)
 
 
 class _Roster(NamedTuple):
@@ -54,7 +54,7 @@ class Search:
         cover = Coverage.empty(graph)
         room = len(cover.host)
         roster = _Roster(
-            counters=np.zeros(5, dtype=np.int64),
+            counters=np.zeros(4, dtype=np.int64),
             free=np.zeros(room, dtype=np.int64),
             window=np.zeros(room, dtype=np.int64),
             in_window=np.zeros(room, dtype=bool),
@@ -84,7 +84,7 @@ class Search:
         _improve(self._state, start.edge, start.offset, work, T["window"], T["moves"], T["fade"])
 
 
-T = dict(window=40, moves=50, fade=50)
+T = dict(window=60, moves=30, fade=40)
 
 
 @kernel
@@ -92,61 +92,69 @@ def _improve(state: _State, hosts: Ints, offsets: Floats, work: int, window: int
     cover, roster, spent = state.cover, state.roster, state.balls.work
     until = spent[0] + work
     if len(hosts):
-        for facility in range(roster.counters[_TOP] + 1):
-            if cover.host[facility] >= 0:
-                _admit(roster, facility)
-        for edge in range(len(cover.weight)):
-            reweigh(cover, edge, 1)
+        _open_everything(cover, roster)
         _replace_window(state, hosts, offsets, min(len(hosts), len(cover.weight)))
-        _wander(state, work, work)
+        _wander(state, len(hosts), work, work)
+    elif cover.gap_count[0]:
+        _wander(state, len(cover.host), work, work)
+    _close_window(roster)
+    while spent[0] < until and not (len(hosts) or cover.gap_count[0] or state.halt[0]):
+        _open_window(state, window, fade)
+        size = _save(cover, roster)
+        patience = moves * size
+        while size and _wander(state, size - 1, patience, work):
+            size = _save(cover, roster)
+        if not _wander(state, size, patience, work):
+            _replace_window(state, roster.saved_host, roster.saved_offset, size)
         _close_window(roster)
-        return
-    while spent[0] < until and not state.halt[0]:
-        if cover.gap_count[0]:
-            _close_gap(state, cover.gaps[cover.gap_count[0] - 1])
+
+
+@routine
+def _wander(state: _State, size: int, moves: int, work: int) -> bool:
+    """Move at most `size` facilities in the window until no gap is left. Say if that came about."""
+    graph, balls, cover, survey, roster, dice, halt = state
+    until, gap = balls.work[0] + work, -1
+    while True:
+        if roster.counters[_SIZE] + (gap >= 0) > size:
+            facility = _dismiss(roster, _cheapest(roster, cover.loss))
+            switch(graph, balls, cover, facility, False)
+            cover.host[facility] = -1
+            continue
+        if gap >= 0:
+            edge, offset = best_place(graph, balls, cover, survey, dice, gap)
+            if edge >= 0:
+                switch(graph, balls, cover, _recruit(cover, roster, edge, offset), True)
+            else:  # Only a site within the tolerance reaches it. That is left to the final repair.
+                graph.demand[gap] = False
+                mark_gap(cover, gap, False)
+            moves -= 1
+            balls.work[0] += 50
+        gaps = cover.gap_count[0]
+        if not gaps or not size or not moves or balls.work[0] > until or halt[0]:
+            return gaps == 0
+        if roster.counters[_SIZE] < size:
+            gap = cover.gaps[gaps - 1]
         else:
-            _open_window(state, window, fade)
-            _episode(state, moves * roster.counters[_SIZE], work)
-        _close_window(roster)
+            for slot in range(gaps):
+                cover.weight[cover.gaps[slot]] += 1
+            gap = cover.gaps[roll(dice, gaps)]
+            balls.work[0] += size + gaps
+
+
+@routine
+def _replace_window(state: _State, hosts: Ints, offsets: Floats, count: int) -> None:
+    graph, balls, cover, _, roster, _, _ = state
+    for index in range(-roster.counters[_SIZE], count):
+        arrives = index >= 0
+        facility = _recruit(cover, roster, hosts[index], offsets[index]) if arrives else _dismiss(roster, 0)
+        switch(graph, balls, cover, facility, arrives)
+        if not arrives:
+            cover.host[facility] = -1
 
 
 @step
-def _episode(state: _State, moves: int, work: int) -> None:
-    cover, roster = state.cover, state.roster
-    _save(state)
-    while roster.counters[_SIZE]:
-        _remove(state, _cheapest(state))
-        if not _wander(state, moves, work):
-            _close_gap(state, cover.gaps[roll(state.dice, cover.gap_count[0])])
-            if not _wander(state, moves, work):
-                _replace_window(state, roster.saved_host, roster.saved_offset, roster.counters[_SAVED])
-            return
-        _save(state)
-
-
-@step
-def _wander(state: _State, moves: int, work: int) -> bool:
-    """Move the window's facilities until no gap is left, and say whether that came about."""
-    cover, spent = state.cover, state.balls.work
-    until = spent[0] + work
-    for _ in range(moves):
-        if not cover.gap_count[0] or not state.roster.counters[_SIZE]:
-            break
-        if spent[0] > until or state.halt[0]:
-            break
-        gap = cover.gaps[roll(state.dice, cover.gap_count[0])]
-        _remove(state, _cheapest(state))
-        _close_gap(state, gap)
-        for slot in range(cover.gap_count[0]):
-            cover.weight[cover.gaps[slot]] += 1
-        spent[0] += 100 + state.roster.counters[_SIZE]
-    return not cover.gap_count[0]
-
-
-@step
-def _cheapest(state: _State) -> int:
+def _cheapest(roster: _Roster, loss: Ints) -> int:
     """Return the window's slot of least loss: the oldest of equals, and not the newest of all."""
-    roster, loss = state.roster, state.cover.loss
     best, least, oldest = 0, 1 << 62, 0
     for slot in range(roster.counters[_SIZE]):
         facility = roster.window[slot]
@@ -158,18 +166,9 @@ def _cheapest(state: _State) -> int:
 
 
 @step
-def _close_gap(state: _State, gap: int) -> None:
-    edge, offset = best_place(state.graph, state.balls, state.cover, state.survey, state.dice, gap)
-    if edge >= 0:
-        _add(state, edge, offset)
-    else:  # Only a site within the tolerance reaches it. That is left to the final repair.
-        state.graph.demand[gap] = False
-        mark_gap(state.cover, gap, False)
-
-
-@step
-def _add(state: _State, edge: int, offset: float) -> None:
-    roster, counters = state.roster, state.roster.counters
+def _recruit(cover: Coverage, roster: _Roster, edge: int, offset: float) -> int:
+    """Return the number of a new facility in the window."""
+    counters = roster.counters
     if counters[_FREE]:
         counters[_FREE] -= 1
         facility = roster.free[counters[_FREE]]
@@ -178,22 +177,30 @@ def _add(state: _State, edge: int, offset: float) -> None:
         facility = counters[_TOP]
     counters[_CLOCK] += 1
     roster.born[facility] = counters[_CLOCK]
-    state.cover.host[facility], state.cover.offset[facility] = edge, offset
-    switch(state.graph, state.balls, state.cover, facility, True)
+    cover.host[facility], cover.offset[facility] = edge, offset
     _admit(roster, facility)
+    return facility
 
 
 @step
-def _remove(state: _State, slot: int) -> None:
-    roster, counters = state.roster, state.roster.counters
-    facility = roster.window[slot]
-    switch(state.graph, state.balls, state.cover, facility, False)
-    state.cover.host[facility] = -1
+def _dismiss(roster: _Roster, slot: int) -> int:
+    """Take a facility out of the window, and return its number, which is free again."""
+    counters, facility = roster.counters, roster.window[slot]
     counters[_SIZE] -= 1
     roster.window[slot] = roster.window[counters[_SIZE]]
     roster.in_window[facility] = False
     roster.free[counters[_FREE]] = facility
     counters[_FREE] += 1
+    return facility
+
+
+@step
+def _open_everything(cover: Coverage, roster: _Roster) -> None:
+    for facility in range(roster.counters[_TOP] + 1):
+        if cover.host[facility] >= 0:
+            _admit(roster, facility)
+    for edge in range(len(cover.weight)):
+        reweigh(cover, edge, 1)
 
 
 @step
@@ -241,17 +248,9 @@ def _close_window(roster: _Roster) -> None:
 
 
 @step
-def _save(state: _State) -> None:
-    roster = state.roster
-    roster.counters[_SAVED] = roster.counters[_SIZE]
+def _save(cover: Coverage, roster: _Roster) -> int:
+    """Remember the window's places, and return their number."""
     for slot in range(roster.counters[_SIZE]):
-        roster.saved_host[slot] = state.cover.host[roster.window[slot]]
-        roster.saved_offset[slot] = state.cover.offset[roster.window[slot]]
-
-
-@step
-def _replace_window(state: _State, hosts: Ints, offsets: Floats, count: int) -> None:
-    while state.roster.counters[_SIZE]:
-        _remove(state, state.roster.counters[_SIZE] - 1)
-    for index in range(count):
-        _add(state, hosts[index], offsets[index])
+        roster.saved_host[slot] = cover.host[roster.window[slot]]
+        roster.saved_offset[slot] = cover.offset[roster.window[slot]]
+    return roster.counters[_SIZE]

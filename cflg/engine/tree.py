@@ -61,10 +61,15 @@ class Tree:
         self.floor = math.inf  # the least bound of a node that was closed
         self.nodes = self.work = 0
         self.guess = x
+        self._history: list[float] = []
 
     @property
     def is_spent(self) -> bool:
-        return not self._open or self._open[0].tries > 6
+        if not self._open or self._open[0].tries > 6:
+            return True
+        history = self._history
+        stalled = len(history) > 30 and history[-1] - history[len(history) // 2] < 0.01
+        return stalled and not self.cover.is_unit
 
     @property
     def bound(self) -> float:
@@ -78,6 +83,7 @@ class Tree:
             del self._trials[-LANES:]
             return
         nodes = [heapq.heappop(self._open) for _ in range(min(LANES, len(self._open)))]
+        self._history.append(nodes[0].bound)
         bounds, estimates = self._solve(nodes)
         batch = self._batch
         shares = batch.activities(self._fixed + np.arange(self._questions.shape[0])).T.clip(0, 1)
