@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from numbers import Integral, Real
+from typing import Any
 
 from cflg.errors import InputError
 from cflg.points import Points
@@ -111,13 +112,15 @@ class Run:
             self.progress(Progress(self.elapsed, count, bound))
 
     @contextmanager
-    def off_the_clock(self) -> Iterator[None]:
-        """Do not charge this block to the time limit."""
-        before = time.monotonic()
+    def lent(self, seconds: float, **settings: Any) -> Iterator[None]:
+        """Give a block part of the time, and other settings. A copy would not hear Ctrl-C."""
+        settings |= {"time_limit": min(seconds, self.remaining), "started": time.monotonic()}
+        own = {name: getattr(self, name) for name in settings}
+        vars(self).update(settings)
         try:
             yield
         finally:
-            self.started += time.monotonic() - before
+            vars(self).update(own)
 
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:

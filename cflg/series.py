@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -48,14 +47,6 @@ def series(run: Run) -> Iterator[None]:
 
 
 def solve_step(problem: Problem, delta: float, run: Run, seconds: float, **hints: Any) -> Result:
-    """Solve at one radius in part of the run's time. `hints` are fields of `Run` for this step.
-
-    The run itself is lent to the step, not copied, since it is the run that hears Ctrl-C.
-    """
-    settings = {"time_limit": min(seconds, run.remaining), "started": time.monotonic(), **hints}
-    own = {name: getattr(run, name) for name in settings}
-    vars(run).update(settings)
-    try:
+    """Solve at one radius in part of the run's time. `hints` are fields of `Run` for this step."""
+    with run.lent(seconds, **hints):
         return solve_problem(replace(problem, delta=delta), "auto", run)
-    finally:
-        vars(run).update(own)

@@ -81,16 +81,15 @@ def solve_problem(problem: Problem, method: str, run: Run) -> Result:
     if method not in METHODS:
         raise InputError(f'method "{method}" is unknown; choose from {", ".join(METHODS)}')
     admit(problem)
-    # The methods are imported on use: the compiler and the solvers are slow to load.
-    if method == "auto":
-        from cflg.engine import load, run_auto
+    if method == "auto" or run.warm_start == "search":
+        from cflg import engine  # On use only: the compiler is slow to import.
 
-        load(run)
-        with run.catching_interrupts():
-            return conclude(problem, run_auto(problem, run), method, run)
-    from cflg.formulations import run_formulation
+        engine.load(run)
+    from cflg.formulations import run_formulation  # It imports this module.
 
     with run.catching_interrupts():
+        if method == "auto":
+            return conclude(problem, engine.run_auto(problem, run), method, run)
         return conclude(problem, run_formulation(problem, method, run), method, run)
 
 

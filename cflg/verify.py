@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import dijkstra
 from cflg.arrays import Floats, Ints, Mask
 from cflg.errors import InfeasibleError
 from cflg.network import Network, with_loops
-from cflg.points import Facility, Facilities, Points, Stretch, locate, name_edge
+from cflg.points import Facilities, Facility, Points, Stretch, locate, name_edge
 from cflg.problem import TOLERANCE, Problem
 
 

@@ -17,6 +17,7 @@ import click
 
 from cflg import __version__
 from cflg.errors import CflgError, InputError, describe
+from cflg.prepare.distances import import_igraph_alone
 
 COMMANDS = {
     "solve": "cflg.cli.solve:solve",
@@ -41,6 +42,7 @@ class Program(click.Group):
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         """Run as the whole process, whose start-up so far counts towards any time limit."""
+        import_igraph_alone()
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="backslashreplace")
         try:

@@ -1,35 +1,21 @@
-"""The default method: local search, witness bound and exact stage."""
-
-from dataclasses import replace
+"""The default method: local search, witness bound and exact stage, side by side."""
 
 from cflg.engine.board import Board, Task
-from cflg.engine.tasks import lower_count, raise_bound
+from cflg.engine.improver import lower_count
+from cflg.engine.prover import raise_bound
 from cflg.engine.team import Team
+from cflg.engine.warmup import load
 from cflg.errors import InputError
 from cflg.milp import require_solver
-from cflg.network import Network
 from cflg.points import Points
 from cflg.problem import Problem
 from cflg.repair import complete
 from cflg.run import Outcome, Run
 
-_loaded = []
+__all__ = ["load", "run_auto", "search_cover"]
 
-
-def load(run: Run) -> None:
-    """Load the compiled kernels."""
-    if not _loaded:
-        _loaded.append(1)
-        with run.off_the_clock():
-            edges = [(u, v, 1 + (u * v % 7) / 7) for u in range(9) for v in range(u)]
-            problem = Problem.define(Network.from_edges(edges + [(0, 1, 9)]), 1)
-            Team(problem, Run(time_limit=1e9, work_limit=0.15), _plan).solve()
-
-
-def tighten(problem: Problem, points: Points) -> Points:
-    from cflg.engine.slide import tighten as slide
-
-    return slide(problem, points)
+_MOST_EDGES = 4_000_000
+"""The edges that all the searches together may hold, as each keeps a state of its own."""
 
 
 def run_auto(problem: Problem, run: Run) -> Outcome:
@@ -42,11 +28,13 @@ def run_auto(problem: Problem, run: Run) -> Outcome:
 
 def search_cover(problem: Problem, run: Run, seconds: float) -> Points:
     """Return a good cover, found in at most this long."""
-    brief = replace(run, time_limit=run.elapsed + seconds, progress=None)
-    return complete(problem, Team(problem, brief, _plan).solve().points)
+    with run.lent(seconds, progress=None):
+        return complete(problem, Team(problem, run, _plan).solve().points)
 
 
 def _plan(board: Board) -> list[list[Task]]:
-    if board.run.threads == 1:
-        return [[lower_count(board, 1), raise_bound(board)]]
-    return [[raise_bound(board)], *([lower_count(board, n)] for n in range(1, board.run.threads))]
+    """Return each thread's tasks: one proves, and the others search, each with its own seed."""
+    searches = min(board.run.threads - 1, max(1, _MOST_EDGES // board.core.graph.edge_count))
+    if not searches:
+        return [[lower_count(board, 1), raise_bound(board, 0)]]
+    return [[raise_bound(board, 0)], *([lower_count(board, 1 + n)] for n in range(searches))]

@@ -19,6 +19,9 @@ from cflg.jit import kernel, step
 
 BARRED = 1e6
 
+_BALANCE = 2.5
+"""The primal step over the dual one."""
+
 
 class _Matrix(NamedTuple):
     starts: Ints
@@ -51,18 +54,18 @@ class Side(NamedTuple):
 class Batch:
     """The tables of one matrix of ones, whose `rows` always hold and whose `extra` ones may."""
 
-    def __init__(self, rows: sparse.csr_array, extra: sparse.csr_array, balance: float) -> None:
+    def __init__(self, rows: sparse.csr_array, extra: sparse.csr_array) -> None:
         both = sparse.vstack([rows, extra], format="csr")
         self._parent, packed = differences(rows.T.tocsr())
         self._full = _Matrix.of(both)
         self._packed = _Matrix.of(relative(both.T.tocsr(), self._parent).T.tocsr())
         depth = np.bincount(rows.indices, minlength=rows.shape[1])
-        self.x = Side.of(balance / (depth + 2))
-        self.y = Side.of(1 / np.maximum(np.diff(both.indptr), 1) / balance)
+        self.x = Side.of(_BALANCE / (depth + 2))
+        self.y = Side.of(1 / np.maximum(np.diff(both.indptr), 1) / _BALANCE)
         self.y.data[: rows.shape[0]] = 1
         self._sums = table(rows.shape[1] + 1)  # each x, with those of the columns relative to it
-        self.step_work = packed.nnz // 3 + sum(rows.shape)
-        self.bound_work = rows.nnz
+        self.step_work = 2 * packed.nnz // 3 + 2 * sum(rows.shape)
+        self.bound_work = 2 * rows.nnz
         # No load has more terms than this, so none is rounded by a larger share.
         self._error = 1 + 2e-7 * (np.bincount(both.indices).max(initial=0) + 4)
 

@@ -9,14 +9,18 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
+from cflg.arrays import Mask
 from cflg.engine.balls import Balls
 from cflg.points import Points
 from cflg.prepare.distances import bounded_distances
 from cflg.prepare.paths import Adjacency
 from cflg.prepare.reduce import Core
-from cflg.run import Run
+from cflg.run import Run, log
 
+SECOND = 200_000_000
+"""The unit of work: about the operations that one core does in a second."""
 
 
 class Step(NamedTuple):
@@ -42,7 +46,7 @@ class Board:
     `halt` is raised when the two meet or the run must end. Kernels watch it.
     """
 
-    def __init__(self, core: Core, run: Run, halt: np.ndarray, ceiling: float = math.inf) -> None:
+    def __init__(self, core: Core, run: Run, halt: Mask, ceiling: float = math.inf) -> None:
         self.core, self.run, self.halt = core, run, halt
         self.graph = Adjacency.of(core.graph)
         self.cover: Points | None = None
@@ -50,7 +54,7 @@ class Board:
         self.notes: list[str] = []
         self._ceiling = ceiling - core.fixed
         self._lock = threading.Lock()
-        self.prove(run.known_bound - core.fixed)
+        self.prove(max(run.known_bound - core.fixed, int(core.graph.demand.any())))
         if not core.graph.demand.any():
             self.offer(Points.none())
 
@@ -76,6 +80,12 @@ class Board:
             self.bound = max(self.bound, round_up(value))
             self._halt_if_settled()
 
+    def note(self, message: str) -> None:
+        """Tell the user of a mishap, now and in the result."""
+        if message not in self.notes:
+            self.notes.append(message)
+            log.warning("%s", message)
+
     def new_balls(self) -> Balls:
         """Return a pool of balls for one task."""
         capacity = _POOL // max(2, self.run.threads)
@@ -85,8 +95,9 @@ class Board:
         return np.random.default_rng([self.run.seed, stream])
 
     @cached_property
-    def _table(self) -> object:
-        if self.core.graph.node_count > _TABLE_NODES:
+    def _table(self) -> sparse.csr_array | None:
+        # Importing igraph can take half a second, which a short run cannot spare.
+        if self.core.graph.node_count > _TABLE_NODES or self.run.time_limit < 2:
             return None
         return bounded_distances(self.core.graph, self.core.generous)
 

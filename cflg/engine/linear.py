@@ -1,7 +1,7 @@
 """The linear relaxation of a covering problem, solved roughly, and the bound that its duals prove.
 
 The problem is to minimise Σx subject to Ax ≥ 1 and x ≥ 0, with A of ones. The method is the primal-dual
-hybrid gradient, diagonally scaled, with reflection and Halpern's anchor (Lu and Yang, 2024).
+hybrid gradient, diagonally scaled, with reflection and Halpern's anchor.
 """
 
 from __future__ import annotations
@@ -14,6 +14,12 @@ from scipy import sparse
 from cflg.arrays import Floats, Ints, Mask
 from cflg.engine.sets import Rows, Sets
 from cflg.jit import kernel, step
+
+_BALANCE = 3.0
+"""The primal step over the dual one. A calmer dual gives a better bound early."""
+
+_PERIOD = 150
+"""The steps between restarts."""
 
 _LOOK_BACK = 12
 """How many earlier columns are tried as the one that a column is stored relative to."""
@@ -44,15 +50,15 @@ class Linear:
         self.columns = columns
         parent, packed = differences(columns)
         self._packed = _Packed(parent, Rows.of(packed), Rows.of(packed.T))
-        self.step_work = packed.nnz // 3 + sum(columns.shape)
+        self.step_work = packed.nnz // 2 + 2 * sum(columns.shape)
 
     def solve(self, x: Floats, y: Floats, steps: int, halt: Mask) -> tuple[Floats, Floats]:
         """Return better primal and dual points than these."""
         # Any positive weights give steps that converge. These favour what is in use.
         by_column, by_row = np.sqrt(x + 0.01), np.sqrt(y + 0.01)
-        primal = _side(x, T["bal"] * by_column / np.maximum(self.columns @ by_row, 0.1))
-        dual = _side(y, by_row / np.maximum(by_column @ self.columns, 0.1) / T["bal"])
-        _iterate(self._packed, primal, dual, steps, T["period"], halt)
+        primal = _side(x, _BALANCE * by_column / np.maximum(self.columns @ by_row, 0.1))
+        dual = _side(y, by_row / np.maximum(by_column @ self.columns, 0.1) / _BALANCE)
+        _iterate(self._packed, primal, dual, steps, halt)
         return primal.best, dual.best
 
     def feasible(self, y: Floats) -> Floats:
@@ -60,9 +66,6 @@ class Linear:
         y = y.copy()
         _fit(Sets.of(self.columns.T), y, self.columns @ y, np.argsort(-y, kind="stable"))
         return np.maximum(y, 0) / max(1.0, (self.columns @ y).max(initial=0))
-
-
-T = dict(bal=3.0, period=150)
 
 
 def differences(columns: sparse.csr_array) -> tuple[Ints, sparse.csr_array]:
@@ -101,13 +104,13 @@ def _choose_parents(columns: Sets, marks: Ints, parent: Ints) -> None:
 
 @kernel
 def _iterate(
-    packed: _Packed, x: _Side, y: _Side, steps: int, period: int, halt: Mask
+    packed: _Packed, x: _Side, y: _Side, steps: int, halt: Mask
 ) -> None:
     columns = len(x.point)
     for done in range(steps):
         if halt[0]:
             return
-        age = done % period
+        age = done % _PERIOD
         if age == 0:
             _restart(x)
             _restart(y)

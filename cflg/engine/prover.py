@@ -1,4 +1,4 @@
-"""The task that raises the bound, and finds covers on the way."""
+"""The task that raises the bound, and finds some covers on the way."""
 
 from __future__ import annotations
 
@@ -8,141 +8,164 @@ from collections.abc import Generator
 import numpy as np
 
 from cflg.arrays import Ints
-from cflg.engine.board import Board, Step, Task, round_up
+from cflg.engine.board import SECOND, Board, Step, Task
+from cflg.engine.exact import ask_solver, is_worth_asking
+from cflg.engine.forest import Forest
 from cflg.engine.regions import partition, split
 from cflg.engine.relaxation import Relaxation
 from cflg.engine.search import Search
 from cflg.engine.setcover import SetCover
 from cflg.engine.swaps import find_cover
-from cflg.engine.tree import Tree
 from cflg.points import Points
 
-T = dict(steps=300, lpwork=3e8, stall=0.002, chase=2e8, swap=5e6, polish=3e6, cols=2000, lo=12, hi=40, whole=1.0, rc=1.0, treework=1.5e9, v=0, keep=10**6, final=600)
+T = dict(steps=300, lpwork=2.5, stall=0.002, chase=1.0, swap=0.01, polish=0.015, cols=2000, lo=12, hi=40, whole=1.0, loose=1.2, treework=8, v=0, final=600, rc=.1)
+
+_CHASE_LIMIT = 3_000
+"""The most facilities for which covers of the witnesses are sought. Each move scans them all."""
+
+Hunt = Generator[Step, None, bool]
+"""A task that ends by saying whether it met a cover of the witnesses smaller than the best."""
+
+
+def raise_bound(board: Board, stream: int) -> Task:
+    """Prove larger bounds, in campaigns that double in effort."""
+    prover = Prover(board, stream)
+    while True:
+        yield from prover.tighten()
+        yield from prover.chase()
+        while (yield from prover.branch()):
+            yield from prover.chase()
+        prover.effort *= 2
 
 
 class Prover:
-    """Works in campaigns of growing length: tighten, chase, then branch."""
+    """The stages of a campaign. Their budgets are in seconds of work, times `effort`."""
 
     def __init__(self, board: Board, stream: int) -> None:
         self.board, self.rng, self.balls = board, board.new_rng(stream), board.new_balls()
         self.relaxation = Relaxation(board.graph, self.balls, self.rng, board.halt)
-        self.search = Search(board.graph, self.balls, self.rng, board.halt)
-        self.spent = 0
-        self.lead: Points | None = None
+        self.effort, self.spent = 1.0, 0
+        self._search: Search | None = None
+        self._lead: Points | None = None  # the last cover of the witnesses
 
     def say(self, *a):
         if T["v"]:
-            print("%.2f w%.2f" % (self.board.run.elapsed, self.spent / 1.2e8), self.board.count, self.board.bound, "%.2f" % self.relaxation.value, self.relaxation.columns.shape, *a, flush=True)
+            print("%.2f w%.2f" % (self.board.run.elapsed, self.spent / SECOND), self.board.count, self.board.bound, "%.2f" % self.relaxation.value, self.relaxation.columns.shape, self.relaxation.columns.nnz, *a, flush=True)
 
-    def run(self) -> Task:
-        effort = 1.0
-        yield from self._tighten(effort)
+    def tighten(self) -> Task:
+        """Renew the witnesses until the linear bound stalls."""
+        relaxation, values, until = self.relaxation, [], self._after(T["lpwork"])
         while True:
-            yield from self._chase(effort)
-            if (yield from self._branch(effort)):
-                continue
-            effort *= 2
-            yield from self._tighten(effort)
+            if relaxation.columns.nnz:
+                relaxation.renew()
+            yield self._solve(T["steps"])
+            values.append(relaxation.value)
+            if T["v"] > 1: self.say()
+            gain = values[-1] - values[-4] if len(values) > 3 else math.inf
+            small = T["stall"] * max(values[-1], 20) / self.effort
+            if gain < (2 * small if self.spent > until else small / 3):
+                self.say("tightened", len(values))
+                return
 
-    def _step(self, work: int = 0) -> Step:
-        work, self.balls.work[0] = work + int(self.balls.work[0]), 0
-        self.spent += work
-        return Step(work)
+    def chase(self) -> Task:
+        """Find covers of the witnesses that would beat the best, and rule each out or adopt it."""
+        board, relaxation = self.board, self.relaxation
+        until, failures = self._after(T["chase"]), 0
+        while self.spent < until and failures < 3 and board.count <= _CHASE_LIMIT:
+            size = int(board.count) - 1
+            # Columns that the duals favour lead to a cover soonest, but may not hold one.
+            cover = relaxation.set_cover(size if failures == 2 else min(size, relaxation.value + T["rc"]))
+            lead = self._lead or board.cover or relaxation.places[:0]
+            start = np.flatnonzero(np.isin(cover.origin, relaxation.column_near(lead)))
+            work = int(T["swap"] * SECOND * self.effort * (3 if failures else 1))
+            chosen, work = find_cover(cover.columns, start, size, work, self.rng, board.halt)
+            yield self._step(work + 10 * cover.columns.nnz)
+            if chosen is None:
+                self._lead, failures = None, failures + 1
+            else:
+                failures = 0
+                yield self._refute(cover.origin[chosen])
+        self.say("chased", failures)
+
+    def branch(self) -> Hunt:
+        """Branch in the set cover or in its regions, then give the MIP solver a turn."""
+        board, relaxation = self.board, self.relaxation
+        yield self._solve(T["final"])
+        if board.count == math.inf:
+            return False
+        size = int(board.count) - 1
+        cover = relaxation.set_cover(size)
+        if not np.bincount(cover.columns.indices, minlength=len(cover.y)).all():
+            board.prove(size + 1)
+            return False
+        cover = cover.undominated(board.halt).solved(T["final"], board.halt)
+        parts = self._parts(cover, size)
+        yield self._step(300 * cover.columns.nnz)
+        self.say("parts", [(round(float(t.y.sum()), 1), len(t.x)) for t in parts if len(t.y) > 1][:12])
+        large = max(1, sum(len(part.y) > 20 for part in parts))
+        forest = Forest(parts, SECOND * self.effort * max(0.3, T["treework"] / large))
+        board.prove(min(forest.bound, size + 1))
+        credit, n = 0, 0
+        while not forest.is_spent:
+            tree, work = forest.grow(board.count - 1)
+            board.prove(min(forest.bound, size + 1))
+            yield self._step(work)
+            n += 1
+            if n % 200 == 0: self.say("tree", round(forest.bound, 2), round(tree.bound, 2))
+            credit += work // 12
+            is_close = len(parts) == 1 and forest.bound >= board.count - 2
+            if is_close and (credit > 0.005 * SECOND or forest.is_spent):
+                start = np.argsort(-tree.guess * self.rng.random(len(tree.guess)) ** 0.3)[:size]
+                wanted = int(board.count) - 1
+                chosen, work = find_cover(cover.columns, start, wanted, credit, self.rng, board.halt)
+                credit = 0
+                yield self._step(work)
+                if chosen is not None:
+                    self.say("found", round(tree.bound, 2))
+                    yield self._refute(cover.origin[chosen])
+                    return True
+        self.say("branched", round(forest.bound, 2))
+        return (yield from self._consult(cover, size))
+
+    def _consult(self, cover: SetCover, size: int) -> Hunt:
+        if not is_worth_asking(cover, self.effort):
+            return False
+        chosen = ask_solver(self.board, cover, size, self.effort)
+        yield self._step(int(self.effort * SECOND))
+        if chosen is not None:
+            yield self._refute(cover.origin[chosen])
+        return chosen is not None
+
+    def _parts(self, cover: SetCover, size: int) -> list[SetCover]:
+        """Keep the set cover whole if one tree might close the gap, and else split it."""
+        most = np.clip(T["cols"] * cover.y.sum() / len(cover.x), T["lo"], T["hi"]) * self.effort**0.4
+        undecided = cover.y[np.bincount(cover.columns.indices) > 1].sum()
+        if size - cover.y.sum() < T["whole"] or undecided < T["loose"] * most:
+            return [cover]
+        return list(split(cover, partition(cover, most)))
+
+    def _refute(self, columns: Ints) -> Step:
+        """Try to slide a cover of the witnesses into a true one, and add witnesses in its gaps."""
+        board, relaxation = self.board, self.relaxation
+        self._lead = places = relaxation.places[columns]
+        self._search = self._search or Search(board.graph, self.balls, self.rng, board.halt)
+        self._search.restart(places, int(T["polish"] * SECOND))
+        if self._search.is_cover:
+            board.offer(self._search.points)
+            self.say("polished")
+        gaps = relaxation.neglected(places, np.ones(len(places)), 30 + len(places))
+        relaxation.add(gaps, lasting=True)
+        return self._solve(50)
 
     def _solve(self, steps: int) -> Step:
         self.relaxation.solve(steps)
         self.board.prove(self.relaxation.value)
         return self._step()
 
-    def _tighten(self, effort: float) -> Task:
-        """Renew the witnesses until the linear bound stalls."""
-        relaxation, values, until = self.relaxation, [], self.spent + effort * T["lpwork"]
-        while True:
-            if relaxation.columns.nnz:
-                relaxation.renew()
-            yield self._solve(T["steps"])
-            values.append(relaxation.value)
-            gain = values[-1] - values[-4] if len(values) > 3 else math.inf
-            allowed = T["stall"] * max(values[-1], 20) / effort
-            if gain < allowed / 3 or (gain < allowed * 2 and self.spent > until):
-                self.say("tightened", len(values))
-                return
+    def _step(self, work: int = 0) -> Step:
+        work, self.balls.work[0] = work + int(self.balls.work[0]), 0
+        self.spent += work
+        return Step(work)
 
-    def _chase(self, effort: float) -> Task:
-        """Find covers of the witnesses that would beat the best, and add witnesses in their gaps."""
-        board, relaxation = self.board, self.relaxation
-        until, failures, found = self.spent + effort * T["chase"], 0, 0
-        while (self.spent < until or self.lead is not None) and failures < 2 and board.cover is not None:
-            size = int(board.count) - 1
-            cover = relaxation.set_cover(min(size, relaxation.value + T["rc"]))
-            start = self.lead if self.lead is not None else board.cover
-            slot = np.full(len(relaxation.x), -1)
-            slot[cover.origin] = np.arange(len(cover.origin))
-            first = slot[relaxation.column_near(start)]
-            chosen, work = find_cover(cover.columns, first[first >= 0], size, int(T["swap"] * effort * 3**failures), self.rng, board.halt)
-            yield self._step(work)
-            self.lead = None
-            failures = failures + 1 if chosen is None else 0
-            if chosen is not None:
-                found += 1
-                yield from self._refute(cover.origin[chosen])
-                if self.spent > until:
-                    self.lead = None
-        self.say("chased", found, failures)
-
-    def _refute(self, columns: Ints) -> Task:
-        """Slide a cover of the witnesses into a true one, or else add witnesses that rule it out."""
-        relaxation, places = self.relaxation, self.relaxation.places[columns]
-        self.search.improve(int(T["polish"]), places)
-        if self.search.is_cover:
-            self.board.offer(self.search.points)
-            self.say("polished")
-        self.lead = places
-        relaxation.add(relaxation.neglected(places, np.ones(len(places)), 30 + len(places)), T["keep"])
-        yield self._solve(50)
-
-    def _branch(self, effort: float) -> Generator[Step, None, bool]:
-        """Branch in the whole set cover or its regions. Say whether a smaller cover turned up."""
-        board, relaxation = self.board, self.relaxation
-        yield self._solve(T["final"])
-        size = board.count - 1
-        cover = relaxation.set_cover(size)
-        if np.bincount(cover.columns.indices, minlength=len(cover.y)).min() == 0:
-            board.prove(size + 1)
-            return False
-        cover = cover.undominated(board.halt).solved(T["final"], board.halt)
-        most = np.clip(T["cols"] * cover.y.sum() / len(cover.x), T["lo"], T["hi"]) * effort**0.4
-        loose = cover.y[np.bincount(cover.columns.indices) > 1].sum()
-        if size - cover.y.sum() < T["whole"] or loose < 1.5 * most:
-            parts = [cover]
-        else:
-            parts = list(split(cover, partition(cover, most)))
-        settled = sum(part.cost.min() for part in parts if len(part.y) == 1)
-        trees = [Tree(part) for part in parts if len(part.y) > 1]
-        yield self._step(100 * cover.columns.nnz)
-        self.say("parts", [(round(t.cover.y.sum(), 1), len(t.cover.x)) for t in trees])
-        until, batches = self.spent + effort * T["treework"], 0
-        while True:
-            bounds = [round_up(tree.bound) if tree.cover.is_unit and tree.bound < math.inf else tree.bound for tree in trees]
-            total = settled + sum(bounds)
-            board.prove(min(total, size + 1))
-            live = [index for index, tree in enumerate(trees) if not tree.is_spent]
-            if not live or self.spent > until or board.halt[0]:
-                break
-            index = min(live, key=lambda index: trees[index].work)
-            tree, before = trees[index], trees[index].work
-            tree.grow(board.count - 1 - (total - bounds[index]) + 1e-5)
-            yield self._step(tree.work - before)
-            batches += 1
-            if T["v"] and batches % 100 == 0:
-                self.say("tree", round(settled + sum(t.bound for t in trees), 2), sum(t.nodes for t in trees))
-            if len(parts) == 1 and (batches % 8 == 0 or tree.is_spent):
-                start = np.argsort(-tree.guess * self.rng.random(len(tree.guess)) ** 0.3)[: int(size)]
-                chosen, work = find_cover(cover.columns, start, int(board.count - 1), (tree.work - before) * (10 if tree.is_spent else 1), self.rng, board.halt)
-                yield self._step(work)
-                if chosen is not None:
-                    self.say("found", tree.nodes, round(tree.bound, 2))
-                    yield from self._refute(cover.origin[chosen])
-                    return True
-        self.say("branched", round(settled + sum(t.bound for t in trees), 2))
-        return False
+    def _after(self, seconds: float) -> float:
+        return self.spent + seconds * self.effort * SECOND

@@ -17,8 +17,9 @@ from cflg.engine.setcover import SetCover
 def split(cover: SetCover, region: Ints) -> Iterator[SetCover]:
     """Yield each region's set cover. The columns of `cover` cost 1, and its duals overload none."""
     rows = cover.columns.T.tocsr()
-    weights = cover.y + 1e-5
+    weights = cover.y + 1e-7
     loads = cover.columns @ weights
+    duals = cover.y / loads.max(initial=1)
     spanned = np.diff((cover.columns @ _membership(region)).indptr)
     order = np.argsort(region, kind="stable")
     for members in np.split(order, np.flatnonzero(np.diff(region[order])) + 1):
@@ -27,7 +28,7 @@ def split(cover: SetCover, region: Ints) -> Iterator[SetCover]:
         shape = len(members), len(touched)
         columns = sparse.csr_array((block.data, local, block.indptr), shape=shape).T.tocsr()
         cost = np.where(spanned[touched] > 1, columns @ weights[members] / loads[touched], 1.0)
-        part = SetCover(columns, cost, cover.origin[touched], cover.x[touched], cover.y[members])
+        part = SetCover(columns, cost, cover.origin[touched], cover.x[touched], duals[members])
         yield part.merged(_cheapest_twin(columns, cost))
 
 

@@ -19,7 +19,12 @@ from cflg.points import Points
 from cflg.prepare.graph import NOISE
 from cflg.prepare.paths import Adjacency
 
-T = dict(thr=0.97, stay=2, add=3.0, first=10)
+_FOREVER = 1 << 60
+_STAY = 2
+"""The rounds for which a new witness is kept, even if it is slack."""
+
+_ENOUGH = 0.97
+"""A point with this share of a facility is not worth a witness."""
 
 
 class Relaxation:
@@ -48,11 +53,11 @@ class Relaxation:
         """The bound that the last solve proved."""
         return float(self.duals.sum())
 
-    def add(self, points: Points, rounds: int = 0) -> None:
-        """Add witnesses, which stay for some rounds even if they are slack."""
+    def add(self, points: Points, *, lasting: bool = False) -> None:
+        """Add witnesses. Lasting ones stay even when they are slack."""
         self.witnesses = Points.join(self.witnesses, points)
         self._y = np.append(self._y, np.zeros(len(points)))
-        until = np.full(len(points), self.round + rounds + T["stay"])
+        until = np.full(len(points), _FOREVER if lasting else self.round + _STAY)
         self._keep_until = np.append(self._keep_until, until)
 
     def solve(self, steps: int) -> None:
@@ -61,32 +66,33 @@ class Relaxation:
         linear = Linear(self.columns)
         self.x, self._y = linear.solve(self.x, self._y, steps, self.halt)
         self.duals = linear.feasible(self._y)
-        self._spend(4 * self.columns.nnz + steps * linear.step_work)
+        self._spend(8 * self.columns.nnz + steps * linear.step_work)
 
     def renew(self) -> None:
         """Swap witnesses that have been slack for points that the fractional cover neglects."""
         self.round += 1
         useful = self._y > 1e-4
-        self._keep_until[useful] = np.maximum(self._keep_until[useful], self.round + T["stay"] - 1)
+        self._keep_until[useful] = np.maximum(self._keep_until[useful], self.round + 1)
         kept = self._keep_until >= self.round
         self.witnesses, self._y = self.witnesses[kept], self._y[kept]
         self._keep_until = self._keep_until[kept]
         support = self.x > 1e-3
-        self.add(self.neglected(self.places[support], self.x[support], 60 + T["add"] * self.value))
+        self.add(self.neglected(self.places[support], self.x[support], 60 + 3 * self.value))
 
     def neglected(self, facilities: Points, shares: Floats, most: float) -> Points:
         """Return at most `most` points that facilities of these sizes leave short of covered."""
         reach = reach_of(self.graph, self.balls, facilities, 1 + NOISE / 2)
         points, share, _ = least_covered(self.graph, reach, shares)
-        self._spend(5 * reach.nnz + 30 * len(share))
-        short = share < T["thr"]
+        self._spend(10 * reach.nnz + 60 * len(share))
+        short = share < _ENOUGH
         points, share = points[short], share[short] + 1e-3 * self.rng.random(short.sum())
         # A point that is worse off than all on the edges around it stands for them.
         ends = self.graph.ends[points.edge]
         least = np.full(len(self.graph.starts), np.inf)
         np.minimum.at(least, ends, share[:, None])
         worst = (least[ends] == share[:, None]).sum(axis=1)
-        return points[np.argsort(share - 0.3 * worst + 0.1 * self.rng.random(len(share)))[: int(most)]]
+        rank = share - 0.3 * worst + 0.1 * self.rng.random(len(share))
+        return points[np.sort(np.argsort(rank)[: int(most)])]
 
     def set_cover(self, size: float) -> SetCover:
         """Return the set cover, without the columns that no cover of this size can use."""
@@ -111,7 +117,7 @@ class Relaxation:
         self.places, self.columns = self._all_places[kept], sets[kept]
         self._owner = (np.cumsum(kept) - 1)[owner]
         self.x = np.bincount(self.column_near(before), shares, len(self.places)).astype(float)
-        self._spend(4 * reach.nnz + 3 * sets.nnz)
+        self._spend(8 * reach.nnz + 6 * sets.nnz)
 
     def _first_witnesses(self) -> Points:
         """Return random points, several for each ball's worth of nodes, and tips before others."""
@@ -123,7 +129,7 @@ class Relaxation:
         ball = max(1.0, reach_of(graph, self.balls, points[:20], 1.0).nnz / len(points[:20]))
         chosen = np.argsort(rng.random(len(edges)) / (1 + 3 * tips.any(axis=1)))
         # In edge order, neighbouring witnesses are also neighbours in memory.
-        return points[chosen[: 50 + int(T["first"] * len(graph.starts) / ball)]].sorted()
+        return points[chosen[: 50 + int(10 * len(graph.starts) / ball)]].sorted()
 
     def _spend(self, work: int) -> None:
-        self.balls.work[0] += work + 100_000
+        self.balls.work[0] += work + 200_000

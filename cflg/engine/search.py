@@ -20,6 +20,12 @@ from cflg.jit import kernel, routine, step
 from cflg.points import Points
 from cflg.prepare.paths import Adjacency, forget, offer, pending, settle
 
+_WINDOW = 60
+"""The facilities that one episode may move."""
+
+_NUDGE = 10
+"""One move in this many shifts a facility beside the gap, whatever its loss. That slides chains."""
+
 # The counters of a roster.
 _FREE, _TOP, _SIZE, _CLOCK = range(4)
 
@@ -72,23 +78,30 @@ class Search:
         return Points(cover.host[placed], cover.offset[placed])
 
     @property
+    def moves(self) -> int:
+        """The number of facilities that have ever been placed."""
+        return int(self._state.roster.counters[_CLOCK])
+
+    @property
     def is_cover(self) -> bool:
         return not self._state.cover.gap_count[0]
 
-    def improve(self, work: int, start: Points | None = None) -> None:
+    def improve(self, work: int, patience: int) -> None:
         """Close any gaps greedily, then run episodes, for about this much work.
 
-        With `start`, first move to those places, and try to close their gaps with no more of them.
+        An episode gives up after `patience` moves for each facility in its window.
         """
-        start = Points.none() if start is None else start
-        _improve(self._state, start.edge, start.offset, work, T["window"], T["moves"], T["fade"])
+        nowhere = Points.none()
+        _improve(self._state, nowhere.edge, nowhere.offset, work, patience)
 
-
-T = dict(window=60, moves=30, fade=40)
+    def restart(self, points: Points, work: int) -> None:
+        """Move to these places, and try to close their gaps with no more facilities."""
+        _improve(self._state, points.edge, points.offset, work, 0)
 
 
 @kernel
-def _improve(state: _State, hosts: Ints, offsets: Floats, work: int, window: int, moves: int, fade: int) -> None:
+def _improve(state: _State, hosts: Ints, offsets: Floats, work: int, patience: int) -> None:
+    """Restart from the given places, if any, or else run episodes. One kernel compiles once."""
     cover, roster, spent = state.cover, state.roster, state.balls.work
     until = spent[0] + work
     if len(hosts):
@@ -99,12 +112,12 @@ def _improve(state: _State, hosts: Ints, offsets: Floats, work: int, window: int
         _wander(state, len(cover.host), work, work)
     _close_window(roster)
     while spent[0] < until and not (len(hosts) or cover.gap_count[0] or state.halt[0]):
-        _open_window(state, window, fade)
+        _open_window(state)
         size = _save(cover, roster)
-        patience = moves * size
-        while size and _wander(state, size - 1, patience, work):
+        moves = patience * size
+        while size and _wander(state, size - 1, moves, work):
             size = _save(cover, roster)
-        if not _wander(state, size, patience, work):
+        if not _wander(state, size, moves, work):
             _replace_window(state, roster.saved_host, roster.saved_offset, size)
         _close_window(roster)
 
@@ -116,7 +129,9 @@ def _wander(state: _State, size: int, moves: int, work: int) -> bool:
     until, gap = balls.work[0] + work, -1
     while True:
         if roster.counters[_SIZE] + (gap >= 0) > size:
-            facility = _dismiss(roster, _cheapest(roster, cover.loss))
+            nudge = gap >= 0 and roll(dice, _NUDGE) == 0
+            neighbour = cover.visitor[graph.ends[gap, roll(dice, 2)], 0] if nudge else NOBODY
+            facility = _dismiss(roster, _leaver(roster, cover.loss, neighbour))
             switch(graph, balls, cover, facility, False)
             cover.host[facility] = -1
             continue
@@ -135,9 +150,7 @@ def _wander(state: _State, size: int, moves: int, work: int) -> bool:
         if roster.counters[_SIZE] < size:
             gap = cover.gaps[gaps - 1]
         else:
-            for slot in range(gaps):
-                cover.weight[cover.gaps[slot]] += 1
-            gap = cover.gaps[roll(dice, gaps)]
+            gap = _press_gaps(cover, dice)
             balls.work[0] += size + gaps
 
 
@@ -153,15 +166,30 @@ def _replace_window(state: _State, hosts: Ints, offsets: Floats, count: int) -> 
 
 
 @step
-def _cheapest(roster: _Roster, loss: Ints) -> int:
-    """Return the window's slot of least loss: the oldest of equals, and not the newest of all."""
+def _press_gaps(cover: Coverage, dice: Dice) -> int:
+    """Make every gap heavier, and return the heaviest of three."""
+    count = cover.gap_count[0]
+    for slot in range(count):
+        cover.weight[cover.gaps[slot]] += 1
+    best = -1
+    for _ in range(3):
+        gap = cover.gaps[roll(dice, count)]
+        if best < 0 or cover.weight[gap] > cover.weight[best]:
+            best = gap
+    return best
+
+
+@step
+def _leaver(roster: _Roster, loss: Ints, wanted: int) -> int:
+    """Return the slot of `wanted`, or else of the oldest of least loss. The newest one stays."""
     best, least, oldest = 0, 1 << 62, 0
     for slot in range(roster.counters[_SIZE]):
         facility = roster.window[slot]
-        if loss[facility] <= least:
+        price = -1 if facility == wanted else loss[facility]
+        if price <= least:
             born = roster.born[facility]
-            if born != roster.counters[_CLOCK] and (loss[facility] < least or born < oldest):
-                best, least, oldest = slot, loss[facility], born
+            if born != roster.counters[_CLOCK] and (price < least or born < oldest):
+                best, least, oldest = slot, price, born
     return best
 
 
@@ -204,7 +232,7 @@ def _open_everything(cover: Coverage, roster: _Roster) -> None:
 
 
 @step
-def _open_window(state: _State, size: int, fade: int) -> None:
+def _open_window(state: _State) -> None:
     """Free the facilities nearest to a random one, and let the weights among them fade."""
     graph, cover, roster, frontier = state.graph, state.cover, state.roster, state.balls.frontier
     state.balls.work[0] += 100
@@ -225,8 +253,8 @@ def _open_window(state: _State, size: int, fade: int) -> None:
         for arc in range(graph.starts[node], graph.starts[node + 1]):
             edge = graph.arc_edge[arc]
             if graph.ends[edge, 0] == node:
-                reweigh(cover, edge, cover.weight[edge] - (cover.weight[edge] - 1) * fade // 100)
-        if roster.counters[_SIZE] >= size:
+                reweigh(cover, edge, 1 + (cover.weight[edge] - 1) * 2 // 3)
+        if roster.counters[_SIZE] >= _WINDOW:
             break
     forget(frontier, cover.touched, settled)
     state.balls.work[0] += 40 * settled

@@ -79,7 +79,7 @@ def _search(search: _Swaps, start: Ints, size: int, work: int, halt: Mask) -> No
 def _cheapest(search: _Swaps) -> int:
     """Return the slot of least loss: the oldest of equals, and not the newest of all."""
     best, least, oldest = 0, 1 << 62, 0
-    search.counters[_WORK] += 50 + search.counters[_SIZE]
+    search.counters[_WORK] += 20 + search.counters[_SIZE]
     for slot in range(search.counters[_SIZE]):
         loss, changed = search.loss[search.chosen[slot]], search.changed[search.chosen[slot]]
         if changed != search.counters[_CLOCK] and (loss < least or (loss == least and changed < oldest)):
@@ -136,7 +136,7 @@ def _remove(search: _Swaps, slot: int) -> None:
             _credit(search, row, search.weight[row])
         elif search.times[row] == 1:
             search.loss[search.keeper[row]] += search.weight[row]
-    counters[_WORK] += 6 * (search.columns.starts[column + 1] - search.columns.starts[column])
+    counters[_WORK] += 2 * (search.columns.starts[column + 1] - search.columns.starts[column])
 
 
 @step
@@ -144,4 +144,4 @@ def _credit(search: _Swaps, row: int, amount: int) -> None:
     start, stop = search.rows.starts[row], search.rows.starts[row + 1]
     for at in range(np.uint64(start), np.uint64(stop)):
         search.gain[np.uint32(search.rows.index[at])] += amount
-    search.counters[_WORK] += 5 + (stop - start) // 3
+    search.counters[_WORK] += 2 + (stop - start) // 8

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cflg.engine.board import Board, Task
+from cflg.engine.board import SECOND, Board, Task
 from cflg.engine.sketch import rough_cover
 from cflg.points import Points
 from cflg.prepare.reduce import reduce
@@ -17,10 +17,7 @@ from cflg.problem import Problem
 from cflg.run import Outcome, Run
 from cflg.verify import check
 
-WORK_UNIT = 120_000_000
-"""The operations in one unit of a work limit."""
-
-_GRACE = 0.4
+_GRACE = 0.25
 """The seconds past the limit that a run waits for its first proper cover."""
 
 _FINISH = 2.5e-6
@@ -67,15 +64,16 @@ class Team:
             self._standing()[1],
             self._reason(),
             timings={"prepare": prepared, "solve": run.elapsed - prepared},
-            notes=tuple(dict.fromkeys(board.notes)) if board else (),
+            notes=tuple(board.notes) if board else (),
         )
 
     def _watch(self) -> None:
         run, reserve = self.run, _FINISH * self.problem.network.edge_count
         shown, shown_at = None, 0.0
+        last_call = max(run.time_limit, run.elapsed) + _GRACE
         while not self.done.wait(0.01) and not self.halt[0] and not run.interrupted:
             has_cover = self.board is not None and self.board.cover is not None
-            if run.elapsed + reserve > run.time_limit + (0 if has_cover else _GRACE):
+            if run.elapsed + reserve > (run.time_limit if has_cover else last_call):
                 return
             if self._standing() != shown or time.monotonic() > shown_at + 1:
                 shown, shown_at = self._standing(), time.monotonic()
@@ -98,7 +96,7 @@ class Team:
 
     def _out_of_work(self) -> bool:
         limit = self.run.work_limit
-        return limit is not None and self.work >= limit * WORK_UNIT
+        return limit is not None and self.work >= limit * SECOND
 
     def _lead(self) -> None:
         try:

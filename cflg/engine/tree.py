@@ -1,16 +1,16 @@
 """Best-first branch and bound for a set cover, branching on pairs of rows.
 
-Many columns are almost alike, so barring one of them changes nothing. The question here is Ryan and
-Foster's: does some chosen column cover both of these rows? Yes adds a row, and no bars every such
-column. Both raise the bound.
+Many columns are almost alike, so barring one of them changes little. The *question* here is Ryan
+and Foster's: does some chosen column cover both of these rows? Yes adds a row, and no bars every
+such column. Both raise the bound. Single columns are questions too, for when no pair is left.
 """
 
 from __future__ import annotations
 
 import heapq
-import itertools
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,19 +21,46 @@ from cflg.engine.batch import BARRED, Batch
 from cflg.engine.lanes import LANES
 from cflg.engine.setcover import SetCover
 
-T = dict(steps=150, bal=2.5, pairs=300, power=2, retry=0.1, tries=2, strong=64)
+_STEPS = 150
+"""The steps of the linear solver at each node."""
+
+_PAIRS = 300
+"""The pairs that may be asked about. The first `_TRIALS` are tried at the root."""
+_TRIALS = 64
+
+_MEMORY = 200_000_000
+"""The bytes that a tree may spend on its nodes' linear solutions. Later nodes share older ones."""
+
+NO, YES = 0, 1
 
 
-@dataclass(order=True)
+class _Lesson(NamedTuple):
+    """The answer that made a node, and the square of the share of x that it moved."""
+
+    answer: int
+    question: int
+    weight: float
+
+
+@dataclass(frozen=True)
 class _Node:
     bound: float
-    number: int
-    yes: tuple[int, ...] = field(compare=False)
-    no: tuple[int, ...] = field(compare=False)
-    start: NDArray[np.float16] = field(compare=False)  # x, y, then the duals of `yes`
-    estimate: float = field(compare=False)  # the parent's linear optimum, roughly
-    lesson: tuple[int, int, float] | None = field(compare=False)  # side, question, and its weight
-    tries: int = field(default=0, compare=False)
+    estimate: float  # its parent's linear optimum, roughly
+    start: NDArray[np.float16]  # x, y, then the duals of the first questions in `yes`
+    yes: tuple[int, ...] = ()
+    no: tuple[int, ...] = ()
+    lesson: _Lesson | None = None
+    tries: int = 0
+
+    def __lt__(self, other: _Node) -> bool:
+        return (self.bound, self.tries) < (other.bound, other.tries)
+
+    def children(self, question: int, share: float) -> list[_Node]:
+        no, yes = _Lesson(NO, question, share**2), _Lesson(YES, question, (1 - share) ** 2)
+        return [
+            replace(self, no=(*self.no, question), lesson=no, tries=0),
+            replace(self, yes=(*self.yes, question), lesson=yes, tries=0),
+        ]
 
 
 class Tree:
@@ -41,132 +68,119 @@ class Tree:
 
     Attributes:
         guess: The fractional cover of a node that might hold the optimum.
-        is_spent: Whether growing cannot raise the bound, as its best node is whole or none is left.
+        work: The operations done so far.
     """
 
     def __init__(self, cover: SetCover) -> None:
-        rows, x, y, cost = cover.columns.T.tocsr(), cover.x, cover.y, cover.cost
-        self.cover = cover
-        self._fixed, self._columns = rows.shape
-        self._cost = cost
-        singles = sparse.eye_array(self._columns, dtype=np.int8, format="csr")
-        self._questions = sparse.vstack([_pairs(rows, x, y), singles], format="csr")
-        count = self._questions.shape[0]
-        self._batch = Batch(rows, self._questions, T["bal"])
-        self._gains, self._weights = np.zeros((2, count)), np.zeros((2, count))
-        self._numbers = itertools.count()
-        root = _Node(float(y.sum()), 0, (), (), np.append(x, y).astype(np.float16), float(cost @ x), None)
-        self._open = [root]
-        self._trials = self._trial_nodes(root, self._questions @ x)
-        self.floor = math.inf  # the least bound of a node that was closed
-        self.nodes = self.work = 0
-        self.guess = x
+        rows = cover.columns.T.tocsr()
+        self.cover, self.guess, self.work = cover, cover.x, 40 * rows.nnz
+        singles = sparse.eye_array(len(cover.x), dtype=np.int8, format="csr")
+        self._questions = sparse.vstack([_pairs(rows, cover.x, cover.y), singles], format="csr")
+        self._batch = Batch(rows, self._questions)
+        self._gains, self._weights = np.zeros((2, 2, self._questions.shape[0]))
+        start = np.append(cover.x, cover.y).astype(np.float16)
+        root = _Node(0.0, float(cover.cost @ cover.x), start)
+        self._open, self._closed_at = [root], math.inf
         self._history: list[float] = []
+        shares = self._questions @ cover.x
+        worthy = np.flatnonzero(abs(shares - 0.5) < 0.3)[:_TRIALS].tolist()
+        self._trials = [child for asked in worthy for child in root.children(asked, shares[asked])]
+
+    @property
+    def bound(self) -> float:
+        """No solution costs less."""
+        return min(self._closed_at, self._open[0].bound if self._open else math.inf)
 
     @property
     def is_spent(self) -> bool:
+        """Whether growing is useless: no node is left, or the best one seems to be a solution."""
         if not self._open or self._open[0].tries > 6:
             return True
         history = self._history
         stalled = len(history) > 30 and history[-1] - history[len(history) // 2] < 0.01
         return stalled and not self.cover.is_unit
 
-    @property
-    def bound(self) -> float:
-        """No solution costs less."""
-        return min(self.floor, self._open[0].bound if self._open else math.inf)
-
     def grow(self, cutoff: float) -> None:
-        """Solve one batch of nodes, and close those above `cutoff`."""
+        """Solve one batch of nodes, and close those whose bound passes `cutoff`."""
         if self._trials:
             self._solve(self._trials[-LANES:])
             del self._trials[-LANES:]
             return
         nodes = [heapq.heappop(self._open) for _ in range(min(LANES, len(self._open)))]
         self._history.append(nodes[0].bound)
-        bounds, estimates = self._solve(nodes)
-        batch = self._batch
-        shares = batch.activities(self._fixed + np.arange(self._questions.shape[0])).T.clip(0, 1)
-        weights = np.stack([shares, 1 - shares]) ** np.float32(T["power"])
-        weights *= (shares > 0.05) & (shares < 0.95)
-        rates = self._rates()
-        questions = (weights[0] * weights[1] * (rates[0] * rates[1]).astype(np.float32)).argmax(axis=1)
-        starts = np.vstack([batch.x.best[:-1], batch.y.best[: self._fixed]]).T.astype(np.float16)
-        self.guess = batch.x.best[:-1, 0].astype(float)
-        for lane, node in enumerate(nodes):
-            bound = max(node.bound, bounds[lane])
-            if bound > cutoff:
-                self.floor = min(self.floor, bound)
-                continue
-            duals = batch.y.best[[self._fixed + question for question in node.yes], lane]
-            start = np.append(starts[lane], duals.astype(np.float16))
-            question, estimate = int(questions[lane]), estimates[lane]
-            undecided = 0.05 < shares[lane, question] < 0.95
-            if not undecided or (estimate - bound > T["retry"] and node.tries < T["tries"]):
-                self._push(bound, node.yes, node.no, start, estimate, None, node.tries + 1)
-                continue
-            lessons = [(side, question, float(weights[side, lane, question])) for side in (0, 1)]
-            self._push(bound, node.yes, (*node.no, question), start, estimate, lessons[0])
-            self._push(bound, (*node.yes, question), node.no, start, estimate, lessons[1])
+        solved = self._solve(nodes)
+        self.guess = self._batch.x.best[:-1, 0].astype(float)
+        for node, (question, share) in zip(solved, self._choose(), strict=False):
+            if node.bound > cutoff:
+                self._closed_at = min(self._closed_at, node.bound)
+            elif question < 0 or (node.estimate - node.bound > 0.1 and node.tries <= 2):
+                heapq.heappush(self._open, node)
+            else:
+                for child in node.children(question, share):
+                    heapq.heappush(self._open, child)
 
-    def _push(self, bound: float, *fields: object) -> None:
-        heapq.heappush(self._open, _Node(bound, -next(self._numbers), *fields))
-
-    def _trial_nodes(self, root: _Node, shares: Floats) -> list[_Node]:
-        """Return both children of the root for the first questions, to learn what each is worth."""
-        trials = []
-        for question in np.flatnonzero((shares > 0.2) & (shares < 0.8))[: T["strong"]].tolist():
-            for side, weight in enumerate([shares[question], 1 - shares[question]]):
-                answers = ((question,), ()) if side else ((), (question,))
-                lesson = side, question, weight ** T["power"]
-                trials.append(_Node(0.0, 0, *answers, root.start, root.estimate, lesson))
-        return trials
-
-    def _rates(self) -> Floats:
-        """Return the gain for each unit of weight that each answer is expected to bring."""
+    def _choose(self) -> list[tuple[int, float]]:
+        """Return each lane's most promising question, or −1, and the share of x that says yes."""
+        count = self._questions.shape[0]
+        shares = self._batch.activities(len(self.cover.y) + np.arange(count)).T
         usual = (self._gains.sum(axis=1) + 1e-3) / (self._weights.sum(axis=1) + 1e-2)
-        prior = np.tile(usual[:, None], self._gains.shape[1])
-        prior[0, -self._columns :] /= 5
-        return np.maximum((self._gains + 0.1 * prior) / (self._weights + 0.1), 1e-3)
+        prior = np.tile(usual[:, None], count)
+        prior[NO, -len(self.cover.x) :] /= 5
+        rates = np.maximum((self._gains + 0.1 * prior) / (self._weights + 0.1), 1e-3)
+        promise = shares * (1 - shares) * np.sqrt(rates[NO] * rates[YES], dtype=np.float32)
+        promise *= abs(shares - 0.5) < 0.46
+        return [
+            (question if promise[lane, question] > 0 else -1, float(shares[lane, question]))
+            for lane, question in enumerate(promise.argmax(axis=1).tolist())
+        ]
 
-    def _solve(self, nodes: list[_Node]) -> tuple[Floats, Floats]:
-        """Return the nodes' bounds and estimates, and learn from the latter."""
-        batch, fixed, questions = self._batch, self._fixed, self._questions
-        x, y = batch.x, batch.y
-        asked = fixed + np.array(sorted({q for node in nodes for q in node.yes}), dtype=np.int64)
-        x.data[:-1], y.data[asked], y.best[asked] = self._cost[:, None], -BARRED, 0
+    def _solve(self, nodes: list[_Node]) -> list[_Node]:
+        """Return the nodes with their linear programs solved further, and learn from them."""
+        x, y, rows = self._batch.x, self._batch.y, len(self.cover.y)
+        asked = rows + np.array(sorted({q for node in nodes for q in node.yes}), dtype=np.int64)
+        x.data[:-1], y.data[asked], y.best[asked] = self.cover.cost[:, None], -BARRED, 0
         for lane, node in enumerate(nodes):
-            x.best[:-1, lane] = node.start[: self._columns]
-            y.best[:fixed, lane] = node.start[self._columns : self._columns + fixed]
-            yes, duals = [fixed + q for q in node.yes], node.start[self._columns + fixed :]
-            y.data[yes, lane], y.best[yes[: len(duals)], lane] = 1, duals
-            for q in node.no:
-                x.data[questions.indices[questions.indptr[q] : questions.indptr[q + 1]], lane] = BARRED
-        x.best[x.data == BARRED] = 0
-        active = np.append(np.arange(fixed), asked)
-        bounds = batch.solve(active, T["steps"])
+            self._load(node, lane)
+        active = np.append(np.arange(rows), asked)
+        bounds = self._batch.solve(active, _STEPS)
+        self.work += _STEPS * self._batch.step_work + self._batch.bound_work + 250_000
+
         duals = np.einsum("ij,ij->j", np.maximum(y.data[active], 0), y.best[active])
-        estimates = np.maximum(bounds, (duals + self._cost @ x.best[:-1]) / 2)
-        for node, estimate in zip(nodes, estimates, strict=False):
+        estimates = np.maximum(bounds, (duals + self.cover.cost @ x.best[:-1]) / 2).tolist()
+        starts = np.vstack([x.best[:-1], y.best[:rows]]).T.clip(0, 1e4).astype(np.float16)
+        is_full = len(self._open) * starts[0].nbytes > 2 * _MEMORY
+        solved = []
+        for lane, node in enumerate(nodes):
             if node.lesson:
-                side, question, weight = node.lesson
-                self._gains[side, question] += min(1.0, max(0.0, estimate - node.estimate))
-                self._weights[side, question] += weight
-        self.nodes += len(nodes)
-        self.work += T["steps"] * batch.step_work + batch.bound_work + 100_000
-        return bounds, estimates
+                answer, question, weight = node.lesson
+                self._gains[answer, question] += min(1.0, max(0.0, estimates[lane] - node.estimate))
+                self._weights[answer, question] += weight
+            extra = y.best[[rows + question for question in node.yes], lane].clip(0, 1e4)
+            start = node.start if is_full else np.append(starts[lane], extra.astype(np.float16))
+            bound = max(node.bound, float(bounds[lane]))
+            solved.append(_Node(bound, estimates[lane], start, node.yes, node.no, None, node.tries + 1))
+        return solved
+
+    def _load(self, node: _Node, lane: int) -> None:
+        x, y, questions = self._batch.x, self._batch.y, self._questions
+        columns, rows = self.cover.columns.shape
+        x.best[:-1, lane], y.best[:rows, lane] = node.start[:columns], node.start[columns:][:rows]
+        yes, duals = [rows + question for question in node.yes], node.start[columns + rows :]
+        y.data[yes, lane], y.best[yes[: len(duals)], lane] = 1, duals
+        for question in node.no:
+            barred = questions.indices[questions.indptr[question] : questions.indptr[question + 1]]
+            x.data[barred, lane], x.best[barred, lane] = BARRED, 0
 
 
 def _pairs(rows: sparse.csr_array, x: Floats, y: Floats) -> sparse.csr_array:
-    """Return, for the pairs of rows that promise most, the columns that cover both."""
-    heavy = np.flatnonzero(y > 1e-3)
+    """Return, for pairs of rows with large duals and undecided x, the columns that cover both."""
+    heavy, support = np.flatnonzero(y > 1e-3), np.flatnonzero(x > 1e-3)
     rows, y = rows[heavy], y[heavy]
-    support = np.flatnonzero(x > 1e-3)
     together = sparse.triu((rows[:, support] * x[support]) @ rows[:, support].T, k=1)
     first, second = together.coords
     share = together.data.clip(0, 1)
     promise = y[first] * y[second] * (0.02 + share * (1 - share)) ** 2
-    best = np.argsort(-promise, kind="stable")[: 2 * T["pairs"]]
+    best = np.argsort(-promise, kind="stable")[: 2 * _PAIRS]
     both = rows[first[best]] * rows[second[best]]
     _, distinct = np.unique(both @ np.sin(np.arange(1.0, len(x) + 1)), return_index=True)
-    return both[np.sort(distinct)[: T["pairs"]]]
+    return both[np.sort(distinct)[:_PAIRS]]

@@ -14,6 +14,7 @@ from cflg.errors import CflgError, InputError, describe
 from cflg.experiments.results import Row
 from cflg.io.solution import dumps
 from cflg.network import Network
+from cflg.prepare.distances import import_igraph_alone
 from cflg.problem import parse_delta
 from cflg.result import Result
 from cflg.run import Run, available_cores
@@ -91,6 +92,7 @@ def warm_up(row: Row) -> None:
     if row.method != "auto":
         import_module("cflg.formulations")
     if row.method == "auto" or row.warm_start == "search":
+        import_igraph_alone()
         import_module("cflg.engine").load(Run())
 
 

@@ -25,10 +25,6 @@ def run_formulation(problem: Problem, method: str, run: Run) -> Outcome:
     started = time.monotonic()
     layout = prepare(problem, method)
     timings = {"prepare": time.monotonic() - started, "build": 0.0, "solve": 0.0}
-    if run.warm_start == "search":
-        from cflg.engine import load
-
-        load(run)
     try:
         model = build(layout, method, timings, _reporting_checkpoint(run))
     except Stopped:

@@ -1,6 +1,8 @@
 """Distances up to a radius, by igraph, in memory that follows the pairs within that radius."""
 
+import sys
 from collections.abc import Callable, Iterator
+from importlib import import_module
 
 import numpy as np
 from scipy import sparse
@@ -35,6 +37,19 @@ def bounded_distances(
         found.append((members[sources[row]], members[column], block[row, column].astype(float)))
     rows, columns, values = (np.concatenate(part) for part in zip(*found, strict=True))
     return sparse.csr_array((values, (rows, columns)), shape=(count, count))
+
+
+def import_igraph_alone() -> None:
+    """Import igraph without matplotlib, which takes it ten times as long.
+
+    That turns off igraph's own drawing, so it is only for a process that is all ours.
+    """
+    if "matplotlib" not in sys.modules:
+        sys.modules["matplotlib"] = None  # type: ignore[assignment]
+        try:
+            import_module("igraph")
+        finally:
+            del sys.modules["matplotlib"]
 
 
 def _links(graph: Graph, radius: float) -> sparse.csr_array:

@@ -1,0 +1,69 @@
+"""Loads every kernel before a solve, so that a compile is announced and off the clock."""
+
+from __future__ import annotations
+
+import threading
+import time
+
+import numpy as np
+from numba.core import event
+
+from cflg.engine.balls import Balls
+from cflg.engine.relaxation import Relaxation
+from cflg.engine.search import Search
+from cflg.engine.sketch import rough_cover
+from cflg.engine.swaps import find_cover
+from cflg.engine.tree import Tree
+from cflg.network import Network
+from cflg.prepare.paths import Adjacency
+from cflg.prepare.reduce import reduce
+from cflg.problem import Problem
+from cflg.run import Run, log
+
+_loaded = threading.Event()
+
+
+class _Announcer(event.Listener):
+    """Notes when numba starts to compile, which it does not when its cache serves."""
+
+    since: float | None = None
+
+    def on_start(self, _: event.Event) -> None:
+        if self.since is None:
+            self.since = time.monotonic()
+            log.warning("compiling the kernels, once: this takes about 20 s and is off the clock")
+
+    def on_end(self, _: event.Event) -> None:
+        pass
+
+
+def load(run: Run) -> None:
+    """Make the kernels ready, from the disk cache or by compiling them."""
+    if _loaded.is_set():
+        return
+    announcer = _Announcer()
+    with event.install_listener("numba:compile", announcer):
+        _call_every_kernel()
+    if announcer.since is not None:
+        run.started += time.monotonic() - announcer.since
+    _loaded.set()
+
+
+def _call_every_kernel() -> None:
+    edges = [(u, v, 1 + u * v / 7) for u in range(4) for v in range(u)]
+    problem = Problem.define(Network.from_edges(edges), 0.8)
+    rough_cover(problem)
+    core, rng, halt = reduce(problem), np.random.default_rng(0), np.zeros(1, dtype=bool)
+    graph = Adjacency.of(core.graph)
+    balls = Balls.of(graph, core.generous, 1000)
+    search = Search(graph, balls, rng, halt)
+    search.improve(1000, 1)
+    core.lift(search.points)
+    relaxation = Relaxation(graph, balls, rng, halt)
+    relaxation.solve(1)
+    cover = relaxation.set_cover(np.inf).undominated(halt)
+    relaxation.renew()
+    find_cover(cover.columns, np.arange(1), 1, 1, rng, halt)
+    tree = Tree(cover)
+    while not tree.bound:
+        tree.grow(np.inf)
