@@ -110,7 +110,7 @@ def _parse_text(delta: str, network: Network) -> float | str:
     if network.unit not in METRES:
         raise InputError(
             f'delta "{delta}" has a unit, but the lengths of {network.source} have no known one; '
-            "give a bare number, in the unit of those lengths"
+            "give a bare number in the unit of those lengths, or name that unit with --unit"
         )
     return float(match[1]) * METRES[match[2]] / METRES[network.unit]
 

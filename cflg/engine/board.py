@@ -53,6 +53,7 @@ class Board:
         self.bound = 0
         self.notes: list[str] = []
         self._ceiling = ceiling - core.fixed
+        self.solver_running = threading.Lock()  # held while there is a child process
         self._lock = threading.Lock()
         self.prove(max(run.known_bound - core.fixed, int(core.graph.demand.any())))
         if not core.graph.demand.any():

@@ -39,7 +39,7 @@ def ask_solver(board: Board, cover: SetCover, size: int, seconds: float) -> Ints
         integer=np.ones(columns, dtype=bool),
     )
     by_work = run.work_limit is not None
-    with Solver(run.solver) as solver:
+    with board.solver_running, Solver(run.solver) as solver:
         answer = solver.solve(
             program,
             seconds=run.remaining if by_work else min(seconds, run.remaining),

@@ -3,7 +3,7 @@
 from cflg.engine.board import SECOND, Board, Step, Task
 from cflg.engine.search import Search
 
-T = dict(near=4, far=1.5, patience=30, slice=0.1, grow=1)
+T = dict(near=4, far=0.6, mid=1.5, patience=8, slice=0.1, grow=1)
 
 
 def lower_count(board: Board, stream: int) -> Task:
@@ -23,5 +23,5 @@ def lower_count(board: Board, stream: int) -> Task:
         patience = min(T["patience"], 1 + T["grow"] * search.moves / (8 * len(search.points) + 1))
         work = min(2 * work, int(T["slice"] * SECOND))
         idle = (spent - improved_at) / max(SECOND / 2, improved_at)
-        dearest = T["near"] if board.count - board.bound <= 1 else T["far"]
-        yield Step(int(balls.work[0]), min(dearest, 1 + 2 * idle))
+        dearest = {1: T["near"], 2: T["mid"]}.get(board.count - board.bound, T["far"])
+        yield Step(int(balls.work[0]), min(dearest, 0.6 + 2 * idle))

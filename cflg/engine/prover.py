@@ -18,7 +18,7 @@ from cflg.engine.setcover import SetCover
 from cflg.engine.swaps import find_cover
 from cflg.points import Points
 
-T = dict(steps=300, lpwork=2.5, stall=0.002, chase=1.0, swap=0.01, polish=0.015, cols=2000, lo=12, hi=40, whole=1.0, loose=1.2, treework=8, v=0, final=600, rc=.1)
+T = dict(per=30,steps=300, lpwork=2.5, stall=0.002, chase=1.0, swap=0.01, polish=0.015, cols=2000, lo=12, hi=40, whole=1.0, loose=1.2, treework=8, v=0, final=600, rc=.1)
 
 _CHASE_LIMIT = 3_000
 """The most facilities for which covers of the witnesses are sought. Each move scans them all."""
@@ -77,7 +77,7 @@ class Prover:
             cover = relaxation.set_cover(size if failures == 2 else min(size, relaxation.value + T["rc"]))
             lead = self._lead or board.cover or relaxation.places[:0]
             start = np.flatnonzero(np.isin(cover.origin, relaxation.column_near(lead)))
-            work = int(T["swap"] * SECOND * self.effort * (3 if failures else 1))
+            work = int(max(T["swap"] * SECOND, T["per"] * cover.columns.nnz) * self.effort * (3 if failures else 1))
             chosen, work = find_cover(cover.columns, start, size, work, self.rng, board.halt)
             yield self._step(work + 10 * cover.columns.nnz)
             if chosen is None:

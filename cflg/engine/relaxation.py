@@ -23,6 +23,9 @@ _FOREVER = 1 << 60
 _STAY = 2
 """The rounds for which a new witness is kept, even if it is slack."""
 
+_NONZEROS = 20_000_000
+"""Beyond this size, witnesses are only replaced, not added. That caps the memory."""
+
 _ENOUGH = 0.97
 """A point with this share of a facility is not worth a witness."""
 
@@ -77,12 +80,15 @@ class Relaxation:
         self.witnesses, self._y = self.witnesses[kept], self._y[kept]
         self._keep_until = self._keep_until[kept]
         support = self.x > 1e-3
-        self.add(self.neglected(self.places[support], self.x[support], 60 + 3 * self.value))
+        most = 60 + 3 * self.value
+        if self.columns.nnz > _NONZEROS:
+            most = min(most, len(kept) - len(self._y))
+        self.add(self.neglected(self.places[support], self.x[support], most))
 
     def neglected(self, facilities: Points, shares: Floats, most: float) -> Points:
         """Return at most `most` points that facilities of these sizes leave short of covered."""
         reach = reach_of(self.graph, self.balls, facilities, 1 + NOISE / 2)
-        points, share, _ = least_covered(self.graph, reach, shares)
+        points, share = least_covered(self.graph, reach, shares)
         self._spend(10 * reach.nnz + 60 * len(share))
         short = share < _ENOUGH
         points, share = points[short], share[short] + 1e-3 * self.rng.random(short.sum())

@@ -233,7 +233,7 @@ def _open_everything(cover: Coverage, roster: _Roster) -> None:
 
 @step
 def _open_window(state: _State) -> None:
-    """Free the facilities nearest to a random one, and let the weights among them fade."""
+    """Free the facilities nearest to a random one."""
     graph, cover, roster, frontier = state.graph, state.cover, state.roster, state.balls.frontier
     state.balls.work[0] += 100
     facility = roll(state.dice, roster.counters[_TOP] + 1)
@@ -250,10 +250,6 @@ def _open_window(state: _State) -> None:
             if cover.visitor[node, rank] == NOBODY:
                 break
             _admit(roster, cover.visitor[node, rank])
-        for arc in range(graph.starts[node], graph.starts[node + 1]):
-            edge = graph.arc_edge[arc]
-            if graph.ends[edge, 0] == node:
-                reweigh(cover, edge, 1 + (cover.weight[edge] - 1) * 2 // 3)
         if roster.counters[_SIZE] >= _WINDOW:
             break
     forget(frontier, cover.touched, settled)

@@ -77,19 +77,17 @@ def maximal_sets(
     return Points.join(*places), sparse.vstack(parts, format="csr")
 
 
-def least_covered(
-    graph: Adjacency, reach: sparse.csr_array, shares: Floats
-) -> tuple[Points, Floats, Floats]:
-    """Return each demand edge's least covered point, the share that covers it, and its room.
+def least_covered(graph: Adjacency, reach: sparse.csr_array, shares: Floats) -> tuple[Points, Floats]:
+    """Return each demand edge's least covered point, and the share that covers it.
 
     Point i of `reach` is a facility of size `shares[i]`. The least covered point is the middle of
-    a stretch that is covered alike, and the room is that stretch's length.
+    a stretch that is covered alike.
     """
     by_node = Rows.of(reach.T)
     edges = np.flatnonzero(graph.demand)
-    found = np.empty((3, len(edges)))
-    _write_least(graph, by_node, _Sweep.of(by_node), edges, shares, found)
-    return Points(edges, found[0]), found[1], found[2]
+    offsets, least = np.zeros(len(edges)), np.full(len(edges), np.inf)
+    _write_least(graph, by_node, _Sweep.of(by_node), edges, shares, offsets, least)
+    return Points(edges, offsets), least
 
 
 def _buffer(rows: int, entries: int) -> Rows:
@@ -162,25 +160,27 @@ def _write_sets(
 
 @kernel
 def _write_least(
-    graph: Adjacency, by_node: Rows, sweep: _Sweep, edges: Ints, shares: Floats, found: Floats
+    graph: Adjacency,
+    by_node: Rows,
+    sweep: _Sweep,
+    edges: Ints,
+    shares: Floats,
+    offsets: Floats,
+    least: Floats,
 ) -> None:
     for at in range(len(edges)):
         points, events = _prepare(graph, by_node, sweep, edges[at])
-        share = 0.0
+        low = share = 0.0
         for slot in range(points):
             if sweep.until[slot] >= 0:
                 share += shares[sweep.point[slot]]
-        low, least = 0.0, np.inf
         for index in range(events):
             position, event = sweep.position[index], sweep.event[index]
-            if share < least and (position > low or events == 1):
-                least = share
-                found[0, at], found[1, at], found[2, at] = (low + position) / 2, share, position - low
+            if share < least[at] and (position > low or events == 1):
+                offsets[at], least[at] = (low + position) / 2, share
             if index + 1 < events:
                 share += shares[sweep.point[event]] if event >= 0 else -shares[sweep.point[~event]]
             low = position
-        if least == np.inf:
-            found[0, at], found[1, at], found[2, at] = 0.0, np.inf, 0.0
 
 
 @step

@@ -50,7 +50,10 @@ class Team:
             self._watch()
         finally:
             self.halt[0] = True
-            self.done.wait(0.3)
+            self.done.wait(0.05)  # A worker that is in a long step ends soon after, on its own.
+            if self.board:
+                with self.board.solver_running:
+                    pass
         if self.failure:
             raise self.failure
         board, covers = self.board, [] if self.start is None else [self.start]

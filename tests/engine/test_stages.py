@@ -1,0 +1,86 @@
+"""Each way of proving a bound works alone, and a failing one costs only itself."""
+
+import subprocess
+
+import numba
+import numpy as np
+import pytest
+from oracle import optimum
+
+import cflg
+from cflg import engine
+from cflg.engine import prover
+from cflg.engine.forest import Forest
+from cflg.milp import child
+
+
+def lattice(seed):
+    """A network whose linear bound is often short of its optimum."""
+    rng = np.random.default_rng(seed)
+    return [(*rng.choice(16, 2, replace=False).tolist(), int(rng.integers(3, 6))) for _ in range(48)]
+
+
+def solve(edges, **options):
+    return cflg.solve(cflg.Network.from_edges(edges), 4, threads=1, work_limit=60, **options)
+
+
+@pytest.fixture(scope="module")
+def hard():
+    return lattice(HARD), optimum(lattice(HARD), 4)
+
+
+HARD = 0
+
+
+@pytest.fixture
+def children(monkeypatch):
+    started, start = [], subprocess.Popen
+    monkeypatch.setattr(
+        child.subprocess, "Popen", lambda *a, **k: started.append(start(*a, **k)) or started[-1]
+    )
+    return started
+
+
+@pytest.mark.parametrize("solver", ["cbc", "highs"])
+def test_the_mip_solver_closes_the_gap_without_the_trees(hard, solver, children, monkeypatch):
+    monkeypatch.setattr(Forest, "is_spent", True)
+    result = solve(hard[0], solver=solver)
+    assert result.count == result.lower_bound == hard[1]
+    assert children
+    assert all(process.poll() is not None for process in children)
+
+
+def test_the_trees_close_the_gap_without_the_mip_solver(hard, monkeypatch):
+    monkeypatch.setattr(prover, "is_worth_asking", lambda *_: False)
+    result = solve(hard[0])
+    assert result.count == result.lower_bound == hard[1]
+
+
+def test_a_crashed_solver_is_reported_and_the_run_goes_on(hard, tmp_path, monkeypatch, caplog):
+    crash = tmp_path / "crash.py"
+    crash.write_text("import os; os.abort()")
+    monkeypatch.setattr(child, "_WORKER", crash)
+    monkeypatch.setattr(Forest, "is_spent", property(lambda self: not caplog.text or not self._waiting and not self._trees))
+    result = solve(hard[0])
+    assert result.count == result.lower_bound == hard[1]
+    assert "cbc failed" in result.summary()
+
+
+def test_bounds_from_regions_never_pass_the_optimum(monkeypatch):
+    def in_regions(self, cover, size):
+        return list(prover.split(cover, prover.partition(cover, 4 * self.effort)))
+
+    monkeypatch.setattr(prover.Prover, "_parts", in_regions)
+    for seed in range(6):
+        result = solve(lattice(seed))
+        assert result.count == result.lower_bound == optimum(lattice(seed), 4)
+        assert not result.notes
+
+
+def test_a_solve_compiles_nothing_that_loading_did_not(hard):
+    engine.load(cflg.run.Run())
+    with numba.core.event.install_recorder("numba:compile") as recorder:
+        solve(hard[0])
+        solve(hard[0], existing=[(0, 1)], demand=range(40), sites=range(44))
+        solve([(u, v, 10 * length) for u, v, length in hard[0]][:20], sites=range(20))
+    assert not recorder.buffer
