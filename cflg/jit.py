@@ -7,7 +7,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from numba import njit
+from numba import extending, njit
+from numba.cpython.unsafe import numbers
 from numba.extending import register_jitable
 
 from cflg.problem import TOLERANCE
@@ -16,6 +17,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 _COMPILED = rb"^(@kernel|@step|@intrinsic|NOISE =)"
+
+trailing_zeros = cast(Callable[[int], int], numbers.trailing_zeros)
 
 
 def kernel(function: Function) -> Function:
@@ -40,6 +43,11 @@ def step(function: Function) -> Function:
 def routine(function: Function) -> Function:
     """Compile a long-running function that kernels call from several places."""
     return cast(Function, register_jitable(**_OPTIONS)(function))
+
+
+def intrinsic(typer: Callable[..., Any]) -> Callable[..., Any]:
+    """Define a function in LLVM's own terms. Callers leave out the typer's first argument."""
+    return cast(Callable[..., Any], extending.intrinsic(typer))
 
 
 @cache

@@ -25,13 +25,15 @@ _BALANCE = 2.5
 
 class _Matrix(NamedTuple):
     starts: Ints
-    index: NDArray[np.uint32]
+    indices: NDArray[np.uint32]
     value: NDArray[np.float32]
 
     @classmethod
     def of(cls, rows: sparse.csr_array) -> _Matrix:
         return cls(
-            rows.indptr.astype(np.int64), rows.indices.astype(np.uint32), rows.data.astype(np.float32)
+            rows.indptr.astype(np.int64),
+            rows.indices.astype(np.uint32),
+            rows.data.astype(np.float32),
         )
 
 
@@ -47,8 +49,8 @@ class Side(NamedTuple):
 
     @classmethod
     def of(cls, steps: Floats) -> Side:
-        tables = (table(len(steps) + 1) for _ in range(5))
-        return cls(*tables, steps.astype(np.float32))
+        best, data, point, anchor, work = (table(len(steps) + 1) for _ in range(5))
+        return cls(best, data, point, anchor, work, steps.astype(np.float32))
 
 
 class Batch:
@@ -122,13 +124,13 @@ def _fit(full: _Matrix, active: Ints, x: Side, y: Side) -> None:
     for row in active:
         worst = splat(1.0)
         for at in range(full.starts[row], full.starts[row + 1]):
-            worst = larger(worst, get(x.point, full.index[at]))
+            worst = larger(worst, get(x.point, full.indices[at]))
         put(y.work, row, get(y.work, row) / worst)
     _load(full, active, y.work, x.work)
     for row in active:
         room = smaller(larger(get(y.data, row), 0.0), 1.0) * 100.0
         for at in range(full.starts[row], full.starts[row + 1]):
-            column = full.index[at]
+            column = full.indices[at]
             room = smaller(room, get(x.data, column) - get(x.work, column))
         room = larger(room, 0.0)
         put(y.work, row, get(y.work, row) + room)
@@ -173,11 +175,12 @@ def _advance(side: Side, at: int, gradient: Table, pull: float) -> Table:
 def _dot(matrix: _Matrix, row: int, vectors: Table) -> Table:
     total = splat(0.0)
     for at in range(np.uint64(matrix.starts[row]), np.uint64(matrix.starts[row + 1])):
-        total = total + get(vectors, matrix.index[at]) * matrix.value[at]
+        total = total + get(vectors, matrix.indices[at]) * matrix.value[at]
     return total
 
 
 @step
 def _scatter(matrix: _Matrix, row: int, amount: Table, vectors: Table) -> None:
     for at in range(np.uint64(matrix.starts[row]), np.uint64(matrix.starts[row + 1])):
-        put(vectors, matrix.index[at], get(vectors, matrix.index[at]) + amount * matrix.value[at])
+        column = matrix.indices[at]
+        put(vectors, column, get(vectors, column) + amount * matrix.value[at])

@@ -33,6 +33,9 @@ class Step(NamedTuple):
 Task = Iterator[Step]
 """A job that yields after each short step."""
 
+WIDEST = 1.02
+"""The largest radius that a search may use."""
+
 _TABLE_NODES = 1_000
 """Up to this size, igraph makes one table of distances. Beyond it, balls are grown on demand."""
 
@@ -52,6 +55,7 @@ class Board:
         self.cover: Points | None = None
         self.bound = 0
         self.notes: list[str] = []
+        self._radius = max(WIDEST, core.generous)
         self._ceiling = ceiling - core.fixed
         self.solver_running = threading.Lock()  # held while there is a child process
         self._lock = threading.Lock()
@@ -90,7 +94,7 @@ class Board:
     def new_balls(self) -> Balls:
         """Return a pool of balls for one task."""
         capacity = _POOL // max(2, self.run.threads)
-        return Balls.of(self.graph, self.core.generous, capacity, self._table)
+        return Balls.of(self.graph, self._radius, capacity, self._table)
 
     def new_rng(self, stream: int) -> np.random.Generator:
         return np.random.default_rng([self.run.seed, stream])
@@ -100,7 +104,7 @@ class Board:
         # Importing igraph can take half a second, which a short run cannot spare.
         if self.core.graph.node_count > _TABLE_NODES or self.run.time_limit < 2:
             return None
-        return bounded_distances(self.core.graph, self.core.generous)
+        return bounded_distances(self.core.graph, self._radius)
 
     def _halt_if_settled(self) -> None:
         target = None if self.run.target is None else self.run.target - self.core.fixed

@@ -27,6 +27,7 @@ class Coverage(NamedTuple):
     A node remembers only its nearest facilities. Forgetting one can hide a cover, never fake one.
     """
 
+    radius: float
     host: Ints  # by facility: its edge, or −1 if the number is free
     offset: Floats
     loss: Ints
@@ -41,7 +42,7 @@ class Coverage(NamedTuple):
     seen: Mask  # workspace, by node
 
     @classmethod
-    def empty(cls, graph: Adjacency) -> Coverage:
+    def empty(cls, graph: Adjacency, radius: float) -> Coverage:
         nodes, edges = len(graph.starts) - 1, len(graph.lengths)
         depth = int(np.clip(4_000_000 // nodes, 8, 64))
         demand = np.flatnonzero(graph.demand)
@@ -49,6 +50,7 @@ class Coverage(NamedTuple):
         gaps[: len(demand)], gap_slot[demand] = demand, np.arange(len(demand))
         room = 2 * edges + 4
         return cls(
+            radius=radius,
             host=np.full(room, -1),
             offset=np.zeros(room),
             loss=np.zeros(room, dtype=np.int64),
@@ -70,13 +72,15 @@ def switch(graph: Adjacency, balls: Balls, cover: Coverage, facility: int, on: b
     edge, offset = cover.host[facility], cover.offset[facility]
     touched = 0
     for side in range(2):
-        reach = 1 - (graph.lengths[edge] - offset if side else offset)
+        reach = cover.radius - (graph.lengths[edge] - offset if side else offset)
         start, stop = fetch(graph, balls, graph.ends[edge, side])
         for at in range(start, stop):
             node, residual = balls.node[at], reach - balls.distance[at]
             if residual < -NOISE:
                 break
-            rank = _enlist(cover, node, facility, residual) if on else _strike(cover, node, facility)
+            rank = (
+                _enlist(cover, node, facility, residual) if on else _strike(cover, node, facility)
+            )
             if rank < 2 and not cover.seen[node]:
                 cover.seen[node] = True
                 cover.touched[touched] = node
@@ -116,7 +120,7 @@ def reweigh(cover: Coverage, edge: int, weight: int) -> None:
 
 @step
 def _enlist(cover: Coverage, node: int, facility: int, residual: float) -> int:
-    """Enter a facility in a node's list, or raise its entry. Return its rank, or 2 for no change."""
+    """List a facility at a node, or raise its entry. Return its rank, or 2 for no change."""
     visitor, residuals = cover.visitor, cover.residual
     rank = 0
     while rank < visitor.shape[1] - 1 and visitor[node, rank] != NOBODY:
@@ -126,7 +130,10 @@ def _enlist(cover: Coverage, node: int, facility: int, residual: float) -> int:
     if residual <= residuals[node, rank]:
         return 2
     while rank and residuals[node, rank - 1] < residual:
-        visitor[node, rank], residuals[node, rank] = visitor[node, rank - 1], residuals[node, rank - 1]
+        visitor[node, rank], residuals[node, rank] = (
+            visitor[node, rank - 1],
+            residuals[node, rank - 1],
+        )
         rank -= 1
     visitor[node, rank], residuals[node, rank] = facility, residual
     return rank

@@ -1,27 +1,74 @@
 """The task that lowers the count."""
 
+import numpy as np
+
 from cflg.engine.board import SECOND, Board, Step, Task
+from cflg.engine.polish import Polisher
 from cflg.engine.search import Search
 
-T = dict(near=4, far=0.6, mid=1.5, patience=8, slice=0.1, grow=1)
+T = dict(near=4, far=0.6, mid=1.5, patience=8, lo=0.002, hi=0.02, spell=0.4, share=1, stall=0.3)
+
+_LOOSE_LIMIT = 400
+"""The most facilities for loose spells. With more, some part of a loose cover is always too wide."""
 
 
 def lower_count(board: Board, stream: int) -> Task:
-    """Search for smaller covers, and give way to the bound the longer that none turns up."""
-    balls = board.new_balls()
-    search = Search(board.graph, balls, board.new_rng(stream), board.halt)
-    work, spent, improved_at, patience = SECOND // 2000, 0, 0, 1.0
+    """Search for smaller covers, with loose spells in between once that stalls."""
+    improver = Improver(board, stream)
     while True:
-        balls.work[0] = 0
-        search.improve(work, round(patience))
-        if search.is_cover and board.offer(search.points):
-            improved_at = spent
-        elif search.is_cover and board.cover and len(board.cover) < len(search.points):
-            search.restart(board.cover, 0)
-        spent += int(balls.work[0])
-        # Episodes start short, so that a large network is swept before any part of it is polished.
-        patience = min(T["patience"], 1 + T["grow"] * search.moves / (8 * len(search.points) + 1))
-        work = min(2 * work, int(T["slice"] * SECOND))
-        idle = (spent - improved_at) / max(SECOND / 2, improved_at)
-        dearest = {1: T["near"], 2: T["mid"]}.get(board.count - board.bound, T["far"])
-        yield Step(int(balls.work[0]), min(dearest, 0.6 + 2 * idle))
+        spell = max(T["spell"] * SECOND, improver.spent / 20)
+        yield from improver.search(spell)
+        if T["share"] and improver.idle > T["stall"] and board.count <= _LOOSE_LIMIT:
+            yield from improver.search_loosely(spell * T["share"])
+
+
+class Improver:
+    """One search, which gives way to the prover the longer that it finds nothing."""
+
+    def __init__(self, board: Board, stream: int) -> None:
+        self.board, self.rng, self.balls = board, board.new_rng(stream), board.new_balls()
+        self.main = Search(board.graph, self.balls, self.rng, board.halt)
+        self.spent = self.improved_at = 0
+
+    @property
+    def idle(self) -> float:
+        """The work since the last success, as a multiple of the work before it."""
+        return (self.spent - self.improved_at) / max(SECOND / 2, self.improved_at)
+
+    def search(self, work: float) -> Task:
+        """Search at the true radius, and adopt any smaller cover that is found elsewhere."""
+        board, main, until = self.board, self.main, self.spent + work
+        while self.spent < until:
+            if main.is_cover and board.cover and len(board.cover) < len(main.points):
+                main.restart(board.cover, 0)
+            # Episodes start short, so a large network is swept before any part of it is polished.
+            patience = min(T["patience"], 1 + main.moves // (8 * len(main.points) + 1))
+            main.improve(min(SECOND // 10, SECOND // 2000 + self.spent), patience)
+            yield self._step(main.is_cover and board.offer(main.points))
+
+    def search_loosely(self, work: float) -> Task:
+        """Search at a slightly larger radius, and try to slide what it finds into a true cover.
+
+        The best covers have so little room that the search rarely lands in one, but sliding does.
+        """
+        board, until = self.board, self.spent + work
+        radius = 1 + np.exp(self.rng.uniform(np.log(T["lo"]), np.log(T["hi"])))
+        loose = Search(board.graph, self.balls, self.rng, board.halt, float(radius))
+        polisher = Polisher(board, self.balls, self.rng)
+        loose.restart(self.main.points, 0)
+        while self.spent < until:
+            loose.improve(SECOND // 40, T["patience"])
+            short = board.count - len(loose.points)
+            improved = loose.is_cover and short > 0 and polisher.attempt(loose.points)
+            yield self._step(improved)
+            if short > 1 and not improved:
+                return
+
+    def _step(self, improved: bool) -> Step:
+        work, self.balls.work[0] = int(self.balls.work[0]), 0
+        self.spent += work
+        if improved:
+            self.improved_at = self.spent
+        gap = self.board.count - self.board.bound
+        dearest = T["near"] if gap <= 1 else T["mid"] if gap == 2 else T["far"]
+        return Step(work, min(dearest, 0.6 + 2 * self.idle))

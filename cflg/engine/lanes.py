@@ -12,8 +12,10 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 from numpy.typing import NDArray
+
+from cflg.jit import intrinsic
 
 LANES = 16
 
@@ -104,7 +106,9 @@ smaller = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<
 
 
 def _define(symbol: Callable[..., Any], instruction: str) -> None:
-    operation = _lanewise(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=["contract"]))
+    operation = _lanewise(
+        lambda builder, a, b: getattr(builder, instruction)(a, b, flags=["contract"])
+    )
 
     @overload(symbol)
     def _(left, right):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202 (numba compares annotations)

@@ -1,7 +1,7 @@
 """The linear relaxation of a covering problem, solved roughly, and the bound that its duals prove.
 
-The problem is to minimise Σx subject to Ax ≥ 1 and x ≥ 0, with A of ones. The method is the primal-dual
-hybrid gradient, diagonally scaled, with reflection and Halpern's anchor.
+The problem is to minimise Σx subject to Ax ≥ 1 and x ≥ 0, with A of ones. The method is the
+primal-dual hybrid gradient, diagonally scaled, with reflection and Halpern's anchor.
 """
 
 from __future__ import annotations
@@ -62,14 +62,14 @@ class Linear:
         return primal.best, dual.best
 
     def feasible(self, y: Floats) -> Floats:
-        """Return duals near `y` that load no column by more than 1, so that their sum is a bound."""
+        """Return duals near `y` that load no column by more than 1. Their sum is a bound."""
         y = y.copy()
         _fit(Sets.of(self.columns.T), y, self.columns @ y, np.argsort(-y, kind="stable"))
         return np.maximum(y, 0) / max(1.0, (self.columns @ y).max(initial=0))
 
 
 def differences(columns: sparse.csr_array) -> tuple[Ints, sparse.csr_array]:
-    """Return for each column a similar earlier one, or their number for none, and how it differs."""
+    """Return for each column a similar earlier one (their number, if none) and how it differs."""
     parent = np.empty(columns.shape[0], dtype=np.int64)
     _choose_parents(Sets.of(columns), np.full(columns.shape[1], -1), parent)
     return parent, relative(columns, parent)
@@ -90,22 +90,20 @@ def _choose_parents(columns: Sets, marks: Ints, parent: Ints) -> None:
     for column in range(len(parent)):
         start, stop = columns.starts[column], columns.starts[column + 1]
         for at in range(start, stop):
-            marks[columns.index[at]] = column
+            marks[columns.indices[at]] = column
         parent[column], least = len(parent), stop - start
         for other in range(column - 1, max(0, column - _LOOK_BACK) - 1, -1):
             changes = stop - start
             if least <= 2:
                 break
             for at in range(np.uint64(columns.starts[other]), np.uint64(columns.starts[other + 1])):
-                changes += 1 - 2 * (marks[np.uint32(columns.index[at])] == column)
+                changes += 1 - 2 * (marks[np.uint32(columns.indices[at])] == column)
             if changes < least:
                 parent[column], least = other, changes
 
 
 @kernel
-def _iterate(
-    packed: _Packed, x: _Side, y: _Side, steps: int, halt: Mask
-) -> None:
+def _iterate(packed: _Packed, x: _Side, y: _Side, steps: int, halt: Mask) -> None:
     columns = len(x.point)
     for done in range(steps):
         if halt[0]:
@@ -147,7 +145,7 @@ def _dot(rows: Rows, row: int, vector: Floats) -> float:
     total = 0.0
     # Unsigned indices spare numba its test for negative ones.
     for at in range(np.uint64(rows.starts[row]), np.uint64(rows.starts[row + 1])):
-        total += rows.value[at] * vector[np.uint32(rows.index[at])]
+        total += rows.value[at] * vector[np.uint32(rows.indices[at])]
     return total
 
 
@@ -159,8 +157,8 @@ def _fit(rows: Sets, y: Floats, load: Floats, order: Ints) -> None:
             start, stop = rows.starts[row], rows.starts[row + 1]
             worst = 0.0
             for at in range(start, stop):
-                worst = max(worst, load[rows.index[at]])
+                worst = max(worst, load[rows.indices[at]])
             change = max(1 - worst, 0.0) if turn else y[row] / max(worst, 1.0) - y[row]
             y[row] = y[row] + change if start < stop else 0.0
             for at in range(start, stop if change else start):
-                load[rows.index[at]] += change
+                load[rows.indices[at]] += change

@@ -9,14 +9,13 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
 from cflg.arrays import Floats, Ints
 from cflg.engine.balls import Balls, fetch
 from cflg.engine.chance import Dice, roll
 from cflg.engine.coverage import Coverage
-from cflg.jit import step
+from cflg.jit import step, trailing_zeros
 from cflg.prepare.graph import NOISE
 from cflg.prepare.paths import Adjacency, forget, offer, pending, settle
 
@@ -84,7 +83,10 @@ def best_place(
             other, edge = survey.row[graph.arc_node[arc]], graph.arc_edge[arc]
             if other < row or survey.gain[row] + survey.gain[other] < best or not graph.sites[edge]:
                 continue
-            if survey.gain[row] + _weight(survey, survey.closes[other] & ~survey.closes[row]) < best:
+            if (
+                survey.gain[row] + _weight(survey, survey.closes[other] & ~survey.closes[row])
+                < best
+            ):
                 continue
             balls.work[0] += 30
             gain, along = _sweep(survey, dice, row, other, graph.arc_length[arc])
@@ -147,16 +149,14 @@ def _measure(
     for at in range(start, stop):
         node = balls.node[at]
         if gap == 0 or survey.row[node]:
-            survey.first[node] = 1 - balls.distance[at]
+            survey.first[node] = cover.radius - balls.distance[at]
             survey.listed[listed] = node
             listed += 1
-    if not listed and need_b > 1 + _SLIP:
-        return rows
     start, stop = fetch(graph, balls, graph.ends[edge, 1])
     for at in range(start, stop):
         node = balls.node[at]
         if gap == 0 or survey.row[node]:
-            at_a, at_b = survey.first[node], 1 - balls.distance[at]
+            at_a, at_b = survey.first[node], cover.radius - balls.distance[at]
             survey.first[node] = -np.inf
             leeway = max(at_a - need_a, at_b - need_b, (at_a + at_b - length) / 2)
             if leeway >= -_SLIP:

@@ -7,18 +7,25 @@ from collections.abc import Generator
 
 import numpy as np
 
-from cflg.arrays import Ints
+from cflg.arrays import Floats, Ints
 from cflg.engine.board import SECOND, Board, Step, Task
 from cflg.engine.exact import ask_solver, is_worth_asking
 from cflg.engine.forest import Forest
-from cflg.engine.regions import partition, split
+from cflg.engine.polish import Polisher
+from cflg.engine.regions import regions_of
 from cflg.engine.relaxation import Relaxation
-from cflg.engine.search import Search
 from cflg.engine.setcover import SetCover
 from cflg.engine.swaps import find_cover
 from cflg.points import Points
 
-T = dict(per=30,steps=300, lpwork=2.5, stall=0.002, chase=1.0, swap=0.01, polish=0.015, cols=2000, lo=12, hi=40, whole=1.0, loose=1.2, treework=8, v=0, final=600, rc=.1)
+# The budgets of the first campaign, in seconds of work.
+_TIGHTENING, _CHASING, _BRANCHING = 2.5, 1.0, 8.0
+
+# The steps of the linear solver: after a few new witnesses, in a round, and before branching.
+_QUICK, _ROUND, _THOROUGH = 50, 300, 600
+
+_STALL = 0.002
+"""The share of the linear bound that three rounds must gain to count as progress."""
 
 _CHASE_LIMIT = 3_000
 """The most facilities for which covers of the witnesses are sought. Each move scans them all."""
@@ -39,123 +46,112 @@ def raise_bound(board: Board, stream: int) -> Task:
 
 
 class Prover:
-    """The stages of a campaign. Their budgets are in seconds of work, times `effort`."""
+    """The stages of a campaign. Their budgets grow with `effort`."""
 
     def __init__(self, board: Board, stream: int) -> None:
         self.board, self.rng, self.balls = board, board.new_rng(stream), board.new_balls()
-        self.relaxation = Relaxation(board.graph, self.balls, self.rng, board.halt)
+        radius = board.core.generous
+        self.relaxation = Relaxation(board.graph, self.balls, radius, self.rng, board.halt)
         self.effort, self.spent = 1.0, 0
-        self._search: Search | None = None
+        self._polisher: Polisher | None = None
         self._lead: Points | None = None  # the last cover of the witnesses
-
-    def say(self, *a):
-        if T["v"]:
-            print("%.2f w%.2f" % (self.board.run.elapsed, self.spent / SECOND), self.board.count, self.board.bound, "%.2f" % self.relaxation.value, self.relaxation.columns.shape, self.relaxation.columns.nnz, *a, flush=True)
 
     def tighten(self) -> Task:
         """Renew the witnesses until the linear bound stalls."""
-        relaxation, values, until = self.relaxation, [], self._after(T["lpwork"])
+        relaxation, values, until = self.relaxation, [], self._after(_TIGHTENING)
         while True:
             if relaxation.columns.nnz:
                 relaxation.renew()
-            yield self._solve(T["steps"])
+            yield self._solve(_ROUND)
             values.append(relaxation.value)
-            if T["v"] > 1: self.say()
             gain = values[-1] - values[-4] if len(values) > 3 else math.inf
-            small = T["stall"] * max(values[-1], 20) / self.effort
+            small = _STALL * max(values[-1], 20) / self.effort
             if gain < (2 * small if self.spent > until else small / 3):
-                self.say("tightened", len(values))
                 return
 
     def chase(self) -> Task:
         """Find covers of the witnesses that would beat the best, and rule each out or adopt it."""
         board, relaxation = self.board, self.relaxation
-        until, failures = self._after(T["chase"]), 0
+        until, failures = self._after(_CHASING), 0
         while self.spent < until and failures < 3 and board.count <= _CHASE_LIMIT:
             size = int(board.count) - 1
             # Columns that the duals favour lead to a cover soonest, but may not hold one.
-            cover = relaxation.set_cover(size if failures == 2 else min(size, relaxation.value + T["rc"]))
-            lead = self._lead or board.cover or relaxation.places[:0]
+            favoured = min(size, relaxation.value + 0.1)
+            cover = relaxation.set_cover(size if failures == 2 else favoured)
+            lead = self._lead or board.cover or Points.none()
             start = np.flatnonzero(np.isin(cover.origin, relaxation.column_near(lead)))
-            work = int(max(T["swap"] * SECOND, T["per"] * cover.columns.nnz) * self.effort * (3 if failures else 1))
-            chosen, work = find_cover(cover.columns, start, size, work, self.rng, board.halt)
+            work = max(SECOND // 100, 30 * cover.columns.nnz) * (3 if failures else 1)
+            chosen, work = find_cover(
+                cover.columns, start, size, int(work * self.effort), self.rng, board.halt
+            )
             yield self._step(work + 10 * cover.columns.nnz)
             if chosen is None:
                 self._lead, failures = None, failures + 1
             else:
                 failures = 0
                 yield self._refute(cover.origin[chosen])
-        self.say("chased", failures)
 
     def branch(self) -> Hunt:
         """Branch in the set cover or in its regions, then give the MIP solver a turn."""
-        board, relaxation = self.board, self.relaxation
-        yield self._solve(T["final"])
+        board = self.board
+        yield self._solve(_THOROUGH)
         if board.count == math.inf:
             return False
         size = int(board.count) - 1
-        cover = relaxation.set_cover(size)
+        cover = self.relaxation.set_cover(size)
         if not np.bincount(cover.columns.indices, minlength=len(cover.y)).all():
             board.prove(size + 1)
             return False
-        cover = cover.undominated(board.halt).solved(T["final"], board.halt)
-        parts = self._parts(cover, size)
+        cover = cover.undominated(board.halt).solved(_THOROUGH, board.halt)
+        return (yield from self._grow_trees(cover, size)) or (yield from self._consult(cover, size))
+
+    def _grow_trees(self, cover: SetCover, size: int) -> Hunt:
+        """`cover` holds only the solutions of at most `size`, so it proves at most one more."""
+        board, parts = self.board, regions_of(cover, size, self.effort)
         yield self._step(300 * cover.columns.nnz)
-        self.say("parts", [(round(float(t.y.sum()), 1), len(t.x)) for t in parts if len(t.y) > 1][:12])
         large = max(1, sum(len(part.y) > 20 for part in parts))
-        forest = Forest(parts, SECOND * self.effort * max(0.3, T["treework"] / large))
+        forest = Forest(parts, SECOND * self.effort * max(0.3, _BRANCHING / large))
         board.prove(min(forest.bound, size + 1))
-        credit, n = 0, 0
+        credit = 0  # A twelfth of the work goes to rounding the tree's fractional covers.
         while not forest.is_spent:
             tree, work = forest.grow(board.count - 1)
             board.prove(min(forest.bound, size + 1))
             yield self._step(work)
-            n += 1
-            if n % 200 == 0: self.say("tree", round(forest.bound, 2), round(tree.bound, 2))
             credit += work // 12
             is_close = len(parts) == 1 and forest.bound >= board.count - 2
-            if is_close and (credit > 0.005 * SECOND or forest.is_spent):
-                start = np.argsort(-tree.guess * self.rng.random(len(tree.guess)) ** 0.3)[:size]
-                wanted = int(board.count) - 1
-                chosen, work = find_cover(cover.columns, start, wanted, credit, self.rng, board.halt)
-                credit = 0
-                yield self._step(work)
-                if chosen is not None:
-                    self.say("found", round(tree.bound, 2))
-                    yield self._refute(cover.origin[chosen])
+            if is_close and (credit > SECOND // 200 or forest.is_spent):
+                if (yield from self._round(cover, tree.guess, credit)):
                     return True
-        self.say("branched", round(forest.bound, 2))
-        return (yield from self._consult(cover, size))
+                credit = 0
+        return False
+
+    def _round(self, cover: SetCover, shares: Floats, work: int) -> Hunt:
+        size = int(self.board.count) - 1
+        start = np.argsort(-shares * self.rng.random(len(shares)) ** 0.3)[:size]
+        chosen, work = find_cover(cover.columns, start, size, work, self.rng, self.board.halt)
+        return (yield from self._follow(cover, chosen, work))
 
     def _consult(self, cover: SetCover, size: int) -> Hunt:
         if not is_worth_asking(cover, self.effort):
             return False
         chosen = ask_solver(self.board, cover, size, self.effort)
-        yield self._step(int(self.effort * SECOND))
+        return (yield from self._follow(cover, chosen, int(self.effort * SECOND)))
+
+    def _follow(self, cover: SetCover, chosen: Ints | None, work: int) -> Hunt:
+        yield self._step(work)
         if chosen is not None:
             yield self._refute(cover.origin[chosen])
         return chosen is not None
 
-    def _parts(self, cover: SetCover, size: int) -> list[SetCover]:
-        """Keep the set cover whole if one tree might close the gap, and else split it."""
-        most = np.clip(T["cols"] * cover.y.sum() / len(cover.x), T["lo"], T["hi"]) * self.effort**0.4
-        undecided = cover.y[np.bincount(cover.columns.indices) > 1].sum()
-        if size - cover.y.sum() < T["whole"] or undecided < T["loose"] * most:
-            return [cover]
-        return list(split(cover, partition(cover, most)))
-
     def _refute(self, columns: Ints) -> Step:
         """Try to slide a cover of the witnesses into a true one, and add witnesses in its gaps."""
-        board, relaxation = self.board, self.relaxation
+        relaxation = self.relaxation
         self._lead = places = relaxation.places[columns]
-        self._search = self._search or Search(board.graph, self.balls, self.rng, board.halt)
-        self._search.restart(places, int(T["polish"] * SECOND))
-        if self._search.is_cover:
-            board.offer(self._search.points)
-            self.say("polished")
+        self._polisher = self._polisher or Polisher(self.board, self.balls, self.rng)
+        self._polisher.attempt(places)
         gaps = relaxation.neglected(places, np.ones(len(places)), 30 + len(places))
         relaxation.add(gaps, lasting=True)
-        return self._solve(50)
+        return self._solve(_QUICK)
 
     def _solve(self, steps: int) -> Step:
         self.relaxation.solve(steps)

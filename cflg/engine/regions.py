@@ -13,6 +13,22 @@ from scipy import sparse
 from cflg.arrays import Floats, Ints
 from cflg.engine.setcover import SetCover
 
+_COLUMNS = 2_000
+"""About the columns of a region in which a tree makes headway."""
+
+_FEWEST, _MOST = 12, 40
+"""The facilities that a region is sized for in the first campaign."""
+
+
+def regions_of(cover: SetCover, size: int, effort: float) -> list[SetCover]:
+    """Keep the set cover whole if one tree might rule out `size` columns, and else split it."""
+    bound = cover.y.sum()
+    most = np.clip(_COLUMNS * bound / len(cover.x), _FEWEST, _MOST) * effort**0.4
+    undecided = cover.y[np.bincount(cover.columns.indices) > 1].sum()
+    if size - bound < 1 or undecided < 1.2 * most:
+        return [cover]
+    return list(split(cover, partition(cover, most)))
+
 
 def split(cover: SetCover, region: Ints) -> Iterator[SetCover]:
     """Yield each region's set cover. The columns of `cover` cost 1, and its duals overload none."""

@@ -41,14 +41,14 @@ class Relaxation:
     """
 
     def __init__(
-        self, graph: Adjacency, balls: Balls, rng: np.random.Generator, halt: Mask
+        self, graph: Adjacency, balls: Balls, radius: float, rng: np.random.Generator, halt: Mask
     ) -> None:
         self.graph, self.balls, self.rng, self.halt = graph, balls, rng, halt
         self.witnesses = self.places = self._all_places = Points.none()
         self.x = self.duals = self._y = np.zeros(0)
         self._keep_until = self._owner = np.zeros(0, dtype=np.int64)
         self.columns = sparse.csr_array((0, 0), dtype=np.int8)
-        self.round = 0
+        self.radius, self.round = radius, 0
         self.add(self._first_witnesses())
 
     @property
@@ -115,7 +115,7 @@ class Relaxation:
         return self._owner[np.where(away[0] < away[1], pair[0], pair[1])]
 
     def _rebuild(self) -> None:
-        reach = reach_of(self.graph, self.balls, self.witnesses, self.balls.radius)
+        reach = reach_of(self.graph, self.balls, self.witnesses, self.radius)
         before, shares = self.places[self.x > 0], self.x[self.x > 0]
         self._all_places, sets = maximal_sets(self.graph, reach, self.halt)
         owner = supersets(sets, self.halt)

@@ -54,10 +54,15 @@ class Search:
     """A set of facilities on a graph with no edge longer than δ, and the ways to improve it."""
 
     def __init__(
-        self, graph: Adjacency, balls: Balls, rng: np.random.Generator, halt: Mask
+        self,
+        graph: Adjacency,
+        balls: Balls,
+        rng: np.random.Generator,
+        halt: Mask,
+        radius: float = 1.0,
     ) -> None:
         graph = graph._replace(demand=graph.demand.copy())
-        cover = Coverage.empty(graph)
+        cover = Coverage.empty(graph, radius)
         room = len(cover.host)
         roster = _Roster(
             counters=np.zeros(4, dtype=np.int64),
@@ -159,7 +164,11 @@ def _replace_window(state: _State, hosts: Ints, offsets: Floats, count: int) -> 
     graph, balls, cover, _, roster, _, _ = state
     for index in range(-roster.counters[_SIZE], count):
         arrives = index >= 0
-        facility = _recruit(cover, roster, hosts[index], offsets[index]) if arrives else _dismiss(roster, 0)
+        facility = (
+            _recruit(cover, roster, hosts[index], offsets[index])
+            if arrives
+            else _dismiss(roster, 0)
+        )
         switch(graph, balls, cover, facility, arrives)
         if not arrives:
             cover.host[facility] = -1

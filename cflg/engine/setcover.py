@@ -41,7 +41,7 @@ class SetCover:
 
     def merged(self, owner: Ints) -> SetCover:
         """Keep the columns that own themselves, each with the x of all that it owns."""
-        x = np.bincount(owner, self.x, len(owner))
+        x = np.bincount(owner, self.x, len(owner)).astype(float)
         whole = SetCover(self.columns, self.cost, self.origin, x, self.y)
         return whole.only((owner == np.arange(len(owner))) & (np.diff(self.columns.indptr) > 0))
 

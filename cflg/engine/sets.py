@@ -18,10 +18,10 @@ _WORDS = 8
 
 
 class Sets(NamedTuple):
-    """A CSR matrix without its values. Set i is `index` from `starts[i]` up to `starts[i + 1]`."""
+    """A CSR matrix without its values. Set i is `indices[starts[i] : starts[i + 1]]`."""
 
     starts: Ints
-    index: Indices
+    indices: Indices
 
     @classmethod
     def of(cls, matrix: sparse.sparray) -> Sets:
@@ -33,7 +33,7 @@ class Rows(NamedTuple):
     """A CSR matrix with its values."""
 
     starts: Ints
-    index: Indices
+    indices: Indices
     value: Floats
 
     @classmethod
@@ -42,11 +42,11 @@ class Rows(NamedTuple):
         return cls(*Sets.of(rows), rows.data.astype(np.float64, copy=False))
 
 
-def as_matrix(starts: Ints, index: Indices, value: Floats, width: int) -> sparse.csr_array:
+def as_matrix(starts: Ints, indices: Indices, value: Floats, width: int) -> sparse.csr_array:
     """Return the CSR matrix of the rows that a kernel wrote."""
     used = starts[-1]
     return sparse.csr_array(
-        (value[:used], index[:used], starts.astype(np.int32)), shape=(len(starts) - 1, width)
+        (value[:used], indices[:used], starts.astype(np.int32)), shape=(len(starts) - 1, width)
     )
 
 
@@ -80,18 +80,18 @@ def _find_supersets(
         start, stop = sets.starts[row], sets.starts[row + 1]
         if start == stop or halt[0]:
             continue
-        rarest = sets.index[start]
+        rarest = sets.indices[start]
         for at in range(start, stop):
-            if filled[sets.index[at]] < filled[rarest]:
-                rarest = sets.index[at]
+            if filled[sets.indices[at]] < filled[rarest]:
+                rarest = sets.indices[at]
         for at in range(holders.starts[rarest], holders.starts[rarest] + filled[rarest]):
-            if _within(sets, prints, row, holders.index[at]):
-                owner[row] = holders.index[at]
+            if _within(sets, prints, row, holders.indices[at]):
+                owner[row] = holders.indices[at]
                 break
         if owner[row] == row:
             for at in range(start, stop):
-                member = sets.index[at]
-                holders.index[holders.starts[member] + filled[member]] = row
+                member = sets.indices[at]
+                holders.indices[holders.starts[member] + filled[member]] = row
                 filled[member] += 1
 
 
@@ -104,13 +104,13 @@ def _find_minimal(
         start, stop = sets.starts[row], sets.starts[row + 1]
         if start == stop or halt[0] or not minimal[row]:
             continue
-        first, last = 0, len(holders.index) + 1
+        first, last = 0, len(holders.indices) + 1
         for at in range(start, stop):
-            member = sets.index[at]
+            member = sets.indices[at]
             if holders.starts[member + 1] - holders.starts[member] < last - first:
                 first, last = holders.starts[member], holders.starts[member + 1]
         for at in range(first, last):
-            other = holders.index[at]
+            other = holders.indices[at]
             if other != row and minimal[other] and _within(sets, prints, row, other):
                 minimal[other] = False
 
@@ -119,7 +119,7 @@ def _find_minimal(
 def _fingerprint(sets: Sets, prints: Ints) -> None:
     for row in range(len(prints)):
         for at in range(sets.starts[row], sets.starts[row + 1]):
-            prints[row, (sets.index[at] >> 6) % _WORDS] |= 1 << (sets.index[at] & 63)
+            prints[row, (sets.indices[at] >> 6) % _WORDS] |= 1 << (sets.indices[at] & 63)
 
 
 @step
@@ -132,8 +132,8 @@ def _within(sets: Sets, prints: Ints, small: int, large: int) -> bool:
         return False
     at, stop = sets.starts[large], sets.starts[large + 1]
     for mine in range(sets.starts[small], sets.starts[small + 1]):
-        while at < stop and sets.index[at] < sets.index[mine]:
+        while at < stop and sets.indices[at] < sets.indices[mine]:
             at += 1
-        if at == stop or sets.index[at] != sets.index[mine]:
+        if at == stop or sets.indices[at] != sets.indices[mine]:
             return False
     return True

@@ -1,66 +1,79 @@
-"""Sliding a cover's facilities along their edges, to shrink its covering radius."""
+"""Sliding facilities along their edges, to shrink their covering radius."""
+
+import math
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import linprog
 
+from cflg.arrays import Floats, Ints, Mask
 from cflg.points import Points
-from cflg.prepare.graph import scale
+from cflg.prepare.graph import Graph, scale
 from cflg.prepare.paths import nearest
 from cflg.problem import Problem
 
 
-def tighten(problem: Problem, points: Points, seconds: float = 5.0) -> Points:
+def tighten(problem: Problem, points: Points, seconds: float) -> Points:
+    """Slide new facilities on the user's network. Existing ones, and those on site points, stay."""
+    scaled = scale(problem)
+    joined = Points.join(points, problem.existing)
+    free = problem.site_edges[joined.edge] & (np.arange(len(joined)) < len(points))
+    slid = slide(scaled.graph, Points(joined.edge, joined.offset / problem.delta), free, seconds)
+    offset = np.where(free, scaled.lift(slid).offset, joined.offset)
+    return Points(points.edge, offset[: len(points)])
+
+
+def slide(graph: Graph, points: Points, free: Mask, seconds: float = math.inf) -> Points:
     """Return the places of least covering radius at which each node keeps its nearest facility.
 
     Every stretch of demand lies between two facilities, and must be at most twice the radius from
     one to the other. That is a linear program. If it is not solved in time, nothing moves.
     """
-    if not len(points):
-        return points
-    scaled = scale(problem)
-    graph = scaled.graph
-    joined = Points.join(points, problem.existing)
-    place = joined.offset / problem.delta
-    distance, way = nearest(graph, Points(joined.edge, place))
+    from scipy.optimize import linprog  # Slow to import, and many runs never get here.
 
-    # Each edge's stops in order: its first end, its facilities, its last end. A stop's position
-    # on the edge's axis is that of a facility, and changes with that facility's move by `sign`.
-    edges, count = np.arange(graph.edge_count), len(joined)
-    u, v = graph.ends.T
-    edge = np.concatenate([edges, joined.edge, edges])
-    position = np.concatenate([-distance[u], place, graph.lengths + distance[v]])
-    facility = np.concatenate([way[u] // 2, np.arange(count), way[v] // 2])
-    sign = np.concatenate([2 * (way[u] % 2) - 1, np.ones(count), 1 - 2 * (way[v] % 2)])
-    order = np.lexsort((position, edge))
-    same = (edge[order[:-1]] == edge[order[1:]]) & graph.demand[edge[order[1:]]]
-    left, right = order[:-1][same], order[1:][same]
-    span = position[right] - position[left]
+    if not free.any():
+        return points
+    ways, span = _stretches(graph, points)
     if not len(span) or not np.isfinite(span).all():
         return points
-
-    # Of the stretches between the same two ways, only the longest matters.
-    longest = np.argsort(-span, kind="stable")
-    key = (2 * facility[left] + (sign[left] > 0)) * 2 * count + 2 * facility[right] + (sign[right] > 0)
-    kept = longest[np.unique(key[longest], return_index=True)[1]]
-    left, right, rows = left[kept], right[kept], np.arange(len(kept))
-    matrix = sparse.csr_array(
-        (
-            np.concatenate([sign[right], -sign[left], np.full(len(rows), -2)]),
-            (np.tile(rows, 3), np.concatenate([facility[right], facility[left], 0 * rows + count])),
-        ),
-        shape=(len(rows), count + 1),
+    rows = np.repeat(np.arange(len(span)), 2)
+    growth = sparse.csr_array(
+        (1.0 - 2 * (ways.ravel() % 2), (rows, ways.ravel() // 2)), shape=(len(span), len(points))
     )
-    free = graph.sites[joined.edge] & (np.arange(count) < len(points))
-    moves = np.column_stack([-place, graph.lengths[joined.edge] - place]) * free[:, None]
+    room = np.column_stack([-points.offset, graph.lengths[points.edge] - points.offset])
     answer = linprog(
-        np.append(np.zeros(count), 1),
-        A_ub=matrix,
-        b_ub=-span[kept],
-        bounds=np.vstack([moves, [0, np.inf]]),
+        np.append(np.zeros(len(points)), 1),
+        A_ub=sparse.hstack([growth, np.full((len(span), 1), -2.0)]),
+        b_ub=-span,
+        bounds=np.vstack([room * free[:, None], [0, np.inf]]),
         options={"time_limit": seconds},
     )
     if not answer.success or 2 * answer.fun >= span.max():
         return points
-    moved = scaled.lift(Points(points.edge, (place + answer.x[:-1])[: len(points)]))
-    return Points(points.edge, np.where(free[: len(points)], moved.offset, points.offset))
+    return Points(
+        points.edge, np.clip(points.offset + answer.x[:-1], 0, graph.lengths[points.edge])
+    )
+
+
+def _stretches(graph: Graph, points: Points) -> tuple[Ints, Floats]:
+    """Return each pair of ways that meet on demand, and the longest distance between the two.
+
+    As in `nearest`, way 2i + s leaves facility i towards end s of its edge.
+    """
+    distance, way = nearest(graph, points)
+    # Each edge's stops: the facility behind its first end, its own, and the one beyond its last.
+    edges, own = np.arange(graph.edge_count), 2 * np.arange(len(points))
+    u, v = graph.ends.T
+    edge = np.concatenate([edges, points.edge, edges])
+    position = np.concatenate([-distance[u], points.offset, graph.lengths + distance[v]])
+    order = np.lexsort((position, edge))
+    same = (edge[order[:-1]] == edge[order[1:]]) & graph.demand[edge[order[1:]]]
+    left, right = order[:-1][same], order[1:][same]
+    forwards, backwards = (np.concatenate([way[u], own + side, way[v]]) for side in (1, 0))
+    ways, span = (
+        np.column_stack([forwards[left], backwards[right]]),
+        position[right] - position[left],
+    )
+
+    longest = np.argsort(-span, kind="stable")
+    _, first = np.unique(ways[longest] @ [2 * len(points), 1], return_index=True)
+    return ways[longest[first]], span[longest[first]]

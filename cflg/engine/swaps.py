@@ -33,7 +33,12 @@ class _Swaps(NamedTuple):
 
 
 def find_cover(
-    columns: sparse.csr_array, start: Ints, size: int, work: int, rng: np.random.Generator, halt: Mask
+    columns: sparse.csr_array,
+    start: Ints,
+    size: int,
+    work: int,
+    rng: np.random.Generator,
+    halt: Mask,
 ) -> tuple[Ints | None, int]:
     """Look for `size` columns that cover every row. Return them, or None, and the work done."""
     count, rows = columns.shape
@@ -41,17 +46,19 @@ def find_cover(
     if not np.diff(by_row.starts).all():
         return None, 0
     search = _Swaps(
-        Sets.of(columns),
-        by_row,
-        np.array([0, rows, 0, 0]),
-        np.zeros(count + rows + 1, dtype=np.int64),
-        np.diff(columns.indptr).astype(np.int64),
-        *(np.zeros(count, dtype=np.int64) for _ in range(2)),
-        np.ones(rows, dtype=np.int64),
-        *(np.zeros(rows, dtype=np.int64) for _ in range(2)),
-        np.arange(rows),
-        np.arange(rows),
-        dice_from(rng),
+        columns=Sets.of(columns),
+        rows=by_row,
+        counters=np.array([0, rows, 0, 0]),
+        chosen=np.zeros(count + rows + 1, dtype=np.int64),
+        gain=np.diff(columns.indptr).astype(np.int64),
+        loss=np.zeros(count, dtype=np.int64),
+        changed=np.zeros(count, dtype=np.int64),
+        weight=np.ones(rows, dtype=np.int64),
+        times=np.zeros(rows, dtype=np.int64),
+        keeper=np.zeros(rows, dtype=np.int64),
+        open_rows=np.arange(rows),
+        slot=np.arange(rows),
+        dice=dice_from(rng),
     )
     _search(search, np.unique(start), size, work, halt)
     chosen, still_open, _, done = search.counters.tolist()
@@ -82,7 +89,9 @@ def _cheapest(search: _Swaps) -> int:
     search.counters[_WORK] += 20 + search.counters[_SIZE]
     for slot in range(search.counters[_SIZE]):
         loss, changed = search.loss[search.chosen[slot]], search.changed[search.chosen[slot]]
-        if changed != search.counters[_CLOCK] and (loss < least or (loss == least and changed < oldest)):
+        if changed != search.counters[_CLOCK] and (
+            loss < least or (loss == least and changed < oldest)
+        ):
             best, least, oldest = slot, loss, changed
     return best
 
@@ -92,7 +101,7 @@ def _richest(search: _Swaps, row: int) -> int:
     """Return the row's column of most gain: the longest unused of equals."""
     best, most = -1, -1
     for at in range(search.rows.starts[row], search.rows.starts[row + 1]):
-        column = search.rows.index[at]
+        column = search.rows.indices[at]
         gain = search.gain[column]
         if gain > most or (gain == most and search.changed[column] < search.changed[best]):
             best, most = column, gain
@@ -107,7 +116,7 @@ def _add(search: _Swaps, column: int) -> None:
     search.chosen[counters[_SIZE]] = column
     counters[_SIZE] += 1
     for at in range(search.columns.starts[column], search.columns.starts[column + 1]):
-        row = search.columns.index[at]
+        row = search.columns.indices[at]
         if search.times[row] == 0:
             counters[_OPEN] -= 1
             moved = search.open_rows[counters[_OPEN]]
@@ -127,7 +136,7 @@ def _remove(search: _Swaps, slot: int) -> None:
     search.chosen[slot] = search.chosen[counters[_SIZE]]
     search.changed[column], search.loss[column] = counters[_CLOCK], 0
     for at in range(search.columns.starts[column], search.columns.starts[column + 1]):
-        row = search.columns.index[at]
+        row = search.columns.indices[at]
         search.times[row] -= 1
         search.keeper[row] ^= column
         if search.times[row] == 0:
@@ -143,5 +152,5 @@ def _remove(search: _Swaps, slot: int) -> None:
 def _credit(search: _Swaps, row: int, amount: int) -> None:
     start, stop = search.rows.starts[row], search.rows.starts[row + 1]
     for at in range(np.uint64(start), np.uint64(stop)):
-        search.gain[np.uint32(search.rows.index[at])] += amount
+        search.gain[np.uint32(search.rows.indices[at])] += amount
     search.counters[_WORK] += 2 + (stop - start) // 8

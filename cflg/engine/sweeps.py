@@ -34,9 +34,11 @@ class _Sweep(NamedTuple):
     def of(by_node: Rows) -> "_Sweep":
         room = 4 * int(np.diff(by_node.starts).max(initial=0)) + 2
         return _Sweep(
-            np.zeros(room, dtype=np.int32),
-            *(np.zeros(room) for _ in range(3)),
-            np.zeros(room, dtype=np.int64),
+            point=np.zeros(room, dtype=np.int32),
+            until=np.zeros(room),
+            since=np.zeros(room),
+            position=np.zeros(room),
+            event=np.zeros(room, dtype=np.int64),
         )
 
 
@@ -49,7 +51,7 @@ def reach_of(graph: Adjacency, balls: Balls, points: Points, radius: float) -> s
         rest = points[done:]
         out = _buffer(len(rest), _BATCH + nodes)
         count = _write_reach(graph, balls, rest.edge, rest.offset, radius, slot, out)
-        parts.append(as_matrix(out.starts[: count + 1], out.index, out.value, nodes))
+        parts.append(as_matrix(out.starts[: count + 1], out.indices, out.value, nodes))
         done += count
     return sparse.vstack(parts, format="csr")
 
@@ -72,12 +74,14 @@ def maximal_sets(
         done, count = _write_sets(graph, by_node, sweep, hosts, out, edge, offset)
         places.append(Points(edge[:count], offset[:count]))
         ones = np.ones(out.starts[count], dtype=np.int8)
-        parts.append(as_matrix(out.starts[: count + 1], out.index, ones, width))
+        parts.append(as_matrix(out.starts[: count + 1], out.indices, ones, width))
         hosts, room = hosts[done:], room if done else 2 * room
     return Points.join(*places), sparse.vstack(parts, format="csr")
 
 
-def least_covered(graph: Adjacency, reach: sparse.csr_array, shares: Floats) -> tuple[Points, Floats]:
+def least_covered(
+    graph: Adjacency, reach: sparse.csr_array, shares: Floats
+) -> tuple[Points, Floats]:
     """Return each demand edge's least covered point, and the share that covers it.
 
     Point i of `reach` is a facility of size `shares[i]`. The least covered point is the middle of
@@ -98,12 +102,18 @@ def _buffer(rows: int, entries: int) -> Rows:
 
 @kernel
 def _write_reach(
-    graph: Adjacency, balls: Balls, edges: Ints, offsets: Floats, radius: float, slot: Ints, out: Rows
+    graph: Adjacency,
+    balls: Balls,
+    edges: Ints,
+    offsets: Floats,
+    radius: float,
+    slot: Ints,
+    out: Rows,
 ) -> int:
     """Write the rows of as many points as fit, and return their number."""
     for point in range(len(edges)):
         used = out.starts[point]
-        if used + len(slot) > len(out.index):
+        if used + len(slot) > len(out.indices):
             return point
         edge = edges[point]
         for side in range(2):
@@ -114,13 +124,13 @@ def _write_reach(
                 if reach < 0:
                     break
                 if slot[node] < 0:
-                    slot[node], out.index[used], out.value[used] = used, node, reach
+                    slot[node], out.indices[used], out.value[used] = used, node, reach
                     used += 1
                 elif reach > out.value[slot[node]]:
                     out.value[slot[node]] = reach
         out.starts[point + 1] = used
         for at in range(out.starts[point], used):
-            slot[out.index[at]] = -1
+            slot[out.indices[at]] = -1
     return len(edges)
 
 
@@ -138,7 +148,7 @@ def _write_sets(
     count = 0
     for done in range(len(hosts)):
         points, events = _prepare(graph, by_node, sweep, hosts[done])
-        if count + events >= len(edges) or out.starts[count] + events * points > len(out.index):
+        if count + events >= len(edges) or out.starts[count] + events * points > len(out.indices):
             return done, count
         low, grown = 0.0, points > 0
         for index in range(events):
@@ -148,7 +158,7 @@ def _write_sets(
             elif grown:
                 used = out.starts[count]
                 for slot in range(points):
-                    out.index[used] = sweep.point[slot]
+                    out.indices[used] = sweep.point[slot]
                     used += (sweep.until[slot] >= position) | (sweep.since[slot] <= position)
                 grown = False
                 if used > out.starts[count]:
@@ -191,8 +201,8 @@ def _prepare(graph: Adjacency, by_node: Rows, sweep: _Sweep, edge: int) -> tuple
     at_v, stop_v = by_node.starts[v], by_node.starts[v + 1]
     points = events = 0
     while at_u < stop_u or at_v < stop_v:
-        from_u = by_node.index[at_u] if at_u < stop_u else 1 << 40
-        from_v = by_node.index[at_v] if at_v < stop_v else 1 << 40
+        from_u = by_node.indices[at_u] if at_u < stop_u else 1 << 40
+        from_v = by_node.indices[at_v] if at_v < stop_v else 1 << 40
         until, since = -np.inf, np.inf
         if from_u <= from_v:
             until = by_node.value[at_u]

@@ -158,7 +158,9 @@ class Tree:
             extra = y.best[[rows + question for question in node.yes], lane].clip(0, 1e4)
             start = node.start if is_full else np.append(starts[lane], extra.astype(np.float16))
             bound = max(node.bound, float(bounds[lane]))
-            solved.append(_Node(bound, estimates[lane], start, node.yes, node.no, None, node.tries + 1))
+            solved.append(
+                _Node(bound, estimates[lane], start, node.yes, node.no, None, node.tries + 1)
+            )
         return solved
 
     def _load(self, node: _Node, lane: int) -> None:

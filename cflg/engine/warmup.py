@@ -59,7 +59,7 @@ def _call_every_kernel() -> None:
     search = Search(graph, balls, rng, halt)
     search.improve(1000, 1)
     core.lift(search.points)
-    relaxation = Relaxation(graph, balls, rng, halt)
+    relaxation = Relaxation(graph, balls, core.generous, rng, halt)
     relaxation.solve(1)
     cover = relaxation.set_cover(np.inf).undominated(halt)
     relaxation.renew()

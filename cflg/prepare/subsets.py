@@ -51,7 +51,9 @@ def drop_idle(graph: Graph) -> Reduction:
     if graph.demand.all():
         return Reduction(graph, lambda points: points)
     long = np.flatnonzero(~graph.demand & (graph.lengths > 5))
-    marks = Points.join(Points(long, 0 * long + 2.0), Points(long, graph.lengths[long] - 2))
+    marks = Points.join(
+        Points(long, np.full(len(long), 2.0)), Points(long, graph.lengths[long] - 2)
+    )
     return cut(graph, marks.sorted()).then(
         lambda split: keep_edges(
             split, _distance_to(split, split.demand)[split.ends].min(axis=1) <= _REACH

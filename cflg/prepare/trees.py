@@ -27,7 +27,7 @@ class _Peeling(NamedTuple):
     spare: Floats  # by node: the smallest need of a branch that has facilities, likewise
     leaf_side: Ints  # by edge: the end that it was peeled from, or −1
     first: Floats  # by edge: the distance from that end to its first facility
-    count: Ints  # by edge: its facilities
+    placed: Ints  # by edge: the number of its facilities
 
 
 def peel_trees(graph: Graph) -> Reduction:
@@ -36,7 +36,7 @@ def peel_trees(graph: Graph) -> Reduction:
     Only edges that are both demand and site are peeled.
     """
     state = _peel_all(graph)
-    edge, rank = expand(state.count)
+    edge, rank = expand(state.placed)
     length = graph.lengths[edge]
     along = np.clip(state.first[edge] + 2 * rank, 0, length)
     placed = Points(edge, np.where(state.leaf_side[edge], length - along, along))
@@ -81,7 +81,7 @@ def _peel_all(graph: Graph) -> _Peeling:
         spare=np.full((nodes, 2), np.inf),
         leaf_side=np.full(edges, -1),
         first=np.zeros(edges),
-        count=np.zeros(edges, dtype=np.int64),
+        placed=np.zeros(edges, dtype=np.int64),
     )
     _peel(state, graph.ends.ravel(), graph.lengths, graph.demand & graph.sites)
     return state
@@ -111,7 +111,7 @@ def _climb(state: _Peeling, leaf: int, parent: int, edge: int, length: float) ->
     served = state.lack[leaf, 0] + state.spare[leaf, 0] <= 0
     below = state.spare if served else state.lack
     count = max(0, int(np.ceil((below[leaf, 0] + length - _REACH) / (2 * _REACH))))
-    state.first[edge], state.count[edge] = 1 - below[leaf, 1], count
+    state.first[edge], state.placed[edge] = 1 - below[leaf, 1], count
     generous = below[leaf, 0] + (length - 2 * count * _REACH)
     exact = below[leaf, 1] + (length - 2 * count)
     if generous > state.lack[parent, 0]:
