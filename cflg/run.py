@@ -22,6 +22,9 @@ log = logging.getLogger("cflg")
 
 DEFAULT_TIME_LIMIT = 60.0
 
+FELL_BACK = "so this is a trivial cover."
+"""The end of the note of a run whose method found no cover. Batches count those apart."""
+
 
 @dataclass(frozen=True)
 class Progress:

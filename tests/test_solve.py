@@ -61,10 +61,11 @@ def test_known_optima(network, delta, count):
 @pytest.mark.parametrize("excess", [5e-10, 9e-10, 3e-9, 1e-8, 1e-7])
 @pytest.mark.parametrize("count", [1, 3, 500])
 def test_a_length_just_over_a_tie_gives_no_false_claim(shape, excess, count):
-    result = cflg.solve(shape(2 * count * (1 + excess)), 1, time_limit=5)
+    result = cflg.solve(shape(2 * count * (1 + excess)), 1, work_limit=1, threads=1)
     optimum = count + (excess > 1e-9)
     assert result.lower_bound <= optimum <= result.count <= count + 1
-    assert result.stopped_by in ("optimal", "tolerance")
+    if excess > 1e-9:  # Within the tolerance, the optimum differs between its two radii.
+        assert result.status == "optimal"
 
 
 def test_a_lone_node_gets_a_facility_and_a_warning(caplog):

@@ -18,7 +18,9 @@ def test_radius_and_gaps_match_sampling():
         edges, delta = random_edges(rng), int(rng.integers(1, 4))
         hosts = rng.integers(len(edges), size=rng.integers(1, 5)).tolist()
         places = [(edge, int(rng.integers(2 * edges[edge][2] + 1)) / 2) for edge in hosts]
-        samples = [(e, x / 8) for e, (*_, length) in enumerate(edges) for x in range(8 * length + 1)]
+        samples = [
+            (e, x / 8) for e, (*_, length) in enumerate(edges) for x in range(8 * length + 1)
+        ]
         away = point_distances(edges, samples, places).min(axis=1)
 
         found = cflg.verify(cflg.Network.from_edges(edges), places, delta)

@@ -68,7 +68,7 @@ def _live_bar(total: float) -> Iterator[Show]:
 @contextmanager
 def _plain_lines() -> Iterator[Show]:
     """Print news at most once a second, a sign of life now and then, and the last state."""
-    started, printed_at = time.monotonic(), -math.inf
+    started, printed_at = math.inf, -math.inf
     printed = latest = ""
 
     def print_latest() -> None:
@@ -77,8 +77,8 @@ def _plain_lines() -> Iterator[Show]:
         print(f"{printed_at - started:7.1f} s  {latest}", file=sys.stderr, flush=True)
 
     def show(state: str, done: float | None = None) -> None:
-        nonlocal latest
-        latest = state
+        nonlocal started, latest
+        started, latest = min(started, time.monotonic()), state  # As for the bar.
         interval = SILENCE_INTERVAL if state == printed else NEWS_INTERVAL
         if time.monotonic() - printed_at >= interval:
             print_latest()

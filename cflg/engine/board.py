@@ -33,7 +33,7 @@ class Step(NamedTuple):
 Task = Iterator[Step]
 """A job that yields after each short step."""
 
-WIDEST = 1.02
+WIDEST = 1.01
 """The largest radius that a search may use."""
 
 _TABLE_NODES = 1_000

@@ -1,25 +1,33 @@
 """The task that lowers the count."""
 
-import numpy as np
-
-from cflg.engine.board import SECOND, Board, Step, Task
+from cflg.engine.board import SECOND, WIDEST, Board, Step, Task
 from cflg.engine.polish import Polisher
 from cflg.engine.search import Search
 
-T = dict(near=4, far=0.6, mid=1.5, patience=8, lo=0.002, hi=0.02, spell=0.4, share=1, stall=0.3)
+_PATIENCE = 40
+"""The moves for each facility in its window after which an episode gives up."""
 
 _LOOSE_LIMIT = 400
-"""The most facilities for loose spells. With more, some part of a loose cover is always too wide."""
+"""The most facilities for loose spells. With more, some part of a loose cover stays too wide."""
+
+_TIGHTEST = 1.001
+"""The smallest radius of a loose spell."""
+
+_PRICES: dict[float, float] = {1: 4.0, 2: 1.5}
+"""By gap, how dearly a stalled search's work counts. A small gap is likelier the bound's fault."""
+
+_CHEAP = 0.6
+"""The price of a search that is making progress, or has a wider gap."""
 
 
 def lower_count(board: Board, stream: int) -> Task:
     """Search for smaller covers, with loose spells in between once that stalls."""
     improver = Improver(board, stream)
     while True:
-        spell = max(T["spell"] * SECOND, improver.spent / 20)
+        spell = max(0.4 * SECOND, improver.spent / 20)
         yield from improver.search(spell)
-        if T["share"] and improver.idle > T["stall"] and board.count <= _LOOSE_LIMIT:
-            yield from improver.search_loosely(spell * T["share"])
+        if improver.idle > 0.3 and board.count <= _LOOSE_LIMIT:
+            yield from improver.search_loosely(spell)
 
 
 class Improver:
@@ -42,7 +50,7 @@ class Improver:
             if main.is_cover and board.cover and len(board.cover) < len(main.points):
                 main.restart(board.cover, 0)
             # Episodes start short, so a large network is swept before any part of it is polished.
-            patience = min(T["patience"], 1 + main.moves // (8 * len(main.points) + 1))
+            patience = min(_PATIENCE, 1 + main.moves // (8 * len(main.points) + 1))
             main.improve(min(SECOND // 10, SECOND // 2000 + self.spent), patience)
             yield self._step(main.is_cover and board.offer(main.points))
 
@@ -52,12 +60,12 @@ class Improver:
         The best covers have so little room that the search rarely lands in one, but sliding does.
         """
         board, until = self.board, self.spent + work
-        radius = 1 + np.exp(self.rng.uniform(np.log(T["lo"]), np.log(T["hi"])))
-        loose = Search(board.graph, self.balls, self.rng, board.halt, float(radius))
+        radius = 1 + (_TIGHTEST - 1) * ((WIDEST - 1) / (_TIGHTEST - 1)) ** self.rng.random()
+        loose = Search(board.graph, self.balls, self.rng, board.halt, radius)
         polisher = Polisher(board, self.balls, self.rng)
         loose.restart(self.main.points, 0)
         while self.spent < until:
-            loose.improve(SECOND // 40, T["patience"])
+            loose.improve(SECOND // 40, _PATIENCE)
             short = board.count - len(loose.points)
             improved = loose.is_cover and short > 0 and polisher.attempt(loose.points)
             yield self._step(improved)
@@ -69,6 +77,5 @@ class Improver:
         self.spent += work
         if improved:
             self.improved_at = self.spent
-        gap = self.board.count - self.board.bound
-        dearest = T["near"] if gap <= 1 else T["mid"] if gap == 2 else T["far"]
-        return Step(work, min(dearest, 0.6 + 2 * self.idle))
+        dearest = _PRICES.get(self.board.count - self.board.bound, _CHEAP)
+        return Step(work, min(dearest, _CHEAP + 2 * self.idle))

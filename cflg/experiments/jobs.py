@@ -14,10 +14,9 @@ from cflg.errors import CflgError, InputError, describe
 from cflg.experiments.results import Row
 from cflg.io.solution import dumps
 from cflg.network import Network
-from cflg.prepare.distances import import_igraph_alone
 from cflg.problem import parse_delta
 from cflg.result import Result
-from cflg.run import Run, available_cores
+from cflg.run import FELL_BACK, Run, available_cores
 from cflg.solve import solve
 
 
@@ -92,7 +91,6 @@ def warm_up(row: Row) -> None:
     if row.method != "auto":
         import_module("cflg.formulations")
     if row.method == "auto" or row.warm_start == "search":
-        import_igraph_alone()
         import_module("cflg.engine").load(Run())
 
 
@@ -127,7 +125,7 @@ def _finished_row(job: Job, result: Result) -> Row:
         seconds=round(result.seconds, 4),
         stopped_by=result.stopped_by,
         scope=result.scope,
-        affected=int(not any("trivial" in note for note in result.notes)),
+        affected=int(not any(note.endswith(FELL_BACK) for note in result.notes)),
         solution=f"solutions/{name}-{job.key[:12]}.json",
         **(asdict(result.model) if result.model else {}),
     )

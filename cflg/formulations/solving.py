@@ -16,7 +16,7 @@ from cflg.formulations.starts import WARM_STARTS, warm_start
 from cflg.milp import Solver, require_solver
 from cflg.points import Points
 from cflg.problem import Problem
-from cflg.run import Outcome, Run, Stopped
+from cflg.run import FELL_BACK, Outcome, Run, Stopped
 
 
 def run_formulation(problem: Problem, method: str, run: Run) -> Outcome:
@@ -28,7 +28,7 @@ def run_formulation(problem: Problem, method: str, run: Run) -> Outcome:
     try:
         model = build(layout, method, timings, _reporting_checkpoint(run))
     except Stopped:
-        note = "The run ended before the model was built, so this is a trivial cover."
+        note = f"The run ended before the model was built, {FELL_BACK}"
         points = trivial_cover(layout)
         return Outcome(points, 0, run.stop_reason, _scope(layout), None, timings, (note,))
     with Solver(run.solver) as solver:
@@ -68,9 +68,7 @@ def solve_model(
         notes += ("The solver returned no cover as good as the warm start, so this is that one.",)
     if values is None:
         points = trivial_cover(model.layout)
-        notes += (
-            "The solver found no cover, or none that it handed in, so this is a trivial one.",
-        )
+        notes += (f"The solver found no cover, or none that it handed in, {FELL_BACK}",)
     else:
         points = model.cover(values)
         if len(points) > bound and answer.status == "optimal":

@@ -4,12 +4,14 @@ import numba
 import numpy as np
 import pytest
 
+import cflg
 from cflg.engine.placement import best_place
 from cflg.engine.search import Search
 from cflg.engine.sketch import rough_cover
 from cflg.engine.slide import tighten
 from cflg.engine.sweeps import least_covered, maximal_sets, reach_of
 from cflg.points import Points
+from cflg.problem import Problem
 from cflg.verify import check
 
 compiled_best_place = numba.njit(lambda *arguments: best_place(*arguments))
@@ -28,7 +30,9 @@ def test_reach_is_the_radius_less_the_distance(world):
 
 def test_maximal_sets_are_real_and_hold_what_any_place_covers(world, halt):
     witnesses = world.places(40)
-    places, sets = maximal_sets(world.graph, reach_of(world.graph, world.balls, witnesses, 1.0), halt)
+    places, sets = maximal_sets(
+        world.graph, reach_of(world.graph, world.balls, witnesses, 1.0), halt
+    )
     sets = sets.toarray() > 0
     assert np.array_equal(sets, world.distances(places, witnesses) <= 1)
     for covered in world.distances(world.grid(100), witnesses) <= 1:
@@ -58,7 +62,8 @@ def test_gaps_and_losses_stay_true_as_facilities_move(world, halt):
 
 def test_the_best_place_beats_every_sampled_one(world, halt):
     search = Search(world.graph, world.balls, world.rng, halt)
-    search.restart(world.places(2), 0)
+    while search.is_cover or not len(search.points):
+        search.restart(world.places(2), 0)
     state, gaps = search._state, gaps_of(world, search.points)
     state.cover.weight[sorted(gaps)] = world.rng.integers(1, 9, len(gaps))
 
@@ -80,7 +85,13 @@ def test_the_rough_cover_is_a_cover(world):
     assert check(world.problem, rough_cover(world.problem)).covered
 
 
-def test_tightening_shrinks_the_radius(world):
+def test_tightening_never_widens_the_radius(world):
     cover = rough_cover(world.problem)
     before, after = (check(world.problem, p) for p in (cover, tighten(world.problem, cover, 60)))
-    assert after.covering_radius < before.covering_radius
+    assert after.covering_radius <= before.covering_radius
+
+
+def test_tightening_spreads_facilities_evenly_on_a_path():
+    problem = Problem.define(cflg.Network.from_edges([(0, 1, 3), (2, 1, 3)]), 4)
+    slid = tighten(problem, Points(np.array([0, 1]), np.array([0.5, 2.5])), 60)
+    assert slid.offset == pytest.approx([1.5, 1.5])

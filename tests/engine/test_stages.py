@@ -11,13 +11,16 @@ import cflg
 from cflg import engine
 from cflg.engine import prover
 from cflg.engine.forest import Forest
+from cflg.engine.regions import partition, split
 from cflg.milp import child
 
 
 def lattice(seed):
     """A network whose linear bound is often short of its optimum."""
     rng = np.random.default_rng(seed)
-    return [(*rng.choice(16, 2, replace=False).tolist(), int(rng.integers(3, 6))) for _ in range(48)]
+    return [
+        (*rng.choice(16, 2, replace=False).tolist(), int(rng.integers(3, 6))) for _ in range(48)
+    ]
 
 
 def solve(edges, **options):
@@ -26,10 +29,8 @@ def solve(edges, **options):
 
 @pytest.fixture(scope="module")
 def hard():
-    return lattice(HARD), optimum(lattice(HARD), 4)
-
-
-HARD = 0
+    """A network that the linear bound does not settle, and its optimum."""
+    return lattice(7), optimum(lattice(7), 4)
 
 
 @pytest.fixture
@@ -60,18 +61,20 @@ def test_a_crashed_solver_is_reported_and_the_run_goes_on(hard, tmp_path, monkey
     crash = tmp_path / "crash.py"
     crash.write_text("import os; os.abort()")
     monkeypatch.setattr(child, "_WORKER", crash)
-    monkeypatch.setattr(Forest, "is_spent", property(lambda self: not caplog.text or not self._waiting and not self._trees))
+    is_spent = Forest.is_spent.fget
+    # The trees stand aside until the crash has been logged.
+    monkeypatch.setattr(Forest, "is_spent", property(lambda f: not caplog.text or is_spent(f)))
     result = solve(hard[0])
     assert result.count == result.lower_bound == hard[1]
     assert "cbc failed" in result.summary()
 
 
 def test_bounds_from_regions_never_pass_the_optimum(monkeypatch):
-    def in_regions(self, cover, size):
-        return list(prover.split(cover, prover.partition(cover, 4 * self.effort)))
+    def small_regions(cover, size, effort):
+        return list(split(cover, partition(cover, 4 * effort)))
 
-    monkeypatch.setattr(prover.Prover, "_parts", in_regions)
-    for seed in range(6):
+    monkeypatch.setattr(prover, "regions_of", small_regions)
+    for seed in (1, 2, 3, 7, 21, 26):
         result = solve(lattice(seed))
         assert result.count == result.lower_bound == optimum(lattice(seed), 4)
         assert not result.notes

@@ -84,7 +84,9 @@ def test_the_core_does_not_grow_with_long_edges():
 @pytest.mark.parametrize("size", [1, 12, 400])
 def test_bounded_distances_match_all_pairs(size):
     rng = np.random.default_rng(size)
-    edges = [(n, int(rng.integers(max(0, n - 9), n + 1)), int(rng.integers(4))) for n in range(size)]
+    edges = [
+        (n, int(rng.integers(max(0, n - 9), n + 1)), int(rng.integers(4))) for n in range(size)
+    ]
     edges += [(n, int(rng.integers(size)), 5) for n in range(0, size, 3)]
     graph = scaled_graph(edges)
     nodes = as_pairs(Points.at_nodes(graph.ends, graph.lengths, np.arange(graph.node_count)))
