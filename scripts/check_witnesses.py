@@ -29,7 +29,9 @@ def covered_sets(edges: np.ndarray, witnesses: np.ndarray, radius: float) -> np.
     for edge, length in enumerate(lengths):
         own = np.where(host == edge, offset, np.inf)
         from_u, from_v = away[u[edge]], away[v[edge]]
-        stops = np.r_[0, length, radius - from_u, length - radius + from_v, own - radius, own + radius]
+        stops = np.r_[
+            0, length, radius - from_u, length - radius + from_v, own - radius, own + radius
+        ]
         x = stops[(stops >= 0) & (stops <= length), None]
         distance = np.minimum(np.minimum(x + from_u, length - x + from_v), abs(x - own))
         rows.append(distance <= radius * (1 + 1e-12))
