@@ -9,7 +9,7 @@ from typing import Any
 
 from cflg.errors import InputError
 from cflg.network import Network
-from cflg.points import Points, locate
+from cflg.points import locate
 from cflg.problem import Problem, parse_delta
 from cflg.result import Result
 from cflg.run import Outcome, Progress, Run, log
@@ -54,14 +54,17 @@ class _Knot:
     """What is known at one radius of the curve."""
 
     problem: Problem
-    points: Points | None = None
+    best: Result | None = None  # perhaps found at another radius
     bound: int = 0
     stopped_by: str | None = None
 
     @property
+    def count(self) -> float:
+        return math.inf if self.best is None else self.best.count
+
+    @property
     def needs_time(self) -> bool:
-        proven = self.points is not None and len(self.points) <= self.bound
-        return not proven and self.stopped_by in (None, "time_limit")
+        return self.count > self.bound and self.stopped_by in (None, "time_limit")
 
 
 def trace_curve(
@@ -73,7 +76,7 @@ def trace_curve(
         # Going up hands covers on. Coming back hands bounds on, in the time that easy radii left.
         for order in (knots, knots[::-1]):
             for index, knot in enumerate(order):
-                if knot.points is None or (knot.needs_time and not run.should_stop()):
+                if knot.best is None or (knot.needs_time and not run.should_stop()):
                     seconds = run.remaining / sum(later.needs_time for later in order[index:])
                     _share(_solve(knot, run, seconds, listener), knots)
         return [_conclude(knot, run) for knot in knots]
@@ -96,7 +99,7 @@ def _solve(knot: _Knot, run: Run, seconds: float, listener: Listener) -> Result:
     delta = knot.problem.delta
     result = solve_step(
         *(knot.problem, delta, run, seconds),
-        start=knot.points,
+        start=knot.best and locate(knot.problem.network, knot.best),
         known_bound=knot.bound,
         progress=lambda progress: listener(delta, progress),
     )
@@ -106,16 +109,26 @@ def _solve(knot: _Knot, run: Run, seconds: float, listener: Listener) -> Result:
 
 def _share(result: Result, knots: list[_Knot]) -> None:
     """A cover serves every radius that it reaches, and a bound every radius up to its own."""
-    points = locate(result._problem.network, result)
     for knot in knots:
-        best = math.inf if knot.points is None else len(knot.points)
-        if result.covering_radius <= knot.problem.reach and result.count < best:
-            knot.points = points
+        if result.covering_radius <= knot.problem.reach and result.count < knot.count:
+            knot.best = result
         if knot.problem.delta <= result.delta:
             knot.bound = max(knot.bound, result.lower_bound)
 
 
 def _conclude(knot: _Knot, run: Run) -> Result:
-    assert knot.points is not None
+    """The checker has measured the cover's radius, so only a contradiction needs it again."""
+    assert knot.best is not None
     stopped_by = run.stop_reason if knot.needs_time else knot.stopped_by or "optimal"
-    return conclude(knot.problem, Outcome(knot.points, knot.bound, stopped_by), "auto", run)
+    if knot.bound > knot.count:
+        points = locate(knot.problem.network, knot.best)
+        return conclude(knot.problem, Outcome(points, knot.bound, stopped_by), "auto", run)
+    unproven_by = "tolerance" if stopped_by == "optimal" else stopped_by
+    return replace(
+        knot.best,
+        _problem=knot.problem,
+        lower_bound=knot.bound,
+        stopped_by="optimal" if knot.bound == knot.count else unproven_by,
+        seconds=run.elapsed,
+        timings={},
+    )
