@@ -59,10 +59,19 @@ class Monitor:
     def __init__(self, send: Callable[[object], None], stop: threading.Event) -> None:
         self.send, self.stop = send, stop
         self.cutoff, self.objective, self.bound = math.inf, math.inf, -math.inf
+        self.trusted_until = math.inf
 
-    def attach(self, model: mip.Model, cutoff: float) -> None:
+    @property
+    def is_late(self) -> bool:
+        """Whether CBC may have cut an LP short, which makes all that it then proves worthless.
+
+        It takes such an LP for an infeasible one, or its unfinished objective for a bound.
+        """
+        stopped = self.stop.is_set() and self.trusted_until < math.inf
+        return stopped or time.monotonic() >= self.trusted_until
+
+    def attach(self, model: mip.Model) -> None:
         """Use the solver's own callbacks, since python-mip passes none of this on."""
-        self.cutoff = cutoff
         if model.solver_name == "cbc":
             self._attach_cbc(model)
         elif model.solver_name == "highs":
@@ -74,7 +83,8 @@ class Monitor:
             self.objective = objective
             news |= {"objective": objective, "values": values}
         # A search that is unfinished cannot have closed its gap: such a bound is a placeholder.
-        if max(self.bound, -1e20) < bound < min(self.objective - 1e-9, self.cutoff, 1e20):
+        is_open = bound < min(self.objective - 1e-9, self.cutoff, 1e20)
+        if is_open and bound > max(self.bound, -1e20) and not self.is_late:
             self.bound = news["bound"] = bound
         if news:
             self.send(news)
@@ -154,14 +164,18 @@ def solve(
     """Return the status, the values and the bound of an `Answer`."""
     model = load(solver, program)
     _configure(model, threads, seed % mip.INT_MAX)
+    monitor.cutoff = cutoff
+    if solver == "cbc":
+        monitor.trusted_until = time.monotonic() + 0.98 * min(deadline - time.monotonic(), 1e9)
+        _note_linear_bound(model, monitor, deadline - time.monotonic())
     if start is not None:
         model.start = list(zip(model.vars, start.tolist(), strict=True))
     if cutoff < math.inf:
         model.cutoff = cutoff + _SLACK
-    monitor.attach(model, cutoff)
+    monitor.attach(model)
     seconds = deadline - time.monotonic()
     if seconds <= 0:
-        return "unknown", None, -math.inf
+        return "unknown", None, monitor.bound
     status = model.optimize(
         max_seconds=seconds,
         max_nodes=mip.INT_MAX if node_limit is None else min(node_limit, mip.INT_MAX),
@@ -169,9 +183,15 @@ def solve(
     ).name
     if status in ("ERROR", "UNBOUNDED", "OTHER"):
         raise RuntimeError(f"it ended with the status {status}")
-    # CBC takes an LP that its clock cut short for an infeasible one, so a late proof is none.
-    late = solver == "cbc" and (time.monotonic() >= deadline or monitor.stop.is_set())
-    return _interpret(model, status, monitor, late)
+    return _interpret(model, status, monitor)
+
+
+def _note_linear_bound(model: mip.Model, monitor: Monitor, seconds: float) -> None:
+    """Solve the relaxation first, as CBC may spend the whole time on its root and prove nothing."""
+    if seconds > 0 and model.num_int:
+        model.lp_method = mip.LP_Method.DUAL
+        if model.optimize(relax=True, max_seconds=seconds).name == "OPTIMAL":
+            monitor.note(math.inf, model.objective_value)
 
 
 def _configure(model: mip.Model, threads: int, seed: int) -> None:
@@ -188,10 +208,10 @@ def _configure(model: mip.Model, threads: int, seed: int) -> None:
 
 
 def _interpret(
-    model: mip.Model, status: str, monitor: Monitor, late: bool
+    model: mip.Model, status: str, monitor: Monitor
 ) -> tuple[str, np.ndarray | None, float]:
     """Keep only what the solver has proved."""
-    cutoff = monitor.cutoff
+    cutoff, late = monitor.cutoff, monitor.is_late
     if status in ("INFEASIBLE", "INT_INFEASIBLE", "CUTOFF"):
         return ("unknown", None, monitor.bound) if late else ("infeasible", None, cutoff)
     values, objective = None, math.inf

@@ -164,15 +164,31 @@ def test_a_false_solution_is_a_failure(monkeypatch, tmp_path):
         assert solve(solver, EASY).status == "failed"
 
 
-def test_a_proof_that_comes_late_is_not_believed():
-    monitor = worker.Monitor(lambda news: None, threading.Event())
-    model = SimpleNamespace()
-    assert worker._interpret(model, "INFEASIBLE", monitor, late=False)[0] == "infeasible"
-    assert worker._interpret(model, "INFEASIBLE", monitor, late=True) == (
-        "unknown",
-        None,
-        -math.inf,
-    )
+@pytest.mark.parametrize("cause", ["clock", "stop"])
+@pytest.mark.parametrize(
+    ("status", "on_time", "late"),
+    [
+        ("INFEASIBLE", ("infeasible", math.inf), ("unknown", 14)),
+        ("NO_SOLUTION_FOUND", ("unknown", 24), ("unknown", 14)),
+        ("FEASIBLE", ("feasible", 24), ("feasible", 14)),
+        ("OPTIMAL", ("optimal", 33), ("feasible", 14)),
+    ],
+)
+def test_a_proof_that_comes_late_is_not_believed(cause, status, on_time, late):
+    """After cutting an LP short, CBC has claimed a bound of 24 on a model whose optimum is 23."""
+    solver = SimpleNamespace(get_objective_bound=lambda: 24)
+    model = SimpleNamespace(objective_value=33, vars=[], num_int=1, solver=solver)
+    prompt, tardy = (worker.Monitor(lambda news: None, threading.Event()) for _ in range(2))
+    for monitor in (prompt, tardy):
+        monitor.trusted_until = time.monotonic() + 1e6
+        monitor.note(math.inf, 14)
+    if cause == "clock":
+        tardy.trusted_until = time.monotonic()
+    else:
+        tardy.stop.set()
+    tardy.note(math.inf, 24)
+    assert worker._interpret(model, status, prompt)[::2] == on_time
+    assert worker._interpret(model, status, tardy)[::2] == late
 
 
 def test_unknown_and_missing_solvers_get_one_line():
