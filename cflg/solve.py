@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from cflg.errors import CflgError, InputError
@@ -118,7 +119,7 @@ def admit(problem: Problem) -> None:
 
 def conclude(problem: Problem, outcome: Outcome, method: str, run: Run) -> Result:
     """Put a method's answer through the checker, and make it a result."""
-    points, bound, notes = outcome.points.sorted(), outcome.bound, outcome.notes
+    points, notes = outcome.points.sorted(), outcome.notes
     verification = check(problem, points)
     if verification.uncovered:
         points = complete(problem, points).sorted()
@@ -127,17 +128,12 @@ def conclude(problem: Problem, outcome: Outcome, method: str, run: Run) -> Resul
         notes += (f"The checker found gaps, and {added} more facilities close them.",)
     if not verification.covered:
         raise CflgError(f"method {method} made a cover that fails the checker; please report this")
-    if bound > len(points):
-        notes += (f"A bound of {bound} exceeds this verified cover, and was discarded.",)
-        bound = 0
-    stopped_by = "tolerance" if outcome.stopped_by == "optimal" else outcome.stopped_by
-    run.report(len(points), bound)
-    return Result(
+    verified = Result(
         _problem=problem,
         facilities=Facilities(problem.network, points),
-        lower_bound=bound,
+        lower_bound=0,
         covering_radius=verification.covering_radius,
-        stopped_by="optimal" if bound == len(points) else stopped_by,
+        stopped_by=outcome.stopped_by,
         method=method,
         solver=run.solver,
         seed=int(run.seed),
@@ -147,3 +143,19 @@ def conclude(problem: Problem, outcome: Outcome, method: str, run: Run) -> Resul
         timings=outcome.timings,
         notes=notes,
     )
+    result = with_bound(verified, outcome.bound, outcome.stopped_by)
+    run.report(result.count, result.lower_bound)
+    return result
+
+
+def with_bound(result: Result, bound: int, stopped_by: str) -> Result:
+    """Give a verified cover its bound, and call it optimal only if the two meet."""
+    notes = result.notes
+    if bound > result.count:
+        notes += (f"A bound of {bound} exceeds this verified cover, and was discarded.",)
+        bound = 0
+    if bound == result.count:
+        stopped_by = "optimal"
+    elif stopped_by == "optimal":
+        stopped_by = "tolerance"
+    return replace(result, lower_bound=bound, stopped_by=stopped_by, notes=notes)

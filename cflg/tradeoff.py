@@ -12,9 +12,9 @@ from cflg.network import Network
 from cflg.points import locate
 from cflg.problem import Problem, parse_delta
 from cflg.result import Result
-from cflg.run import Outcome, Progress, Run, log
+from cflg.run import Progress, Run, log
 from cflg.series import series, series_run, solve_step
-from cflg.solve import conclude
+from cflg.solve import with_bound
 from cflg.verify import least_radius, require_feasible
 
 Listener = Callable[[float, Progress], object]
@@ -117,18 +117,8 @@ def _share(result: Result, knots: list[_Knot]) -> None:
 
 
 def _conclude(knot: _Knot, run: Run) -> Result:
-    """The checker has measured the cover's radius, so only a contradiction needs it again."""
+    """The checker has measured the cover's radius, which is the same at every delta."""
     assert knot.best is not None
     stopped_by = run.stop_reason if knot.needs_time else knot.stopped_by or "optimal"
-    if knot.bound > knot.count:
-        points = locate(knot.problem.network, knot.best)
-        return conclude(knot.problem, Outcome(points, knot.bound, stopped_by), "auto", run)
-    unproven_by = "tolerance" if stopped_by == "optimal" else stopped_by
-    return replace(
-        knot.best,
-        _problem=knot.problem,
-        lower_bound=knot.bound,
-        stopped_by="optimal" if knot.bound == knot.count else unproven_by,
-        seconds=run.elapsed,
-        timings={},
-    )
+    result = replace(knot.best, _problem=knot.problem, seconds=run.elapsed, timings={})
+    return with_bound(result, knot.bound, stopped_by)

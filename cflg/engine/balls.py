@@ -50,6 +50,11 @@ class Balls(NamedTuple):
             balls.used[0] = table.nnz
         return balls
 
+    def take_work(self) -> int:
+        """Return the operations counted since the last call."""
+        work, self.work[0] = int(self.work[0]), 0
+        return work
+
 
 @step
 def fetch(graph: Adjacency, balls: Balls, centre: int) -> tuple[int, int]:

@@ -73,7 +73,7 @@ class Improver:
                 return
 
     def _step(self, improved: bool) -> Step:
-        work, self.balls.work[0] = int(self.balls.work[0]), 0
+        work = self.balls.take_work()
         self.spent += work
         if improved:
             self.improved_at = self.spent

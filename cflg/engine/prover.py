@@ -159,7 +159,7 @@ class Prover:
         return self._step()
 
     def _step(self, work: int = 0) -> Step:
-        work, self.balls.work[0] = work + int(self.balls.work[0]), 0
+        work += self.balls.take_work()
         self.spent += work
         return Step(work)
 

@@ -59,7 +59,7 @@ class Monitor:
     def __init__(self, send: Callable[[object], None], stop: threading.Event) -> None:
         self.send, self.stop = send, stop
         self.cutoff, self.objective, self.bound = math.inf, math.inf, -math.inf
-        self.trusted_until = math.inf
+        self.trusted_until: float | None = None  # set for CBC only
 
     @property
     def is_late(self) -> bool:
@@ -67,8 +67,9 @@ class Monitor:
 
         It takes such an LP for an infeasible one, or its unfinished objective for a bound.
         """
-        stopped = self.stop.is_set() and self.trusted_until < math.inf
-        return stopped or time.monotonic() >= self.trusted_until
+        if self.trusted_until is None:
+            return False
+        return self.stop.is_set() or time.monotonic() >= self.trusted_until
 
     def attach(self, model: mip.Model) -> None:
         """Use the solver's own callbacks, since python-mip passes none of this on."""
@@ -166,8 +167,9 @@ def solve(
     _configure(model, threads, seed % mip.INT_MAX)
     monitor.cutoff = cutoff
     if solver == "cbc":
-        monitor.trusted_until = time.monotonic() + 0.98 * min(deadline - time.monotonic(), 1e9)
-        _note_linear_bound(model, monitor, deadline - time.monotonic())
+        now = time.monotonic()
+        monitor.trusted_until = now + 0.98 * (deadline - now)
+        _note_linear_bound(model, monitor, deadline - now)
     if start is not None:
         model.start = list(zip(model.vars, start.tolist(), strict=True))
     if cutoff < math.inf:
