@@ -66,6 +66,8 @@ def test_a_length_just_over_a_tie_gives_no_false_claim(shape, excess, count):
     assert result.lower_bound <= optimum <= result.count <= count + 1
     if excess > 1e-9:  # Within the tolerance, the optimum differs between its two radii.
         assert result.status == "optimal"
+    elif shape is path:  # A ring's search cannot tell that, and runs to its limit.
+        assert result.stopped_by in ("optimal", "tolerance")
 
 
 def test_a_lone_node_gets_a_facility_and_a_warning(caplog):

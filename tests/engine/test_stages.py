@@ -74,7 +74,7 @@ def test_bounds_from_regions_never_pass_the_optimum(monkeypatch):
         return list(split(cover, partition(cover, 4 * effort)))
 
     monkeypatch.setattr(prover, "regions_of", small_regions)
-    for seed in (1, 2, 3, 7, 21, 26):
+    for seed in (*range(6), 7, 21, 26):
         result = solve(lattice(seed))
         assert result.count == result.lower_bound == optimum(lattice(seed), 4)
         assert not result.notes

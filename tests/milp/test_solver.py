@@ -188,7 +188,9 @@ def test_a_proof_that_comes_late_is_not_believed(cause, status, on_time, late):
         tardy.stop.set()
     tardy.note(math.inf, 24)
     assert worker._interpret(model, status, prompt)[::2] == on_time
-    assert worker._interpret(model, status, tardy)[::2] == late
+    verdict, values, bound = worker._interpret(model, status, tardy)
+    assert (verdict, bound) == late
+    assert (values is None) == (verdict == "unknown")
 
 
 def test_unknown_and_missing_solvers_get_one_line():
