@@ -5,18 +5,19 @@ Place the fewest facilities, anywhere along the edges, so that every point is wi
 
 import logging
 
+from cflg.check.cover import Verification
 from cflg.errors import CflgError, InfeasibleError, InputError
-from cflg.formulations import Model, build_model
-from cflg.io import read
+from cflg.io.networks.reading import read
 from cflg.network import Network
 from cflg.points import Facility, Stretch
 from cflg.prepare.covers import CoverSets, cover_sets
-from cflg.radius import RadiusResult, min_radius
+from cflg.questions.fewest import solve
+from cflg.questions.model import Model, build_model
+from cflg.questions.radius.search import RadiusResult, min_radius
+from cflg.questions.tradeoff import tradeoff
+from cflg.questions.verify import verify
 from cflg.result import Result
 from cflg.run import Progress
-from cflg.solve import solve
-from cflg.tradeoff import tradeoff
-from cflg.verify import Verification, verify
 
 __version__ = "0.1.0"
 

@@ -3,10 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from cflg.points import Stretch
+from typing import Any
 
 
 class CflgError(Exception):
@@ -24,14 +21,14 @@ class InputError(CflgError, ValueError):
 class InfeasibleError(CflgError):
     """Some demand is beyond the reach of every site.
 
-    `uncovered` lists those stretches. `least_delta` is the smallest radius that reaches them all,
-    and is infinite when one of them is not connected to any site.
+    `uncovered` lists each such `Stretch`. `least_delta` is the smallest radius that reaches them
+    all, and is infinite when one of them is not connected to any site.
     """
 
     exit_code = 1
 
     def __init__(
-        self, message: str, uncovered: Sequence[Stretch] = (), least_delta: float = float("inf")
+        self, message: str, uncovered: Sequence[Any] = (), least_delta: float = float("inf")
     ) -> None:
         super().__init__(message)
         self.uncovered = uncovered

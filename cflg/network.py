@@ -80,7 +80,7 @@ class Network:
         "weight". Direction is ignored, and a two-way street stored as two arcs becomes one edge.
         `unit` names the unit of the lengths.
         """
-        from cflg.io import graphs, objects, tidy
+        from cflg.io.networks import graphs, objects, tidy
 
         return tidy.tidy(
             graphs.network_from_graph(objects.graph_from_networkx(graph), length), unit
@@ -94,7 +94,7 @@ class Network:
 
         Nodes are named by their "name" attribute if that is unique, or else by their index.
         """
-        from cflg.io import graphs, objects, tidy
+        from cflg.io.networks import graphs, objects, tidy
 
         return tidy.tidy(graphs.network_from_graph(objects.graph_from_igraph(graph), length), unit)
 
@@ -105,7 +105,7 @@ class Network:
         Nodes are named by their row, and edges go in order of row and column. Each stored entry
         of a sparse matrix is an edge, even a zero. In a dense matrix, zero means no edge.
         """
-        from cflg.io import objects, tidy
+        from cflg.io.networks import objects, tidy
 
         return tidy.tidy(objects.network_from_matrix(matrix), unit)
 
@@ -125,7 +125,7 @@ class Network:
         Lengths are true metres. A line may become several edges: `attributes["feature"]` holds
         each edge's label in the frame's index. The options are those of `cflg.read`.
         """
-        from cflg.io import frames, tidy
+        from cflg.io.networks import frames, tidy
 
         network = frames.network_from_frame(frame, "network", length, crs, unit)
         return tidy.tidy(network, unit, snap, largest_component)

@@ -132,12 +132,7 @@ def name_edge(network: Network, edge: int) -> tuple[int | None, Any, Any]:
 
 
 def locate(network: Network, places: Any, what: str = "facility") -> Points:
-    """Return the points for a result, facilities, nodes, `(edge, offset)` pairs or GIS points."""
-    places = list(places) if isinstance(places, Iterator) else places
-    if are_shapes(places):
-        from cflg.io.places import locate_shapes
-
-        return locate_shapes(network, places, what)
+    """Return the points for a result, facilities, nodes or `(edge, offset)` pairs."""
     places = getattr(places, "facilities", places)
     if isinstance(places, Facilities) and places._network is network:
         return places._points
@@ -151,12 +146,6 @@ def locate(network: Network, places: Any, what: str = "facility") -> Points:
         np.array([edge for edge, _ in found], dtype=np.int64),
         np.array([offset for _, offset in found], dtype=np.float64),
     )
-
-
-def are_shapes(places: Any) -> bool:
-    """Say whether places are geopandas or shapely objects, without loading either library."""
-    items = places if isinstance(places, list | tuple | np.ndarray) else ()
-    return hasattr(places, "geom_type") or any(hasattr(item, "geom_type") for item in items)
 
 
 class _Locator:

@@ -13,7 +13,7 @@ import numpy as np
 from cflg.arrays import Mask
 from cflg.errors import InputError
 from cflg.network import Network, with_loops
-from cflg.points import Facility, Points, are_shapes, locate
+from cflg.points import Facility, Points, locate
 
 TOLERANCE = 1e-9
 """A cover is valid up to the radius δ(1 + TOLERANCE), and bounds hold for that radius."""
@@ -122,7 +122,7 @@ def _sites(network: Network, sites: Any) -> tuple[Mask, Points]:
         if sites != "nodes":
             raise InputError(f'sites "{sites}" is not "nodes", edge positions, a mask or points')
         return nowhere, Points.at_nodes(*with_loops(network), np.arange(network.node_count))
-    if isinstance(sites, Points) or hasattr(sites, "facilities") or are_shapes(sites):
+    if isinstance(sites, Points) or hasattr(sites, "facilities"):
         return nowhere, locate(network, sites, "site")
     if isinstance(sites, Iterable) and not isinstance(sites, np.ndarray):
         sites = list(sites)

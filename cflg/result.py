@@ -45,6 +45,7 @@ class Result:
         model: The size of the model, for the paper's formulations.
         timings: The seconds spent in each phase.
         notes: Anything else that the user should know about the run.
+        fell_back: Whether the method found no cover, so that this is a trivial one.
     """
 
     _problem: Problem = field(repr=False)
@@ -60,6 +61,7 @@ class Result:
     model: ModelSize | None = None
     timings: Mapping[str, float] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    fell_back: bool = False
 
     @property
     def delta(self) -> float:
@@ -107,7 +109,7 @@ class Result:
 
         With `service_areas`, write each stretch of the network with its nearest facility instead.
         """
-        from cflg.io import write
+        from cflg.io.outputs.writers import write
 
         write(self, path, service_areas=service_areas)
 
@@ -116,7 +118,7 @@ class Result:
 
         With `service_areas`, return each stretch of the network with its nearest facility instead.
         """
-        from cflg.io.layers import area_layer, facility_layer
+        from cflg.io.outputs.layers import area_layer, facility_layer
 
         return (area_layer if service_areas else facility_layer)(self).to_geodataframe()
 

@@ -22,9 +22,6 @@ log = logging.getLogger("cflg")
 
 DEFAULT_TIME_LIMIT = 60.0
 
-FELL_BACK = "so this is a trivial cover."
-"""The end of the note of a run whose method found no cover. Batches count those apart."""
-
 
 @dataclass(frozen=True)
 class Progress:
@@ -53,6 +50,7 @@ class Outcome:
     model: ModelSize | None = None
     timings: Mapping[str, float] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    fell_back: bool = False
 
 
 class Stopped(Exception):

@@ -21,10 +21,10 @@ from cflg.experiments.jobs import Settings, resolve_radius
 from cflg.experiments.journal import open_journal
 from cflg.experiments.results import RESULTS, Row
 from cflg.experiments.workers import run_locally
+from cflg.io.outputs.text_tables import printable
 from cflg.milp import require_solver
 from cflg.network import Network
-from cflg.solve import METHODS
-from cflg.tables import printable
+from cflg.questions.fewest import METHODS
 
 
 def _split(text: str) -> list[str]:

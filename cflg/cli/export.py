@@ -9,8 +9,8 @@ import click
 from cflg.cli import options as shared
 from cflg.cli import reading
 from cflg.formulations.building import FORMULATIONS
-from cflg.formulations.model import Model, check_model_path
 from cflg.problem import Problem
+from cflg.questions.model import Model, check_model_path
 
 
 @click.command()

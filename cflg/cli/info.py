@@ -14,7 +14,7 @@ from cflg.cli.reading import load_network, network_options
 from cflg.network import Network
 from cflg.prepare.reduce import reduce
 from cflg.problem import Problem
-from cflg.solve import admit
+from cflg.questions.fewest import admit
 
 STATISTICS: dict[str, Any] = {"min": np.min, "median": np.median, "mean": np.mean, "max": np.max}
 

@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 
 import click
 
+from cflg.io.outputs.text_tables import Table, as_text
 from cflg.network import Network
 from cflg.points import Facility
-from cflg.tables import Table, as_text
 
 LISTED = 20
 """How many items of a long list are shown when the whole of it can be had elsewhere."""

@@ -11,7 +11,7 @@ from cflg.cli import reading
 from cflg.cli.progress import progress_display
 from cflg.cli.solve import deliver
 from cflg.problem import Problem
-from cflg.radius import search_radius
+from cflg.questions.radius.search import search_radius
 
 
 @click.command()

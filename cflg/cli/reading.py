@@ -12,13 +12,14 @@ from typing import Any, TypeVar
 
 import click
 
-from cflg import io
 from cflg.errors import InputError
 from cflg.io.files import PathLike, is_present, same_file
-from cflg.io.places import read_facilities, split_layer
+from cflg.io.networks.reading import read
+from cflg.io.networks.ways import WAYS
+from cflg.io.outputs.writers import check_output
+from cflg.io.places.point_files import read_facilities, split_layer
+from cflg.io.places.subsets import load_demand, load_existing, load_sites
 from cflg.io.solution import Solution
-from cflg.io.subsets import load_demand, load_existing, load_sites
-from cflg.io.ways import WAYS
 from cflg.network import Network
 from cflg.points import Points
 from cflg.problem import Problem
@@ -83,7 +84,7 @@ def network_options(command: Command) -> Command:
 
 def load_network(path: PathLike, options: Options) -> Network:
     """Read a network as `network_options` ask."""
-    return io.read(path, **{name: options[name] for name in _NETWORK if options.get(name)})
+    return read(path, **{name: options[name] for name in _NETWORK if options.get(name)})
 
 
 def problem_options(command: Command) -> Command:
@@ -138,9 +139,9 @@ def check_outputs(network: Network, options: Options, also_read: Iterable[str] =
         if any(same_file(path, other) for other in outputs[:index]):
             raise InputError(f"{path}: this is named for two outputs; give each its own file")
     for path in options.get("output", ()):
-        io.check_output(path, network)
+        check_output(path, network)
     for path in options.get("service_areas", ()):
-        io.check_output(path, network, service_areas=True)
+        check_output(path, network, service_areas=True)
     for path in options.get("plot", ()):
         from cflg.plot import check_plot
 

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import click
 
-from cflg.charts import check_chart
 from cflg.errors import InputError
 from cflg.experiments.journal import check_format
 from cflg.experiments.reference import Reference
@@ -14,7 +13,8 @@ from cflg.experiments.report import cases_table, means_table, totals_table, warn
 from cflg.experiments.results import RESULTS, read_results
 from cflg.experiments.scatter import draw_scatter
 from cflg.io.files import atomic_write, check_writable, same_file
-from cflg.tables import as_latex, as_markdown, as_text
+from cflg.io.outputs.text_tables import as_latex, as_markdown, as_text
+from cflg.plot.charts import check_chart
 
 FORMATS = {"text": as_text, "markdown": as_markdown, "latex": as_latex}
 ENDINGS = {".txt": "text", ".md": "markdown", ".tex": "latex"}

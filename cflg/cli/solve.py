@@ -11,8 +11,8 @@ from cflg.cli import reading
 from cflg.cli.printing import print_facilities
 from cflg.cli.progress import describe_progress, progress_display
 from cflg.problem import Problem
+from cflg.questions.fewest import METHODS, solve_problem
 from cflg.result import Result
-from cflg.solve import METHODS, solve_problem
 
 
 @click.command()

@@ -8,17 +8,17 @@ from typing import Any
 import click
 import numpy as np
 
-from cflg.charts import chart, check_chart
 from cflg.cli import options as shared
 from cflg.cli import reading
 from cflg.cli.progress import describe_progress, progress_display
 from cflg.errors import InputError
 from cflg.io.files import atomic_write
+from cflg.io.outputs.text_tables import Table, as_csv, as_text
 from cflg.network import Network
+from cflg.plot.charts import chart, check_chart
 from cflg.problem import Problem, parse_delta
+from cflg.questions.tradeoff import trace_curve
 from cflg.result import Result
-from cflg.tables import Table, as_csv, as_text
-from cflg.tradeoff import trace_curve
 
 COLUMNS = ("delta", "count", "lower_bound", "gap", "status", "covering_radius")
 CHART_SECONDS = 0.5

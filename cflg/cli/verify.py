@@ -10,12 +10,12 @@ from typing import Any
 
 import click
 
+from cflg.check.cover import Verification, check
 from cflg.cli import reading
 from cflg.cli.options import delta_option, json_option, network_argument
 from cflg.cli.printing import LISTED, print_fields, with_unit
+from cflg.io.outputs.text_tables import printable
 from cflg.problem import Problem
-from cflg.tables import printable
-from cflg.verify import Verification, check
 
 
 @click.command()

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from cflg.arrays import Floats, Ints
-from cflg.jit import step
+from cflg.compiled.jit import step
 from cflg.prepare.paths import Adjacency, Frontier, offer, pending, settle
 
 

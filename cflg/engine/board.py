@@ -18,6 +18,7 @@ from cflg.prepare.distances import bounded_distances
 from cflg.prepare.paths import Adjacency
 from cflg.prepare.reduce import Core
 from cflg.run import Run, log
+from cflg.setcover.instance import round_up
 
 SECOND = 200_000_000
 """The unit of work: about the operations that one core does in a second."""
@@ -111,8 +112,3 @@ class Board:
         decided = target is not None and (self.count <= target or self.bound > target)
         if self.count <= self.bound or (decided and self.count < math.inf):
             self.halt[0] = True
-
-
-def round_up(value: float) -> int:
-    """Return the least count that a bound allows, less any rounding error in the bound."""
-    return math.ceil(value - 1e-6 - 1e-10 * abs(value))

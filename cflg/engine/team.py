@@ -9,13 +9,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from cflg.check.cover import check
 from cflg.engine.board import SECOND, Board, Task
-from cflg.engine.sketch import rough_cover
+from cflg.engine.rough_cover import rough_cover
 from cflg.points import Points
 from cflg.prepare.reduce import reduce
 from cflg.problem import Problem
 from cflg.run import Outcome, Run
-from cflg.verify import check
 
 _GRACE = 0.25
 """The seconds past the limit that a run waits for its first proper cover."""

@@ -9,16 +9,16 @@ import numpy as np
 from numba.core import event
 
 from cflg.engine.balls import Balls
-from cflg.engine.relaxation import Relaxation
-from cflg.engine.search import Search
-from cflg.engine.sketch import rough_cover
-from cflg.engine.swaps import find_cover
-from cflg.engine.tree import Tree
+from cflg.engine.bound.witnesses import Relaxation
+from cflg.engine.rough_cover import rough_cover
+from cflg.engine.search.episodes import Search
 from cflg.network import Network
 from cflg.prepare.paths import Adjacency
 from cflg.prepare.reduce import reduce
 from cflg.problem import Problem
 from cflg.run import Run, log
+from cflg.setcover.local_search import find_cover
+from cflg.setcover.tree import Tree
 
 _loaded = threading.Event()
 

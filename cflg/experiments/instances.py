@@ -12,7 +12,7 @@ from pathlib import Path
 from cflg.errors import InputError
 from cflg.experiments.journal import JOURNAL
 from cflg.experiments.sheet import is_results_header
-from cflg.io.text import unicode_encoding
+from cflg.io.text.decoding import unicode_encoding
 
 _DOCUMENT = re.compile(
     r"[.~].*|(readme|licen[cs]e|copying|citation|changelog|notes?|makefile)(\.\w+)*"

@@ -15,9 +15,9 @@ from cflg.experiments.results import Row
 from cflg.io.solution import dumps
 from cflg.network import Network
 from cflg.problem import parse_delta
+from cflg.questions.fewest import solve
 from cflg.result import Result
-from cflg.run import FELL_BACK, Run, available_cores
-from cflg.solve import solve
+from cflg.run import Run, available_cores
 
 
 @dataclass(frozen=True)
@@ -89,9 +89,9 @@ def warm_up(row: Row) -> None:
     """Load what a run needs, so that no run's time includes it. This compiles the kernels once."""
     import_module("igraph")
     if row.method != "auto":
-        import_module("cflg.formulations")
+        import_module("cflg.formulations.solving")
     if row.method == "auto" or row.warm_start == "search":
-        import_module("cflg.engine").load(Run())
+        import_module("cflg.engine.warmup").load(Run())
 
 
 def execute(job: Job) -> Reply:
@@ -125,7 +125,7 @@ def _finished_row(job: Job, result: Result) -> Row:
         seconds=round(result.seconds, 4),
         stopped_by=result.stopped_by,
         scope=result.scope,
-        affected=int(not any(note.endswith(FELL_BACK) for note in result.notes)),
+        affected=int(not result.fell_back),
         solution=f"solutions/{name}-{job.key[:12]}.json",
         **(asdict(result.model) if result.model else {}),
     )

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from cflg.experiments.reference import Published, Reference, contradicts
 from cflg.experiments.results import Row
-from cflg.tables import Table
+from cflg.io.outputs.text_tables import Table
 
 log = logging.getLogger("cflg")
 

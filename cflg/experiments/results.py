@@ -10,8 +10,8 @@ from typing import Any
 from cflg.errors import InputError
 from cflg.experiments.sheet import Sheet
 from cflg.io.files import atomic_write
+from cflg.io.outputs.text_tables import Table, as_csv
 from cflg.result import relative_gap
-from cflg.tables import Table, as_csv
 
 RESULTS = "results.csv"
 

@@ -7,10 +7,10 @@ from itertools import cycle, pairwise
 from pathlib import Path
 from typing import Any
 
-from cflg.charts import chart
 from cflg.errors import InputError
 from cflg.experiments.report import dual_gap, primal_bound
 from cflg.experiments.results import Row
+from cflg.plot.charts import chart
 
 MEASURES = {"Gap": dual_gap, "Count / nodes": primal_bound}
 CHAIN = ("ef", "f0", "f", "sf", "rf", "auto")

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from cflg.errors import InputError
 from cflg.io.files import plain_text, read_bytes
-from cflg.io.tables import column_key, parse_table
-from cflg.io.text import decode, parse_numbers
+from cflg.io.text.decoding import decode, parse_numbers
+from cflg.io.text.delimited import column_key, parse_table
 
 _EMPTY = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}(?![.,]000$)([.,]\d{3})+|[1-9]\d{0,2},000")

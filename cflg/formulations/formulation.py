@@ -7,13 +7,13 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from cflg.arrays import Floats
+from cflg.engine.repair import complete
 from cflg.formulations.layout import Layout
 from cflg.formulations.placement import Placement
-from cflg.formulations.polish import polish
+from cflg.formulations.rounding import polish
 from cflg.milp import Program
 from cflg.milp.algebra import Builder
 from cflg.points import Points
-from cflg.repair import complete
 from cflg.result import ModelSize
 
 

@@ -16,7 +16,7 @@ from cflg.formulations.starts import WARM_STARTS, warm_start
 from cflg.milp import Solver, require_solver
 from cflg.points import Points
 from cflg.problem import Problem
-from cflg.run import FELL_BACK, Outcome, Run, Stopped
+from cflg.run import Outcome, Run, Stopped
 
 
 def run_formulation(problem: Problem, method: str, run: Run) -> Outcome:
@@ -28,9 +28,11 @@ def run_formulation(problem: Problem, method: str, run: Run) -> Outcome:
     try:
         model = build(layout, method, timings, _reporting_checkpoint(run))
     except Stopped:
-        note = f"The run ended before the model was built, {FELL_BACK}"
+        note = "The run ended before the model was built, so this is a trivial cover."
         points = trivial_cover(layout)
-        return Outcome(points, 0, run.stop_reason, _scope(layout), None, timings, (note,))
+        return Outcome(
+            points, 0, run.stop_reason, _scope(layout), None, timings, (note,), fell_back=True
+        )
     with Solver(run.solver) as solver:
         return solve_model(model, method, run, solver, timings)
 
@@ -68,7 +70,7 @@ def solve_model(
         notes += ("The solver returned no cover as good as the warm start, so this is that one.",)
     if values is None:
         points = trivial_cover(model.layout)
-        notes += (f"The solver found no cover, or none that it handed in, {FELL_BACK}",)
+        notes += ("The solver handed in no cover, so this is a trivial cover.",)
     else:
         points = model.cover(values)
         if len(points) > bound and answer.status == "optimal":
@@ -77,7 +79,16 @@ def solve_model(
             notes += ("The solver's cover was a hair too thin, and facilities were added.",)
     timings["solve"] = time.monotonic() - started
     size = size_of(model.program)
-    return Outcome(points, bound, stopped_by, _scope(model.layout), size, timings, notes)
+    return Outcome(
+        points,
+        bound,
+        stopped_by,
+        _scope(model.layout),
+        size,
+        timings,
+        notes,
+        fell_back=values is None,
+    )
 
 
 def _mended(

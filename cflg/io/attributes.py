@@ -14,7 +14,7 @@ import numpy as np
 
 from cflg.arrays import Ints, Mask
 from cflg.errors import InputError
-from cflg.io.text import some
+from cflg.io.text.decoding import some
 from cflg.network import Network
 
 log = logging.getLogger("cflg")

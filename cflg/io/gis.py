@@ -15,11 +15,11 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from cflg.errors import InputError
-from cflg.io.crs import LON_LAT, parse_crs
 from cflg.io.extras import require
 from cflg.io.files import check_size, read_bytes
+from cflg.io.geometry.crs import LON_LAT, parse_crs
 from cflg.io.sniff import Input
-from cflg.io.text import parse_json, some
+from cflg.io.text.decoding import parse_json, some
 
 log = logging.getLogger("cflg")
 

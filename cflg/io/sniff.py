@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from cflg.errors import InputError
 from cflg.io.files import PathLike, read_bytes
-from cflg.io.text import unicode_encoding
+from cflg.io.text.decoding import unicode_encoding
 
 GIS_FORMATS = ("GeoJSON", "GeoPackage", "GeoParquet", "FlatGeobuf", "Shapefile", "zip")
 

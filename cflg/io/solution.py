@@ -13,7 +13,7 @@ import numpy as np
 
 from cflg.errors import InputError
 from cflg.io.files import PathLike, atomic_write, read_bytes
-from cflg.io.text import parse_json
+from cflg.io.text.decoding import parse_json
 from cflg.network import Network, with_loops
 from cflg.points import Facility, Points, locate
 from cflg.problem import Problem

@@ -12,7 +12,7 @@ import numpy as np
 
 from cflg.arrays import Floats
 from cflg.io.attributes import plain
-from cflg.io.crs import LON_LAT, transform
+from cflg.io.geometry.crs import LON_LAT, transform
 from cflg.plot.scene import INK, KINDS, PALETTE, Scene
 from cflg.points import name_edge
 

@@ -12,10 +12,10 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from cflg.arrays import Floats, Ints
-from cflg.io.areas import Areas, service_areas
-from cflg.io.geography import Geography, shares
+from cflg.io.geometry.geography import Geography, shares
+from cflg.io.outputs.areas import Areas, service_areas
 from cflg.network import Network, with_loops
-from cflg.plot.layout import lay_out
+from cflg.plot.embedding import lay_out
 from cflg.points import Points
 from cflg.problem import Problem
 

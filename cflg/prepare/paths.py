@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cflg.arrays import Floats, Ints, Mask, starts_of
-from cflg.jit import kernel, step
+from cflg.compiled.jit import kernel, step
 from cflg.points import Points
 from cflg.prepare.graph import Graph
 

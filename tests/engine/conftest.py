@@ -1,11 +1,9 @@
 import numpy as np
 import pytest
 from oracle import point_distances
-from scipy import sparse
 
 import cflg
 from cflg.engine.balls import Balls
-from cflg.engine.setcover import SetCover
 from cflg.points import Points
 from cflg.prepare.graph import scale
 from cflg.prepare.paths import Adjacency
@@ -42,20 +40,3 @@ class World:
 def world(request):
     """Every other world has a pool of balls so small that it is often emptied."""
     return World(request.param, 20 if request.param % 2 else 1000)
-
-
-@pytest.fixture
-def halt():
-    return np.zeros(1, dtype=bool)
-
-
-@pytest.fixture(params=range(8))
-def cover(request, halt):
-    """A random set cover with a linear solution."""
-    rng = np.random.default_rng(request.param)
-    dense = rng.random((70, 45)) < 0.09
-    dense[rng.integers(70, size=45), np.arange(45)] = True
-    dense[np.arange(70), rng.integers(45, size=70)] = True
-    columns = sparse.csr_array(dense.astype(np.int8))
-    blank = SetCover(columns, np.ones(70), np.arange(70), np.zeros(70), np.zeros(45))
-    return blank.solved(3000, halt)

@@ -5,14 +5,14 @@ import numpy as np
 import pytest
 
 import cflg
-from cflg.engine.placement import best_place
-from cflg.engine.search import Search
-from cflg.engine.sketch import rough_cover
+from cflg.check.cover import check
+from cflg.engine.reach import least_covered, maximal_sets, reach_of
+from cflg.engine.rough_cover import rough_cover
+from cflg.engine.search.best_place import best_place
+from cflg.engine.search.episodes import Search
 from cflg.engine.slide import tighten
-from cflg.engine.sweeps import least_covered, maximal_sets, reach_of
 from cflg.points import Points
 from cflg.problem import Problem
-from cflg.verify import check
 
 compiled_best_place = numba.njit(lambda *arguments: best_place(*arguments))
 

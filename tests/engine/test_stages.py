@@ -8,11 +8,11 @@ import pytest
 from oracle import optimum
 
 import cflg
-from cflg import engine
-from cflg.engine import prover
-from cflg.engine.forest import Forest
-from cflg.engine.regions import partition, split
+from cflg.engine import warmup
+from cflg.engine.bound import prover
 from cflg.milp import child
+from cflg.setcover.forest import Forest
+from cflg.setcover.regions import partition, split
 
 
 def lattice(seed):
@@ -81,7 +81,7 @@ def test_bounds_from_regions_never_pass_the_optimum(monkeypatch):
 
 
 def test_a_solve_compiles_nothing_that_loading_did_not(hard):
-    engine.load(cflg.run.Run())
+    warmup.load(cflg.run.Run())
     with numba.core.event.install_recorder("numba:compile") as recorder:
         solve(hard[0])
         solve(hard[0], existing=[(0, 1)], demand=range(40), sites=range(44))

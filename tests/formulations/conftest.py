@@ -1,8 +1,9 @@
 import pytest
 
 from cflg import InputError
-from cflg.formulations import model, solving
+from cflg.formulations import solving
 from cflg.milp import Solver, require_solver
+from cflg.questions import model
 
 
 class SharedSolver(Solver):

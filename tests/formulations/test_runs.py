@@ -9,16 +9,16 @@ import pytest
 from oracle import random_edges
 
 import cflg
+from cflg.check.cover import check, least_radius
+from cflg.engine.repair import complete
 from cflg.formulations import solving
 from cflg.formulations.building import FORMULATIONS, build, estimate_nonzeros, prepare
 from cflg.formulations.starts import normalise
 from cflg.milp import Answer
 from cflg.points import Points
 from cflg.problem import Problem
-from cflg.repair import complete
+from cflg.questions.fewest import solve_problem
 from cflg.run import Run
-from cflg.solve import solve_problem
-from cflg.verify import check, least_radius
 
 PATH = cflg.Network.from_edges([(node, node + 1, 1) for node in range(7)])
 

@@ -10,7 +10,7 @@ import osmium
 import pytest
 
 import cflg
-from cflg.io.places import read_facilities
+from cflg.io.places.point_files import read_facilities
 
 ROUNDS = int(os.environ.get("CFLG_DAMAGE_ROUNDS", "40"))
 SCRAPS = [b"", b"-", b"nan", b"1e999", b"9" * 25, b'"', b",", b"\n", b"\xff", b"null", b"[]", b"{}"]

@@ -1,0 +1,1 @@
+"""The checkers. They work on the user's own network, and import nothing from the solvers."""

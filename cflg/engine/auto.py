@@ -1,0 +1,37 @@
+"""The default method: local search, witness bound and exact stage, side by side."""
+
+from cflg.engine.board import Board, Task
+from cflg.engine.bound.prover import raise_bound
+from cflg.engine.repair import complete
+from cflg.engine.search.improver import lower_count
+from cflg.engine.team import Team
+from cflg.errors import InputError
+from cflg.milp import require_solver
+from cflg.points import Points
+from cflg.problem import Problem
+from cflg.run import Outcome, Run
+
+_MOST_EDGES = 4_000_000
+"""The edges that all the searches together may hold, as each keeps a state of its own."""
+
+
+def run_auto(problem: Problem, run: Run) -> Outcome:
+    """Search for covers and bounds together, until they meet or the run must end."""
+    require_solver(run.solver)
+    if run.warm_start != "none":
+        raise InputError(f'warm start "{run.warm_start}" is for the paper\'s models, not for auto')
+    return Team(problem, run, _plan).solve()
+
+
+def search_cover(problem: Problem, run: Run, seconds: float) -> Points:
+    """Return a good cover, found in at most this long."""
+    with run.lent(seconds, progress=None):
+        return complete(problem, Team(problem, run, _plan).solve().points)
+
+
+def _plan(board: Board) -> list[list[Task]]:
+    """Return each thread's tasks: one proves, and the others search, each with its own seed."""
+    searches = min(board.run.threads - 1, max(1, _MOST_EDGES // board.core.graph.edge_count))
+    if not searches:
+        return [[lower_count(board, 1), raise_bound(board, 0)]]
+    return [[raise_bound(board, 0)], *([lower_count(board, 1 + n)] for n in range(searches))]

@@ -1,0 +1,1 @@
+"""The witness bound, which raises the least count that is possible."""

@@ -1,0 +1,57 @@
+"""Hands a set cover to the MIP solver."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from cflg.arrays import Ints
+from cflg.engine.board import Board
+from cflg.milp import Program, Solver
+from cflg.setcover.instance import SetCover
+
+_NODES = 100
+"""Under a work limit, the solver's nodes for each second that it would otherwise be given."""
+
+_NONZEROS = 10_000
+"""The solver's first node takes about a second for this many, so it is not given more."""
+
+
+def is_worth_asking(cover: SetCover, seconds: float) -> bool:
+    """Say whether the solver is likely to get past its first node in this time."""
+    return cover.columns.nnz <= _NONZEROS * seconds
+
+
+def ask_solver(board: Board, cover: SetCover, size: int, seconds: float) -> Ints | None:
+    """Return at most `size` columns that cover the rows, or None, and tell the board any bound.
+
+    `cover` need only hold the solutions of at most that size.
+    """
+    run, (columns, rows) = board.run, cover.columns.shape
+    program = Program(
+        cost=cover.cost,
+        matrix=cover.columns.T.tocsr(),
+        row_lower=np.ones(rows),
+        row_upper=np.full(rows, math.inf),
+        lower=np.zeros(columns),
+        upper=np.ones(columns),
+        integer=np.ones(columns, dtype=bool),
+    )
+    by_work = run.work_limit is not None
+    with board.solver_running, Solver(run.solver) as solver:
+        answer = solver.solve(
+            program,
+            seconds=run.remaining if by_work else min(seconds, run.remaining),
+            node_limit=math.ceil(_NODES * seconds) if by_work else None,
+            should_stop=lambda: bool(board.halt[0]),
+            seed=run.seed,
+            cutoff=size,
+        )
+    if answer.status == "failed":
+        board.note(f"{answer.message}. The run went on without that step.")
+    elif answer.status == "infeasible":
+        board.prove(size + 1)
+    elif math.isfinite(answer.bound):
+        board.prove(min(size + 1, answer.bound - 1e-4))
+    return None if answer.values is None else np.flatnonzero(answer.values > 0.5)

@@ -1,0 +1,167 @@
+"""The task that raises the bound, and finds some covers on the way."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Generator
+
+import numpy as np
+
+from cflg.arrays import Floats, Ints
+from cflg.engine.board import SECOND, Board, Step, Task
+from cflg.engine.bound.last_stage import ask_solver, is_worth_asking
+from cflg.engine.bound.witnesses import Relaxation
+from cflg.engine.search.polisher import Polisher
+from cflg.points import Points
+from cflg.setcover.forest import Forest
+from cflg.setcover.instance import SetCover
+from cflg.setcover.local_search import find_cover
+from cflg.setcover.regions import regions_of
+
+# The budgets of the first campaign, in seconds of work.
+_TIGHTENING, _CHASING, _BRANCHING = 2.5, 1.0, 8.0
+
+# The steps of the linear solver: after a few new witnesses, in a round, and before branching.
+_QUICK, _ROUND, _THOROUGH = 50, 300, 600
+
+_STALL = 0.002
+"""The share of the linear bound that three rounds must gain to count as progress."""
+
+_CHASE_LIMIT = 3_000
+"""The most facilities for which covers of the witnesses are sought. Each move scans them all."""
+
+Hunt = Generator[Step, None, bool]
+"""A task that ends by saying whether it met a cover of the witnesses smaller than the best."""
+
+
+def raise_bound(board: Board, stream: int) -> Task:
+    """Prove larger bounds, in campaigns that double in effort."""
+    prover = Prover(board, stream)
+    while True:
+        yield from prover.tighten()
+        yield from prover.chase()
+        while (yield from prover.branch()):
+            yield from prover.chase()
+        prover.effort *= 2
+
+
+class Prover:
+    """The stages of a campaign. Their budgets grow with `effort`."""
+
+    def __init__(self, board: Board, stream: int) -> None:
+        self.board, self.rng, self.balls = board, board.new_rng(stream), board.new_balls()
+        radius = board.core.generous
+        self.relaxation = Relaxation(board.graph, self.balls, radius, self.rng, board.halt)
+        self.effort, self.spent = 1.0, 0
+        self._polisher: Polisher | None = None
+        self._lead: Points | None = None  # the last cover of the witnesses
+
+    def tighten(self) -> Task:
+        """Renew the witnesses until the linear bound stalls."""
+        relaxation, values, until = self.relaxation, [], self._after(_TIGHTENING)
+        while True:
+            if relaxation.columns.nnz:
+                relaxation.renew()
+            yield self._solve(_ROUND)
+            values.append(relaxation.value)
+            gain = values[-1] - values[-4] if len(values) > 3 else math.inf
+            small = _STALL * max(values[-1], 20) / self.effort
+            if gain < (2 * small if self.spent > until else small / 3):
+                return
+
+    def chase(self) -> Task:
+        """Find covers of the witnesses that would beat the best, and rule each out or adopt it."""
+        board, relaxation = self.board, self.relaxation
+        until, failures = self._after(_CHASING), 0
+        while self.spent < until and failures < 3 and board.count <= _CHASE_LIMIT:
+            size = int(board.count) - 1
+            # Columns that the duals favour lead to a cover soonest, but may not hold one.
+            favoured = min(size, relaxation.value + 0.1)
+            cover = relaxation.set_cover(size if failures == 2 else favoured)
+            lead = self._lead or board.cover or Points.none()
+            start = np.flatnonzero(np.isin(cover.origin, relaxation.column_near(lead)))
+            work = max(SECOND // 100, 30 * cover.columns.nnz) * (3 if failures else 1)
+            chosen, work = find_cover(
+                cover.columns, start, size, int(work * self.effort), self.rng, board.halt
+            )
+            yield self._step(work + 10 * cover.columns.nnz)
+            if chosen is None:
+                self._lead, failures = None, failures + 1
+            else:
+                failures = 0
+                yield self._refute(cover.origin[chosen])
+
+    def branch(self) -> Hunt:
+        """Branch in the set cover or in its regions, then give the MIP solver a turn."""
+        board = self.board
+        yield self._solve(_THOROUGH)
+        if board.count == math.inf:
+            return False
+        size = int(board.count) - 1
+        cover = self.relaxation.set_cover(size)
+        if not np.bincount(cover.columns.indices, minlength=len(cover.y)).all():
+            board.prove(size + 1)
+            return False
+        cover = cover.undominated(board.halt).solved(_THOROUGH, board.halt)
+        return (yield from self._grow_trees(cover, size)) or (yield from self._consult(cover, size))
+
+    def _grow_trees(self, cover: SetCover, size: int) -> Hunt:
+        """`cover` holds only the solutions of at most `size`, so it proves at most one more."""
+        board, parts = self.board, regions_of(cover, size, self.effort)
+        yield self._step(300 * cover.columns.nnz)
+        large = max(1, sum(len(part.y) > 20 for part in parts))
+        forest = Forest(parts, SECOND * self.effort * max(0.3, _BRANCHING / large))
+        board.prove(min(forest.bound, size + 1))
+        credit = 0  # A twelfth of the work goes to rounding the tree's fractional covers.
+        while not forest.is_spent:
+            tree, work = forest.grow(board.count - 1)
+            board.prove(min(forest.bound, size + 1))
+            yield self._step(work)
+            credit += work // 12
+            is_close = len(parts) == 1 and forest.bound >= board.count - 2
+            if is_close and (credit > SECOND // 200 or forest.is_spent):
+                if (yield from self._round(cover, tree.guess, credit)):
+                    return True
+                credit = 0
+        return False
+
+    def _round(self, cover: SetCover, shares: Floats, work: int) -> Hunt:
+        size = int(self.board.count) - 1
+        start = np.argsort(-shares * self.rng.random(len(shares)) ** 0.3)[:size]
+        chosen, work = find_cover(cover.columns, start, size, work, self.rng, self.board.halt)
+        return (yield from self._follow(cover, chosen, work))
+
+    def _consult(self, cover: SetCover, size: int) -> Hunt:
+        if not is_worth_asking(cover, self.effort):
+            return False
+        chosen = ask_solver(self.board, cover, size, self.effort)
+        return (yield from self._follow(cover, chosen, int(self.effort * SECOND)))
+
+    def _follow(self, cover: SetCover, chosen: Ints | None, work: int) -> Hunt:
+        yield self._step(work)
+        if chosen is not None:
+            yield self._refute(cover.origin[chosen])
+        return chosen is not None
+
+    def _refute(self, columns: Ints) -> Step:
+        """Try to slide a cover of the witnesses into a true one, and add witnesses in its gaps."""
+        relaxation = self.relaxation
+        self._lead = places = relaxation.places[columns]
+        self._polisher = self._polisher or Polisher(self.board, self.balls, self.rng)
+        self._polisher.attempt(places)
+        gaps = relaxation.neglected(places, np.ones(len(places)), 30 + len(places))
+        relaxation.add(gaps, lasting=True)
+        return self._solve(_QUICK)
+
+    def _solve(self, steps: int) -> Step:
+        self.relaxation.solve(steps)
+        self.board.prove(self.relaxation.value)
+        return self._step()
+
+    def _step(self, work: int = 0) -> Step:
+        work += self.balls.take_work()
+        self.spent += work
+        return Step(work)
+
+    def _after(self, seconds: float) -> float:
+        return self.spent + seconds * self.effort * SECOND

@@ -1,0 +1,141 @@
+"""The witness bound. Covering a finite set of points is a relaxation, and a finite set cover.
+
+Rounds alternate between solving that set cover's linear relaxation, and adding the points that its
+solution covers least.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from cflg.arrays import Floats, Ints, Mask
+from cflg.engine.balls import Balls
+from cflg.engine.reach import least_covered, maximal_sets, reach_of
+from cflg.points import Points
+from cflg.prepare.graph import NOISE
+from cflg.prepare.paths import Adjacency
+from cflg.setcover.dominance import supersets
+from cflg.setcover.instance import SetCover
+from cflg.setcover.linear import Linear
+
+_FOREVER = 1 << 60
+_STAY = 2
+"""The rounds for which a new witness is kept, even if it is slack."""
+
+_NONZEROS = 20_000_000
+"""Beyond this size, witnesses are only replaced, not added. That caps the memory."""
+
+_ENOUGH = 0.97
+"""A point with this share of a facility is not worth a witness."""
+
+
+class Relaxation:
+    """The witnesses, the set cover that they make, and its best linear solution so far.
+
+    Attributes:
+        places: One place on a site for each column.
+        columns: The witnesses that each column covers. No place covers a set beyond these.
+        x: A fractional cover, by column.
+        duals: Values by witness that overload no column, so that their sum is a bound.
+    """
+
+    def __init__(
+        self, graph: Adjacency, balls: Balls, radius: float, rng: np.random.Generator, halt: Mask
+    ) -> None:
+        self.graph, self.balls, self.rng, self.halt = graph, balls, rng, halt
+        self.witnesses = self.places = self._all_places = Points.none()
+        self.x = self.duals = self._y = np.zeros(0)
+        self._keep_until = self._owner = np.zeros(0, dtype=np.int64)
+        self.columns = sparse.csr_array((0, 0), dtype=np.int8)
+        self.radius, self.round = radius, 0
+        self.add(self._first_witnesses())
+
+    @property
+    def value(self) -> float:
+        """The bound that the last solve proved."""
+        return float(self.duals.sum())
+
+    def add(self, points: Points, *, lasting: bool = False) -> None:
+        """Add witnesses. Lasting ones stay even when they are slack."""
+        self.witnesses = Points.join(self.witnesses, points)
+        self._y = np.append(self._y, np.zeros(len(points)))
+        until = np.full(len(points), _FOREVER if lasting else self.round + _STAY)
+        self._keep_until = np.append(self._keep_until, until)
+
+    def solve(self, steps: int) -> None:
+        """Make the set cover of the present witnesses, and improve its linear solution."""
+        self._rebuild()
+        linear = Linear(self.columns)
+        self.x, self._y = linear.solve(self.x, self._y, steps, self.halt)
+        self.duals = linear.feasible(self._y)
+        self._spend(8 * self.columns.nnz + steps * linear.step_work)
+
+    def renew(self) -> None:
+        """Swap witnesses that have been slack for points that the fractional cover neglects."""
+        self.round += 1
+        useful = self._y > 1e-4
+        self._keep_until[useful] = np.maximum(self._keep_until[useful], self.round + 1)
+        kept = self._keep_until >= self.round
+        self.witnesses, self._y = self.witnesses[kept], self._y[kept]
+        self._keep_until = self._keep_until[kept]
+        support = self.x > 1e-3
+        most = 60 + 3 * self.value
+        if self.columns.nnz > _NONZEROS:
+            most = min(most, len(kept) - len(self._y))
+        self.add(self.neglected(self.places[support], self.x[support], most))
+
+    def neglected(self, facilities: Points, shares: Floats, most: float) -> Points:
+        """Return at most `most` points that facilities of these sizes leave short of covered."""
+        reach = reach_of(self.graph, self.balls, facilities, 1 + NOISE / 2)
+        points, share = least_covered(self.graph, reach, shares)
+        self._spend(10 * reach.nnz + 60 * len(share))
+        short = share < _ENOUGH
+        points, share = points[short], share[short] + 1e-3 * self.rng.random(short.sum())
+        # A point that is worse off than all on the edges around it stands for them.
+        ends = self.graph.ends[points.edge]
+        least = np.full(len(self.graph.starts), np.inf)
+        np.minimum.at(least, ends, share[:, None])
+        worst = (least[ends] == share[:, None]).sum(axis=1)
+        rank = share - 0.3 * worst + 0.1 * self.rng.random(len(share))
+        return points[np.sort(np.argsort(rank)[: int(most)])]
+
+    def set_cover(self, size: float) -> SetCover:
+        """Return the set cover, without the columns that no cover of this size can use."""
+        count = len(self.x)
+        whole = SetCover(self.columns, np.ones(count), np.arange(count), self.x, self.duals)
+        return whole.only(self.value + 1 - self.columns @ self.duals <= size + 1e-6)
+
+    def column_near(self, points: Points) -> Ints:
+        """Return for each point on a site a column that covers much what it does."""
+        places = self._all_places
+        after = np.searchsorted(places.edge + 1j * places.offset, points.edge + 1j * points.offset)
+        pair = np.stack([after - 1, after]).clip(0, len(places) - 1)
+        away = abs(places.offset[pair] - points.offset) + 2 * (places.edge[pair] != points.edge)
+        return self._owner[np.where(away[0] < away[1], pair[0], pair[1])]
+
+    def _rebuild(self) -> None:
+        reach = reach_of(self.graph, self.balls, self.witnesses, self.radius)
+        before, shares = self.places[self.x > 0], self.x[self.x > 0]
+        self._all_places, sets = maximal_sets(self.graph, reach, self.halt)
+        owner = supersets(sets, self.halt)
+        kept = owner == np.arange(len(owner))
+        self.places, self.columns = self._all_places[kept], sets[kept]
+        self._owner = (np.cumsum(kept) - 1)[owner]
+        self.x = np.bincount(self.column_near(before), shares, len(self.places)).astype(float)
+        self._spend(8 * reach.nnz + 6 * sets.nnz)
+
+    def _first_witnesses(self) -> Points:
+        """Return random points, several for each ball's worth of nodes, and tips before others."""
+        graph, rng = self.graph, self.rng
+        edges = rng.permutation(np.flatnonzero(graph.demand))
+        tips = np.diff(graph.starts)[graph.ends[edges]] == 1
+        along = np.where(tips.any(axis=1), tips[:, 1], rng.random(len(edges)))
+        points = Points(edges, along * graph.lengths[edges])
+        ball = max(1.0, reach_of(graph, self.balls, points[:20], 1.0).nnz / len(points[:20]))
+        chosen = np.argsort(rng.random(len(edges)) / (1 + 3 * tips.any(axis=1)))
+        # In edge order, neighbouring witnesses are also neighbours in memory.
+        return points[chosen[: 50 + int(10 * len(graph.starts) / ball)]].sorted()
+
+    def _spend(self, work: int) -> None:
+        self.balls.work[0] += work + 200_000

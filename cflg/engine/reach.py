@@ -1,0 +1,236 @@
+"""Sweeps along edges: the sets of points that one place covers, and the least covered places.
+
+Both start from a *reach* matrix. Its entry for a point and a node is the radius less their
+distance: how far beyond the node the point is still within reach. Along an edge, a point is thus
+reached on a prefix and on a suffix.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from cflg.arrays import Floats, Ints, Mask
+from cflg.compiled.jit import kernel, step
+from cflg.engine.balls import Balls, fetch
+from cflg.points import Points
+from cflg.prepare.paths import Adjacency
+from cflg.setcover.dominance import Indices, Rows, as_matrix
+
+_BATCH = 2_000_000
+"""The entries that one call of a kernel may write."""
+
+
+class _Sweep(NamedTuple):
+    """The points that one edge sees. Each is reached up to `until`, and again from `since`."""
+
+    point: Indices
+    until: Floats
+    since: Floats
+    position: Floats  # the breakpoints, in order
+    event: Ints  # the slot of the point that opens there, or its complement if it closes
+
+    @staticmethod
+    def of(by_node: Rows) -> "_Sweep":
+        room = 4 * int(np.diff(by_node.starts).max(initial=0)) + 2
+        return _Sweep(
+            point=np.zeros(room, dtype=np.int32),
+            until=np.zeros(room),
+            since=np.zeros(room),
+            position=np.zeros(room),
+            event=np.zeros(room, dtype=np.int64),
+        )
+
+
+def reach_of(graph: Adjacency, balls: Balls, points: Points, radius: float) -> sparse.csr_array:
+    """Return the reach matrix, with a row for each point and a column for each node."""
+    nodes = len(graph.starts) - 1
+    parts, done = [sparse.csr_array((0, nodes))], 0
+    slot = np.full(nodes, -1)
+    while done < len(points):
+        rest = points[done:]
+        out = _buffer(len(rest), _BATCH + nodes)
+        count = _write_reach(graph, balls, rest.edge, rest.offset, radius, slot, out)
+        parts.append(as_matrix(out.starts[: count + 1], out.indices, out.value, nodes))
+        done += count
+    return sparse.vstack(parts, format="csr")
+
+
+def maximal_sets(
+    graph: Adjacency, reach: sparse.csr_array, halt: Mask
+) -> tuple[Points, sparse.csr_array]:
+    """Return places on the sites, and as rows the points that each reaches.
+
+    Whatever any place on a site reaches is within one of these rows.
+    """
+    by_node = Rows.of(reach.T)
+    sweep = _Sweep.of(by_node)
+    width = reach.shape[0]
+    places, parts = [Points.none()], [sparse.csr_array((0, width))]
+    hosts, room = np.flatnonzero(graph.sites), _BATCH
+    while len(hosts) and not halt[0]:
+        out = _buffer(room // 4, room)
+        edge, offset = np.empty(room // 4, dtype=np.int64), np.empty(room // 4)
+        done, count = _write_sets(graph, by_node, sweep, hosts, out, edge, offset)
+        places.append(Points(edge[:count], offset[:count]))
+        ones = np.ones(out.starts[count], dtype=np.int8)
+        parts.append(as_matrix(out.starts[: count + 1], out.indices, ones, width))
+        hosts, room = hosts[done:], room if done else 2 * room
+    return Points.join(*places), sparse.vstack(parts, format="csr")
+
+
+def least_covered(
+    graph: Adjacency, reach: sparse.csr_array, shares: Floats
+) -> tuple[Points, Floats]:
+    """Return each demand edge's least covered point, and the share that covers it.
+
+    Point i of `reach` is a facility of size `shares[i]`. The least covered point is the middle of
+    a stretch that is covered alike.
+    """
+    by_node = Rows.of(reach.T)
+    edges = np.flatnonzero(graph.demand)
+    offsets, least = np.zeros(len(edges)), np.full(len(edges), np.inf)
+    _write_least(graph, by_node, _Sweep.of(by_node), edges, shares, offsets, least)
+    return Points(edges, offsets), least
+
+
+def _buffer(rows: int, entries: int) -> Rows:
+    starts = np.empty(rows + 1, dtype=np.int64)
+    starts[0] = 0
+    return Rows(starts, np.empty(entries, dtype=np.int32), np.empty(entries))
+
+
+@kernel
+def _write_reach(
+    graph: Adjacency,
+    balls: Balls,
+    edges: Ints,
+    offsets: Floats,
+    radius: float,
+    slot: Ints,
+    out: Rows,
+) -> int:
+    """Write the rows of as many points as fit, and return their number."""
+    for point in range(len(edges)):
+        used = out.starts[point]
+        if used + len(slot) > len(out.indices):
+            return point
+        edge = edges[point]
+        for side in range(2):
+            left = radius - (graph.lengths[edge] - offsets[point] if side else offsets[point])
+            start, stop = fetch(graph, balls, graph.ends[edge, side])
+            for at in range(start, stop):
+                node, reach = balls.node[at], left - balls.distance[at]
+                if reach < 0:
+                    break
+                if slot[node] < 0:
+                    slot[node], out.indices[used], out.value[used] = used, node, reach
+                    used += 1
+                elif reach > out.value[slot[node]]:
+                    out.value[slot[node]] = reach
+        out.starts[point + 1] = used
+        for at in range(out.starts[point], used):
+            slot[out.indices[at]] = -1
+    return len(edges)
+
+
+@kernel
+def _write_sets(
+    graph: Adjacency,
+    by_node: Rows,
+    sweep: _Sweep,
+    hosts: Ints,
+    out: Rows,
+    edges: Ints,
+    offsets: Floats,
+) -> tuple[int, int]:
+    """Write the sets of as many hosts as fit. Return the numbers of hosts and of sets."""
+    count = 0
+    for done in range(len(hosts)):
+        points, events = _prepare(graph, by_node, sweep, hosts[done])
+        if count + events >= len(edges) or out.starts[count] + events * points > len(out.indices):
+            return done, count
+        low, grown = 0.0, points > 0
+        for index in range(events):
+            position = sweep.position[index]
+            if sweep.event[index] >= 0:
+                low, grown = position, True
+            elif grown:
+                used = out.starts[count]
+                for slot in range(points):
+                    out.indices[used] = sweep.point[slot]
+                    used += (sweep.until[slot] >= position) | (sweep.since[slot] <= position)
+                grown = False
+                if used > out.starts[count]:
+                    edges[count], offsets[count] = hosts[done], (low + position) / 2
+                    count += 1
+                    out.starts[count] = used
+    return len(hosts), count
+
+
+@kernel
+def _write_least(
+    graph: Adjacency,
+    by_node: Rows,
+    sweep: _Sweep,
+    edges: Ints,
+    shares: Floats,
+    offsets: Floats,
+    least: Floats,
+) -> None:
+    for at in range(len(edges)):
+        points, events = _prepare(graph, by_node, sweep, edges[at])
+        low = share = 0.0
+        for slot in range(points):
+            if sweep.until[slot] >= 0:
+                share += shares[sweep.point[slot]]
+        for index in range(events):
+            position, event = sweep.position[index], sweep.event[index]
+            if share < least[at] and (position > low or events == 1):
+                offsets[at], least[at] = (low + position) / 2, share
+            if index + 1 < events:
+                share += shares[sweep.point[event]] if event >= 0 else -shares[sweep.point[~event]]
+            low = position
+
+
+@step
+def _prepare(graph: Adjacency, by_node: Rows, sweep: _Sweep, edge: int) -> tuple[int, int]:
+    """Merge the lists of an edge's ends, and sort the breakpoints. The last is the edge's end."""
+    u, v, length = graph.ends[edge, 0], graph.ends[edge, 1], graph.lengths[edge]
+    at_u, stop_u = by_node.starts[u], by_node.starts[u + 1]
+    at_v, stop_v = by_node.starts[v], by_node.starts[v + 1]
+    points = events = 0
+    while at_u < stop_u or at_v < stop_v:
+        from_u = by_node.indices[at_u] if at_u < stop_u else 1 << 40
+        from_v = by_node.indices[at_v] if at_v < stop_v else 1 << 40
+        until, since = -np.inf, np.inf
+        if from_u <= from_v:
+            until = by_node.value[at_u]
+            at_u += 1
+        if from_v <= from_u:
+            since = length - by_node.value[at_v]
+            at_v += 1
+        if since <= until or until >= length or since <= 0:
+            until = np.inf
+        else:
+            if since <= length:
+                events = _insert(sweep, events, since, points)
+            if until >= 0:
+                events = _insert(sweep, events, until, ~points)
+        sweep.point[points] = min(from_u, from_v)
+        sweep.until[points], sweep.since[points] = until, since
+        points += 1
+    return points, _insert(sweep, events, length, ~points)
+
+
+@step
+def _insert(sweep: _Sweep, count: int, position: float, event: int) -> int:
+    """Add a breakpoint in order. At one position, points open before others close."""
+    at = count
+    while at and (
+        sweep.position[at - 1] > position or (event >= 0 and sweep.position[at - 1] == position)
+    ):
+        sweep.position[at], sweep.event[at] = sweep.position[at - 1], sweep.event[at - 1]
+        at -= 1
+    sweep.position[at], sweep.event[at] = position, event
+    return count + 1

@@ -1,0 +1,1 @@
+"""Local search in continuous space, which lowers the count."""

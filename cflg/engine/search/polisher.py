@@ -1,0 +1,25 @@
+"""Turning a near-cover into a cover, with no more facilities."""
+
+import numpy as np
+
+from cflg.engine.balls import Balls
+from cflg.engine.board import SECOND, Board
+from cflg.engine.search.episodes import Search
+from cflg.engine.slide import slide
+from cflg.points import Points
+
+
+class Polisher:
+    """Counts its work in `balls.work`, as a search does."""
+
+    def __init__(self, board: Board, balls: Balls, rng: np.random.Generator) -> None:
+        self._board, self._balls = board, balls
+        self._search = Search(board.graph, balls, rng, board.halt)
+
+    def attempt(self, points: Points) -> bool:
+        """Slide the facilities, then search briefly. Say whether that gave a better cover."""
+        board, graph = self._board, self._board.core.graph
+        slid = slide(graph, points, graph.sites[points.edge])
+        self._balls.work[0] += SECOND // 200 + 200 * graph.edge_count + 5000 * len(points)
+        self._search.restart(slid, SECOND // 100)
+        return self._search.is_cover and board.offer(self._search.points)

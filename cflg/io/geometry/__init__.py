@@ -1,0 +1,1 @@
+"""Coordinate systems, and where edges and points lie in them."""

@@ -1,0 +1,138 @@
+"""Closing the small gaps that drawing leaves between streets."""
+
+from __future__ import annotations
+
+import heapq
+import logging
+import math
+from collections import defaultdict
+from dataclasses import replace
+from itertools import count, islice
+
+import numpy as np
+
+from cflg.arrays import Floats, Ints, starts_of
+from cflg.io.attributes import take_attributes
+from cflg.io.geometry.geography import Geography, geography_of, ratio
+from cflg.io.geometry.nearest import Matches, StreetIndex
+from cflg.io.text.decoding import counted
+from cflg.network import Network, with_loops
+from cflg.points import Points
+
+log = logging.getLogger("cflg")
+
+_DETOUR = 3
+"""Places are already linked if the streets join them within this many times the snap distance."""
+
+Links = defaultdict[int, list[tuple[int, float]]]
+
+
+def close_gaps(network: Network, reach: float) -> Network:
+    """Link each dead end to the streets within `reach` metres, and each node to such nodes.
+
+    No street moves or shrinks. A link is a new edge, with the attributes of the street it extends.
+    """
+    geography = geography_of(network, "--snap")
+    nodes = Points.at_nodes(*with_loops(network), np.arange(network.node_count))
+    is_tail = with_loops(network)[0][nodes.edge, 0] != np.arange(network.node_count)
+    xy = geography.positions(nodes.edge, is_tail.astype(float))
+    near = StreetIndex(geography).within(xy, reach)
+    gaps = _needed(network, _candidates(network, near), reach)
+    log.warning("%s: closed %s", network.source, counted(len(gaps.point), "gap"))
+    return (
+        _link(network, gaps, xy[gaps.point], nodes.edge[gaps.point]) if len(gaps.point) else network
+    )
+
+
+def _candidates(network: Network, near: Matches) -> Matches:
+    """Return the possible links, shortest first. A junction above another street is a bridge."""
+    degree = np.bincount(network.ends.ravel(), minlength=network.node_count)[near.point]
+    to_node = (near.share == 0) | (near.share == 1)
+    allowed = np.flatnonzero(
+        (near.curve < network.edge_count) & ((degree == 1) | ((degree > 1) & to_node))
+    )
+    side = near.share[allowed].astype(np.int64)
+    itself = to_node[allowed] & (network.ends[near.curve[allowed], side] == near.point[allowed])
+    allowed = allowed[~itself]
+    return near.take(allowed[np.argsort(near.distance[allowed], kind="stable")])
+
+
+def _needed(network: Network, candidates: Matches, reach: float) -> Matches:
+    """Keep the links whose ends neither the streets nor a shorter link already join."""
+    ends, metres = network.ends.tolist(), network.geography.lengths.tolist()
+    limit = _DETOUR * reach
+    links: Links = defaultdict(list)
+
+    def add(u: int, v: int, length: float) -> None:
+        if length <= limit:
+            links[u].append((v, length))
+            links[v].append((u, length))
+
+    for (u, v), length in zip(ends, metres, strict=False):
+        add(u, v, length)
+    kept, landed = [], set()
+    rows = zip(*(column.tolist() for column in candidates), strict=True)
+    for index, (node, edge, share, gap) in enumerate(rows):
+        onward = list(
+            zip(ends[edge], (share * metres[edge], (1 - share) * metres[edge]), strict=True)
+        )
+        reached = _reachable(links, node, limit)
+        by_street = min(reached.get(end, math.inf) + rest for end, rest in onward)
+        if by_street > limit and not any((other, edge) in landed for other in reached):
+            kept.append(index)
+            landed.add((node, edge))
+            for end, rest in onward:
+                add(node, end, gap + rest)
+    return candidates.take(kept)
+
+
+def _reachable(links: Links, start: int, limit: float) -> dict[int, float]:
+    distances, queue = {}, [(0.0, start)]
+    while queue:
+        distance, node = heapq.heappop(queue)
+        if node not in distances and distance <= limit:
+            distances[node] = distance
+            for other, length in links.get(node, ()):
+                heapq.heappush(queue, (distance + length, other))
+    return distances
+
+
+def _link(network: Network, gaps: Matches, origins: Floats, extended: Ints) -> Network:
+    """Cut the streets where the links land, and add the links as edges."""
+    geography, edges = network.geography, np.arange(network.edge_count)
+    # Places sort as complex numbers: by edge, and then by share.
+    landings = gaps.curve + 1j * gaps.share
+    marks = np.unique(np.concatenate([edges + 0j, edges + 1j, landings]))
+    edge, share = marks.real.astype(np.int64), marks.imag
+    inner = (share > 0) & (share < 1)
+    node = network.ends[edge, (share == 1).astype(np.int64)]
+    node[inner] = network.node_count + np.arange(inner.sum())
+    piece = np.flatnonzero(share < 1)
+    pieces = geography.cut(edge[piece], share[piece], share[piece + 1])
+    targets = geography.positions(gaps.curve, gaps.share)
+    lone = geography.xy[geography.starts[network.edge_count] :]
+    xy = np.concatenate([pieces.xy, np.stack([origins, targets], axis=1).reshape(-1, 2), lone])
+    counts = np.concatenate([np.diff(pieces.starts), np.full((len(xy) - len(pieces.xy)) // 2, 2)])
+    curves = Geography(xy, starts_of(counts), geography.system, geography.source)
+    per_metre = ratio(network.lengths, geography.lengths[edges])[extended]
+    origin = np.concatenate([edge[piece], extended])
+    taken = set(map(str, network.names))
+    fresh = (name for name in map("snap{}".format, count(1)) if name not in taken)
+    return replace(
+        network,
+        names=[*network.names, *islice(fresh, int(inner.sum()))],
+        ends=np.concatenate(
+            [
+                np.column_stack([node[piece], node[piece + 1]]),
+                np.column_stack([gaps.point, node[np.searchsorted(marks, landings)]]),
+            ]
+        ),
+        lengths=np.concatenate(
+            [
+                network.lengths[edge[piece]] * np.diff(share)[piece],
+                curves.lengths[len(piece) : len(origin)] * per_metre,
+            ]
+        ),
+        attributes=take_attributes(network, origin),
+        geography=curves,
+    )

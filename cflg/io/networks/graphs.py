@@ -1,0 +1,197 @@
+"""Networks from graphs with attributes, whose two-way streets may be stored as two arcs."""
+
+from __future__ import annotations
+
+import logging
+import math
+import re
+from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cflg.arrays import Floats, starts_of
+from cflg.errors import InputError
+from cflg.io.attributes import find_attribute, is_missing
+from cflg.io.geometry.geography import Geography
+from cflg.io.text.decoding import counted, some
+from cflg.network import Network, checked_length
+
+log = logging.getLogger("cflg")
+
+_LENGTHS = ("length", "distance", "weight")
+
+Curve = list[tuple[float, float]]
+
+
+class Arc(NamedTuple):
+    """An edge as the input stores it."""
+
+    u: Any
+    v: Any
+    directed: bool
+    data: dict[str, Any]
+
+
+@dataclass
+class Graph:
+    """A graph as the input stores it, with the data of its nodes, its arcs and itself."""
+
+    source: str
+    nodes: dict[Any, dict[str, Any]] = field(default_factory=dict)
+    arcs: list[Arc] = field(default_factory=list)
+    data: dict[str, Any] = field(default_factory=dict)
+
+
+def network_from_graph(graph: Graph, length: str | None = None, crs: Any = None) -> Network:
+    """Make a network, with one edge for each pair of arcs that are one street."""
+    for arc in graph.arcs:
+        graph.nodes.setdefault(arc.u, {})
+        graph.nodes.setdefault(arc.v, {})
+    names = list(dict.fromkeys(str(name) for arc in graph.arcs for name in arc.data))
+    usual = next((name for word in _LENGTHS for name in names if name.lower() == word), None)
+    chosen = usual if length is None else find_attribute(names, length, graph.source)
+    places, system = _node_places(graph, crs or graph.data.get("crs") or None)
+    curves = [_curve(graph, index, places) for index in range(len(graph.arcs))] if places else None
+    if chosen is not None:
+        lengths = _lengths(graph, chosen)
+    elif curves and system is not None:
+        lengths = _geography(curves, system, graph.source).lengths
+    elif graph.arcs:
+        raise InputError(
+            f"{graph.source}: the edges have no length, distance or weight; "
+            + (f"choose one of {some(names, 30)} with --length" if names else "give them one")
+        )
+    else:
+        lengths = np.zeros(0)
+    # Travel times may differ by direction, so a street is recognised by its length if it has one.
+    by_length = chosen != usual == "length" and all(usual in arc.data for arc in graph.arcs)
+    twins = _twins(graph, _lengths(graph, "length") if by_length else lengths, curves)
+    kept = _merge(graph, twins, lengths)
+    arcs = [graph.arcs[index] for index in kept]
+    position = {name: index for index, name in enumerate(graph.nodes)}
+    geography = None
+    if curves:
+        linked = {end for arc in arcs for end in (arc.u, arc.v)}
+        lone = [[places[name]] * 2 for name in graph.nodes if name not in linked]
+        geography = _geography([curves[index] for index in kept] + lone, system, graph.source)
+    from_osmnx = "osmid" in names or "osmnx" in str(graph.data.get("created_with")).lower()
+    return Network(
+        list(graph.nodes),
+        np.array([(position[arc.u], position[arc.v]) for arc in arcs]),
+        lengths[kept],
+        unit="m" if arcs and (chosen is None or (chosen == "length" and from_osmnx)) else None,
+        attributes={
+            name: [arc.data.get(name) for arc in arcs] for name in names if name != "geometry"
+        },
+        geography=geography,
+        source=graph.source,
+    )
+
+
+def _place(graph: Graph, index: int) -> str:
+    arc = graph.arcs[index]
+    return f"{graph.source}, edge {index} ({arc.u} to {arc.v})"
+
+
+def _lengths(graph: Graph, name: str) -> Floats:
+    values = (arc.data.get(name) for arc in graph.arcs)
+    return np.array([checked_length(value, _place(graph, i)) for i, value in enumerate(values)])
+
+
+def _node_places(graph: Graph, system: Any) -> tuple[dict[Any, tuple[float, float]], Any]:
+    """Return the nodes' coordinates and their system, if every node has some."""
+    for x, y in (("x", "y"), ("lon", "lat"), ("longitude", "latitude")):
+        having = [data for data in graph.nodes.values() if x in data and y in data]
+        if not having:
+            continue
+        try:
+            places = {name: (float(data[x]), float(data[y])) for name, data in graph.nodes.items()}
+            if np.isfinite(list(places.values())).all():
+                return places, system if x == "x" else "EPSG:4326"
+        except (KeyError, TypeError, ValueError):
+            pass
+        log.warning(
+            "%s: not every node has a number for %s and %s; both are ignored", graph.source, x, y
+        )
+    return {}, None
+
+
+def _curve(graph: Graph, index: int, places: dict[Any, tuple[float, float]]) -> Curve:
+    """Return an arc's curve from `u` to `v`. An undirected graph may store it either way."""
+    arc = graph.arcs[index]
+    start, end, shape = places[arc.u], places[arc.v], arc.data.get("geometry", "")
+    if is_missing(shape) or shape in ("", "LINESTRING EMPTY"):
+        return [start, end]
+    try:
+        if isinstance(shape, str):
+            listed = re.fullmatch(r"LINESTRING[ ZM]*\((.*)\)", shape, re.IGNORECASE | re.DOTALL)
+            vertices = [vertex.split() for vertex in listed[1].split(",")] if listed else [[]]
+        else:
+            vertices = list(shape.coords)
+        curve = [(float(x), float(y)) for x, y, *_ in vertices]
+    except (AttributeError, NotImplementedError, ValueError):
+        raise InputError(f'{_place(graph, index)}: geometry "{shape!s:.60}" is no line') from None
+    if len(curve) < 2:
+        return [start, end]
+    return curve[::-1] if math.dist(curve[0], start) > math.dist(curve[-1], start) else curve
+
+
+def _geography(curves: list[Curve], system: Any, source: str) -> Geography:
+    xy = np.array([vertex for curve in curves for vertex in curve])
+    return Geography(xy, starts_of(np.array(list(map(len, curves)))), system, source)
+
+
+def _twins(graph: Graph, lengths: Floats, curves: list[Curve] | None) -> dict[int, int]:
+    """Map each arc that is the way back along an earlier arc to that arc."""
+
+    def one_way(index: int) -> bool:
+        arc = graph.arcs[index]
+        return str(arc.data.get("oneway", arc.u == arc.v)).lower() in ("true", "yes", "1")
+
+    def same_street(first: int, second: int) -> bool:
+        if curves and max(len(curves[first]), len(curves[second])) > 2:
+            there, back = np.array(curves[first]), np.array(curves[second][::-1])
+            slack = 1e-4 * np.ptp(there, axis=0).max()
+            return there.shape == back.shape and bool(np.abs(there - back).max() <= slack)
+        return not (one_way(first) or one_way(second)) and same_length(*lengths[[first, second]])
+
+    waiting: defaultdict[tuple[Any, Any], list[int]] = defaultdict(list)
+    twins = {}
+    for index, arc in enumerate(graph.arcs):
+        if arc.directed:
+            opposite = waiting[arc.v, arc.u]
+            twin = next((other for other in opposite if same_street(other, index)), None)
+            if twin is None:
+                waiting[arc.u, arc.v].append(index)
+            else:
+                twins[index] = twin
+                opposite.remove(twin)
+    return twins
+
+
+def same_length(there: Any, back: Any) -> Any:
+    """Say whether two lengths differ only as sums of rounded parts do."""
+    longer = np.maximum(there, back)
+    return np.abs(there - back) <= np.maximum(1e-4 * longer, np.minimum(0.0101, 2e-3 * longer))
+
+
+def _merge(graph: Graph, twins: dict[int, int], lengths: Floats) -> list[int]:
+    """Return the arcs to keep. Each gets the longer length of its two directions."""
+    for back, there in twins.items():
+        lengths[there] = max(lengths[there], lengths[back])
+    if any(arc.directed for arc in graph.arcs):
+        report_direction(graph.source, len(graph.arcs), len(twins))
+    return [index for index in range(len(graph.arcs)) if index not in twins]
+
+
+def report_direction(source: str, arcs: int, pairs: int) -> None:
+    """Say once that direction is ignored, and what became of the arcs."""
+    log.warning(
+        "%s: direction is ignored; %s make %s, with %s stored twice",
+        source,
+        counted(arcs, "arc"),
+        counted(arcs - pairs, "edge"),
+        counted(pairs, "two-way street"),
+    )

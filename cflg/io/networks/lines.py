@@ -1,0 +1,93 @@
+"""From lines to a network: they are joined at shared vertices, and never at bare crossings."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cflg.arrays import Floats, Ints, expand, starts_of
+from cflg.errors import InputError
+from cflg.io.geometry.geography import Geography, ratio
+from cflg.network import Network
+
+
+@dataclass(frozen=True)
+class Lines:
+    """The vertices of unbroken lines, in order.
+
+    Attributes:
+        xy: The coordinates of each vertex.
+        key: A number for each vertex. Lines meet where they have the same one.
+        line: The line of each vertex.
+        feature: The position in the input of each line's feature.
+    """
+
+    xy: Floats
+    key: Ints
+    line: Ints
+    feature: Ints
+
+
+def join_lines(
+    lines: Lines,
+    crs: Any,
+    source: str,
+    columns: Mapping[str, Any],
+    weights: Floats | None = None,
+    keys_are_names: bool = False,
+) -> tuple[Network, Ints]:
+    """Return the network that the lines form, and the feature of each edge.
+
+    Args:
+        lines: The lines.
+        crs: Their coordinate system, or None.
+        source: What to call the input in messages.
+        columns: The attributes of the features, which their edges inherit.
+        weights: A length for each feature to share among its edges, in place of metres.
+        keys_are_names: Whether nodes are named by their keys, or else numbered from 1.
+    """
+    first, last, vertices = _pieces(lines)
+    if not len(first):
+        raise InputError(f"{source}: there are no lines to make a network of")
+    counts = last - first + 1
+    edge, rank = expand(counts)
+    geography = Geography(lines.xy[vertices[first[edge] + rank]], starts_of(counts), crs, source)
+    feature = lines.feature[lines.line[vertices[first]]]
+    keys, seen, ends = np.unique(
+        lines.key[vertices[np.column_stack([first, last])]].ravel(),
+        return_index=True,
+        return_inverse=True,
+    )
+    order = np.argsort(seen)
+    names = keys[order] if keys_are_names else np.arange(1, len(keys) + 1)
+    lengths = geography.lengths
+    if weights is not None:
+        totals = np.bincount(feature, lengths).astype(np.float64)
+        lengths = weights[feature] * ratio(lengths, totals[feature])
+    network = Network(
+        list(map(str, names.tolist())),
+        np.argsort(order)[ends],
+        lengths,
+        unit="m" if weights is None and crs is not None else None,
+        attributes={name: values[feature] for name, values in columns.items()},
+        geography=geography,
+        source=source,
+    )
+    return network, feature
+
+
+def _pieces(lines: Lines) -> tuple[Ints, Ints, Ints]:
+    """Return each piece's first and last position in a list of useful vertices, and that list."""
+    fresh = np.ones(len(lines.key), dtype=bool)
+    fresh[1:] = (np.diff(lines.key) != 0) | (np.diff(lines.line) != 0)
+    long_enough = np.bincount(lines.line, fresh) > 1
+    vertices = np.flatnonzero(fresh & long_enough[lines.line])
+    line = lines.line[vertices]
+    _, place, visits = np.unique(lines.key[vertices], return_inverse=True, return_counts=True)
+    is_end = (np.diff(line, prepend=-1) != 0) | (np.diff(line, append=-1) != 0)
+    nodes = np.flatnonzero(is_end | (visits[place] > 1))
+    joined = line[nodes[:-1]] == line[nodes[1:]]
+    return nodes[:-1][joined], nodes[1:][joined], vertices

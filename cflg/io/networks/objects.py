@@ -1,0 +1,63 @@
+"""Networks from the graph objects of igraph, NetworkX and scipy."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from cflg.errors import InputError
+from cflg.io.networks.graphs import Arc, Graph, report_direction, same_length
+from cflg.network import Network, checked_length
+
+
+def graph_from_networkx(graph: Any) -> Graph:
+    """Copy a NetworkX graph of any of its four kinds."""
+    if not hasattr(graph, "is_multigraph"):
+        raise InputError(f"expected a NetworkX graph, not {type(graph).__name__}")
+    directed = graph.is_directed()
+    arcs = [Arc(u, v, directed, data) for u, v, data in graph.edges(data=True)]
+    return Graph("network", dict(graph.nodes(data=True)), arcs, graph.graph)
+
+
+def graph_from_igraph(graph: Any) -> Graph:
+    """Copy an igraph graph. Nodes go by their `name` attribute, or else by their index."""
+    if not hasattr(graph, "get_edgelist"):
+        raise InputError(f"expected an igraph graph, not {type(graph).__name__}")
+    names = graph.vs["name"] if "name" in graph.vs.attributes() else []
+    if len(set(names)) != graph.vcount():
+        names = range(graph.vcount())
+    directed = graph.is_directed()
+    return Graph(
+        "network",
+        {name: vertex.attributes() for name, vertex in zip(names, graph.vs, strict=True)},
+        [Arc(names[e.source], names[e.target], directed, e.attributes()) for e in graph.es],
+        {name: graph[name] for name in graph.attributes()},
+    )
+
+
+def network_from_matrix(matrix: Any) -> Network:
+    """Make an edge of each stored entry, or of each two that mirror each other."""
+    try:
+        entries = sparse.coo_array(matrix, dtype=np.float64, copy=True)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"expected a square matrix of lengths: {error}") from None
+    size = entries.shape[0]
+    if entries.shape != (size, size):
+        raise InputError(f"expected a square matrix of lengths, not one of shape {entries.shape}")
+    entries.sum_duplicates()
+    row, column, lengths = entries.row.astype(np.int64), entries.col.astype(np.int64), entries.data
+    for entry in np.flatnonzero(~(np.isfinite(lengths) & (lengths >= 0)))[:1]:
+        checked_length(lengths[entry], f"row {row[entry]}, column {column[entry]}")
+    upper, lower = np.flatnonzero(row < column), np.flatnonzero(row > column)
+    _, above, below = np.intersect1d(
+        (row * size + column)[upper], (column * size + row)[lower], return_indices=True
+    )
+    there, back = upper[above], lower[below]
+    same = same_length(lengths[there], lengths[back])
+    lengths[there[same]] = np.maximum(lengths[there], lengths[back])[same]
+    if len(upper) and len(lower) and 2 * same.sum() != len(upper) + len(lower):
+        report_direction("network", len(lengths), int(same.sum()))
+    kept = np.delete(np.arange(len(lengths)), back[same])
+    return Network(list(range(size)), np.column_stack([row, column])[kept], lengths[kept])

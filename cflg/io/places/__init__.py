@@ -1,0 +1,1 @@
+"""Demand, sites and facilities, as users name them."""

@@ -1,0 +1,44 @@
+"""From the arguments that users give to a `Problem`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from cflg.io.places.point_files import locate_shapes
+from cflg.network import Network
+from cflg.points import Points, locate
+from cflg.problem import Problem
+
+
+def define_problem(
+    network: Network,
+    delta: float | str,
+    *,
+    demand: Any = None,
+    sites: Any = None,
+    existing: Any = None,
+) -> Problem:
+    """Check and interpret the arguments of `cflg.solve`."""
+    if isinstance(network, Network):
+        sites = _snapped(network, sites, "site")
+        existing = _snapped(network, existing, "existing facility")
+    return Problem.define(network, delta, demand=demand, sites=sites, existing=existing)
+
+
+def locate_places(network: Network, places: Any, what: str = "facility") -> Points:
+    """Return the points for anything that `locate` takes, or for GIS points."""
+    return locate(network, _snapped(network, places, what), what)
+
+
+def _snapped(network: Network, places: Any, what: str) -> Any:
+    places = list(places) if isinstance(places, Iterator) else places
+    return locate_shapes(network, places, what) if _are_shapes(places) else places
+
+
+def _are_shapes(places: Any) -> bool:
+    """Say whether places are geopandas or shapely objects, without loading either library."""
+    items = places if isinstance(places, list | tuple | np.ndarray) else ()
+    return hasattr(places, "geom_type") or any(hasattr(item, "geom_type") for item in items)

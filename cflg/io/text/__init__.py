@@ -1,0 +1,1 @@
+"""From bytes to text, numbers, rows and XML elements."""

@@ -1,0 +1,232 @@
+"""Rows and columns from delimited text, past titles, comments and empty rows."""
+
+from __future__ import annotations
+
+import csv
+import gc
+import logging
+import re
+import shlex
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from itertools import islice
+
+from cflg.arrays import Floats
+from cflg.errors import InputError
+from cflg.io.text.decoding import is_number, parse_numbers
+
+log = logging.getLogger("cflg")
+
+Row = list[str]
+
+_COMMENTS = ("#", "%", "//", "```")
+_HEADER_DEPTH = 50
+
+
+@dataclass
+class Table:
+    """The rows of a text file, with the line on which each begins."""
+
+    source: str
+    delimiter: str | None
+    header: Row | None
+    rows: list[Row]
+    lines: list[int]
+    above_header: tuple[Row, int] | None = None
+
+    def place(self, row: int) -> str:
+        return f"{self.source}, line {self.lines[row]}"
+
+    def drop_first(self) -> None:
+        del self.rows[0], self.lines[0]
+
+    def subset(self, rows: list[int]) -> Table:
+        return replace(self, rows=[self.rows[i] for i in rows], lines=[self.lines[i] for i in rows])
+
+    def column(self, index: int) -> list[str]:
+        """Return a column, with empty cells where rows are short."""
+        return [row[index] if index < len(row) else "" for row in self.rows]
+
+    def numbers(self, index: int, what: str, decimal: str | None = None) -> Floats:
+        likely = "," if self.delimiter == ";" else None
+        return parse_numbers(self.column(index), what, self.place, decimal, likely)
+
+    def find(self, *names: str) -> int | None:
+        """Return the column that has the first of these names to occur in the header."""
+        keys = [column_key(cell) for cell in self.header or ()]
+        for name in map(column_key, names):
+            if keys.count(name) > 1:
+                raise InputError(f'{self.source}: two columns are called "{name}"; rename one')
+            if name in keys:
+                return keys.index(name)
+        return None
+
+
+def column_key(name: str) -> str:
+    """Return a column's name without case, spaces or punctuation."""
+    return re.sub(r"[\W_]+", "", name.casefold())
+
+
+def parse_table(text: str, source: str, width: int, is_header: Callable[[Row], bool]) -> Table:
+    """Split text whose rows have `width` cells or more. Whatever precedes a header is dropped."""
+    lines = text.split("\n")
+    if declared := re.fullmatch(r'"?sep=(.)"?[,;\s]*', lines[0], re.IGNORECASE):
+        delimiter, lines[0] = declared[1], ""
+    else:
+        delimiter = _choose_delimiter(lines, width)
+    comments = {}
+    if any(marker in text for marker in _COMMENTS):
+        comments = _lift_comments(lines, delimiter)
+    table = _split(lines, source, delimiter)
+    _restore_data(table, comments)
+    _take_header(table, comments, is_header)
+    if table.header is None and delimiter == "\t":
+        _allow_spaces(table, width)
+    return table
+
+
+@contextmanager
+def no_collection() -> Iterator[None]:
+    """Pause the garbage collector, which would scan a million new rows again and again."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+def _choose_delimiter(lines: list[str], width: int) -> str | None:
+    """Return the delimiter that fills the most rows. None stands for runs of white space."""
+    content = (line for line in lines if line.strip() and not line.lstrip().startswith(_COMMENTS))
+    sample = list(islice(content, 200))
+    filled = {
+        delimiter: sum(len(_cells(line, delimiter)) >= width for line in sample)
+        for delimiter in ("\t", ";", "|", ",", None)
+    }
+    spaced = filled.pop(None)
+    best = max(filled, key=filled.__getitem__)
+    if filled[best] and (2 * filled[best] >= spaced or _is_data(_cells(sample[-1], best), width)):
+        return best
+    if spaced:
+        return None
+    return next((mark for mark in "\t;|," if any(mark in line for line in sample)), None)
+
+
+def _is_data(row: Row, width: int) -> bool:
+    return len(row) >= width and any(map(is_number, row))
+
+
+def _cells(line: str, delimiter: str | None) -> Row:
+    """Split one line on its own."""
+    try:
+        if delimiter:
+            return _trimmed(next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)))
+        line = re.sub(r"\s+(#|%|//)(\s.*|[^\W\d].*)?$", "", line)
+        if '"' in line:
+            lexer = shlex.shlex(line, posix=True)
+            lexer.whitespace_split, lexer.quotes, lexer.commenters, lexer.escape = True, '"', "", ""
+            return list(lexer)
+    except (csv.Error, ValueError):
+        pass
+    return line.split(delimiter)
+
+
+def _trimmed(cells: Iterable[str]) -> Row:
+    row = list(map(str.strip, cells))
+    while row and not row[-1]:
+        row.pop()
+    return row
+
+
+def _lift_comments(lines: list[str], delimiter: str | None) -> dict[int, Row]:
+    """Blank the comment lines, and return their cells by line number."""
+    comments, quoted = {}, False
+    for index, line in enumerate(lines):
+        if not quoted and line.lstrip().startswith(_COMMENTS):
+            comments[index + 1], lines[index] = _cells(line, delimiter), ""
+        elif delimiter and line.count('"') % 2:
+            quoted = not quoted and (line.startswith('"') or f'{delimiter}"' in line)
+    return comments
+
+
+def _split(lines: list[str], source: str, delimiter: str | None) -> Table:
+    starts: Sequence[int] = range(1, len(lines) + 1)
+    if delimiter:
+        rows, starts = _split_delimited(lines, source, delimiter)
+    elif any(map("".join(lines).__contains__, ('"', *_COMMENTS))):
+        special = re.compile(r'["#%/`]').search
+        rows = [_cells(line, None) if special(line) else line.split() for line in lines]
+    else:
+        rows = list(map(str.split, lines))
+    kept = [start for start, row in zip(starts, rows, strict=True) if row]
+    return Table(source, delimiter, None, list(filter(None, rows)), kept)
+
+
+def _split_delimited(lines: list[str], source: str, delimiter: str) -> tuple[list[Row], list[int]]:
+    csv.field_size_limit(max(csv.field_size_limit(), 1 << 26))  # Room for a long curve as WKT.
+    ended = (line + "\n" for line in [*lines, ""])
+    reader = csv.reader(ended, delimiter=delimiter, skipinitialspace=True)
+    rows, starts = [], [1]
+    try:
+        for cells in reader:
+            rows.append(_trimmed(cells))
+            starts.append(reader.line_num + 1)
+    except csv.Error as error:
+        raise InputError(f"{source}, line {starts[-1]}: {error}") from None
+    if starts[-2] <= len(lines):  # The last row swallowed the empty line that was added.
+        raise InputError(f"{source}, line {starts[-2]}: a quotation mark is never closed")
+    return rows, starts[:-1]
+
+
+def _restore_data(table: Table, comments: dict[int, Row]) -> None:
+    """Put back rows that begin with a name such as #12, which other rows also use."""
+    last = table.rows[-1] if table.rows else []
+    doubtful = {
+        line: row
+        for line, row in comments.items()
+        if (_is_data(row, min(3, len(last))) or len(row) == len(last) == 1)
+        and re.match(r"[#%/]+[^\s#%/]", row[0])
+    }
+    if not doubtful:
+        return
+    used = {cell for row in table.rows for cell in row}
+    used.update(cell for row in doubtful.values() for cell in row[1:])
+    data = {line: row for line, row in doubtful.items() if row[0] in used}
+    for line in sorted(doubtful.keys() - data.keys())[:1]:
+        log.warning(
+            '%s, line %d was skipped as a comment; if "%s" is a name, put it in quotation marks',
+            table.source,
+            line,
+            doubtful[line][0],
+        )
+    merged = sorted([*zip(table.lines, table.rows, strict=True), *data.items()])
+    table.lines, table.rows = [line for line, _ in merged], [row for _, row in merged]
+
+
+def _take_header(table: Table, comments: dict[int, Row], is_header: Callable[[Row], bool]) -> None:
+    for index, row in enumerate(table.rows[:_HEADER_DEPTH]):
+        if is_header(row):
+            if any(len(above) == len(row) and is_number(above[-1]) for above in table.rows[:index]):
+                log.warning("%s: the rows above this header were skipped", table.place(index))
+            table.header = row
+            table.above_header = (table.rows[index - 1], table.lines[index - 1]) if index else None
+            del table.rows[: index + 1], table.lines[: index + 1]
+            return
+    # Some programs write the header as the last comment before the data.
+    above = [row for line, row in comments.items() if table.lines and line < table.lines[0]]
+    if above:
+        first, *rest = above[-1]
+        first = first.lstrip("#%/ ")
+        row = [first, *rest] if first or table.delimiter else rest
+        if len(row) == len(table.rows[0]) and is_header(row):
+            table.header = row
+
+
+def _allow_spaces(table: Table, width: int) -> None:
+    """Split short rows at spaces too, in a typed file that mixes them with tabs."""
+    full = (row for row in table.rows if len(row) >= width)
+    if not any(" " in cell for row in full for cell in row):
+        table.rows = [row if len(row) == width else " ".join(row).split() for row in table.rows]

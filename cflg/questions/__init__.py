@@ -1,0 +1,1 @@
+"""One module or folder for each question that users ask, and the steps that they share."""

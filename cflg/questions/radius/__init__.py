@@ -1,0 +1,1 @@
+"""The smallest radius for a budget of facilities."""

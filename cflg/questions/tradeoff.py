@@ -1,0 +1,125 @@
+"""The count and its bound at a range of radii. What one radius learns serves its neighbours."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from cflg.check.cover import least_radius, require_feasible
+from cflg.errors import InputError
+from cflg.io.places.problems import define_problem
+from cflg.network import Network
+from cflg.points import locate
+from cflg.problem import Problem, parse_delta
+from cflg.questions.fewest import with_bound
+from cflg.questions.steps import series, series_run, solve_step
+from cflg.result import Result
+from cflg.run import Progress, Run, log
+
+Listener = Callable[[float, Progress], object]
+"""Hears which radius is being solved, and how that is going."""
+
+
+def tradeoff(
+    network: Network,
+    deltas: Iterable[float | str],
+    *,
+    solver: str = "cbc",
+    time_limit: float | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    demand: Any = None,
+    sites: Any = None,
+    existing: Any = None,
+) -> list[Result]:
+    """Return a result for each radius, smallest first. Neither count nor bound ever rises.
+
+    The time limit is for all radii together, and the other arguments are those of `cflg.solve`.
+    A radius at which some demand is out of every site's reach is left out, with a warning.
+
+    Raises:
+        InputError: An argument cannot be used.
+        InfeasibleError: Even the largest radius leaves some demand out of reach.
+    """
+    run = series_run(solver, time_limit, seed, threads)
+    problem = define_problem(network, 1.0, demand=demand, sites=sites, existing=existing)
+    if isinstance(deltas, str) or not isinstance(deltas, Iterable) or not (listed := list(deltas)):
+        raise InputError(f"deltas: expected a list of one or more radii, not {deltas!r}")
+    return trace_curve(problem, [parse_delta(delta, network) for delta in listed], run)
+
+
+@dataclass
+class _Knot:
+    """What is known at one radius of the curve."""
+
+    problem: Problem
+    best: Result | None = None  # perhaps found at another radius
+    bound: int = 0
+    stopped_by: str | None = None
+
+    @property
+    def count(self) -> float:
+        return math.inf if self.best is None else self.best.count
+
+    @property
+    def needs_time(self) -> bool:
+        return self.count > self.bound and self.stopped_by in (None, "time_limit")
+
+
+def trace_curve(
+    problem: Problem, deltas: Sequence[float], run: Run, listener: Listener = lambda *_: None
+) -> list[Result]:
+    """Solve a problem, whose own delta is ignored, at each of these radii."""
+    knots = _feasible_knots(problem, sorted(set(deltas)))
+    with series(run):
+        # Going up hands covers on. Coming back hands bounds on, in the time that easy radii left.
+        for order in (knots, knots[::-1]):
+            for index, knot in enumerate(order):
+                if knot.best is None or (knot.needs_time and not run.should_stop()):
+                    seconds = run.remaining / sum(later.needs_time for later in order[index:])
+                    _share(_solve(knot, run, seconds, listener), knots)
+        return [_conclude(knot, run) for knot in knots]
+
+
+def _feasible_knots(problem: Problem, deltas: list[float]) -> list[_Knot]:
+    problems = [replace(problem, delta=delta) for delta in deltas]
+    require_feasible(problems[-1])
+    least = least_radius(problem)
+    knots = [_Knot(each) for each in problems if each.reach >= least]
+    if len(knots) < len(deltas):
+        log.warning(
+            "%s: the radii below %.10g are left out, since some demand is that far from every site",
+            *(problem.network.source, least),
+        )
+    return knots
+
+
+def _solve(knot: _Knot, run: Run, seconds: float, listener: Listener) -> Result:
+    delta = knot.problem.delta
+    result = solve_step(
+        *(knot.problem, delta, run, seconds),
+        start=knot.best and locate(knot.problem.network, knot.best),
+        known_bound=knot.bound,
+        progress=lambda progress: listener(delta, progress),
+    )
+    knot.stopped_by = result.stopped_by
+    return result
+
+
+def _share(result: Result, knots: list[_Knot]) -> None:
+    """A cover serves every radius that it reaches, and a bound every radius up to its own."""
+    for knot in knots:
+        if result.covering_radius <= knot.problem.reach and result.count < knot.count:
+            knot.best = result
+        if knot.problem.delta <= result.delta:
+            knot.bound = max(knot.bound, result.lower_bound)
+
+
+def _conclude(knot: _Knot, run: Run) -> Result:
+    """The checker has measured the cover's radius, which is the same at every delta."""
+    assert knot.best is not None
+    stopped_by = run.stop_reason if knot.needs_time else knot.stopped_by or "optimal"
+    result = replace(knot.best, _problem=knot.problem, seconds=run.elapsed, timings={})
+    return with_bound(result, knot.bound, stopped_by)

@@ -1,0 +1,1 @@
+"""Finite set covers: their bounds and their solutions. Nothing here knows of networks."""

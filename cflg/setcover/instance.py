@@ -1,0 +1,70 @@
+"""A finite set cover with its linear solution, and the ways to make it smaller."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from cflg.arrays import Floats, Ints, Mask
+from cflg.setcover.dominance import minimal_rows, supersets
+from cflg.setcover.linear import Linear
+
+
+@dataclass(frozen=True, eq=False)
+class SetCover:
+    """Choose columns of least cost that cover every row.
+
+    Attributes:
+        columns: A matrix with a row for each column, which lists the rows that it covers.
+        origin: The number of each column in the set cover that this one was taken from.
+        x: A fractional cover, roughly optimal.
+        y: Duals, roughly optimal.
+    """
+
+    columns: sparse.csr_array
+    cost: Floats
+    origin: Ints
+    x: Floats
+    y: Floats
+
+    @property
+    def is_unit(self) -> bool:
+        """Whether every column costs 1, so that any bound may be rounded up."""
+        return bool((self.cost == 1).all())
+
+    def only(self, columns: Mask | Ints) -> SetCover:
+        return SetCover(
+            self.columns[columns], self.cost[columns], self.origin[columns], self.x[columns], self.y
+        )
+
+    def merged(self, owner: Ints) -> SetCover:
+        """Keep the columns that own themselves, each with the x of all that it owns."""
+        x = np.bincount(owner, self.x, len(owner)).astype(float)
+        whole = SetCover(self.columns, self.cost, self.origin, x, self.y)
+        return whole.only((owner == np.arange(len(owner))) & (np.diff(self.columns.indptr) > 0))
+
+    def undominated(self, halt: Mask) -> SetCover:
+        """Drop, in turns, the rows that others imply and the columns within others. Costs are 1."""
+        cover = self
+        while True:
+            rows = minimal_rows(cover.columns.T.tocsr(), halt)
+            columns = cover.columns[:, rows]
+            smaller = SetCover(columns, cover.cost, cover.origin, cover.x, cover.y[rows])
+            smaller = smaller.merged(supersets(columns, halt))
+            if len(smaller.x) > 0.98 * len(cover.x) or not len(smaller.x):
+                return smaller
+            cover = smaller
+
+    def solved(self, steps: int, halt: Mask) -> SetCover:
+        """Improve `x` and `y`, and make `y` overload no column. Costs are 1."""
+        linear = Linear(self.columns)
+        x, y = linear.solve(self.x, self.y, steps, halt)
+        return SetCover(self.columns, self.cost, self.origin, x, linear.feasible(y))
+
+
+def round_up(value: float) -> int:
+    """Return the least count that a bound allows, less any rounding error in the bound."""
+    return math.ceil(value - 1e-6 - 1e-10 * abs(value))

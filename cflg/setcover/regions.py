@@ -1,0 +1,90 @@
+"""A large set cover, split into regions whose bounds add up.
+
+Each witness goes to one region. A column that spans regions shares out its cost of 1 among them, so
+any cover costs the same as before, and at least the sum of the regions' optima. When the shares
+follow the duals, that sum starts at the linear bound, and branching in each region adds to it.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+from cflg.arrays import Floats, Ints
+from cflg.setcover.instance import SetCover
+
+_COLUMNS = 2_000
+"""About the columns of a region in which a tree makes headway."""
+
+_FEWEST, _MOST = 12, 40
+"""The facilities that a region is sized for in the first campaign."""
+
+
+def regions_of(cover: SetCover, size: int, effort: float) -> list[SetCover]:
+    """Keep the set cover whole if one tree might rule out `size` columns, and else split it."""
+    bound = cover.y.sum()
+    most = np.clip(_COLUMNS * bound / len(cover.x), _FEWEST, _MOST) * effort**0.4
+    undecided = cover.y[np.bincount(cover.columns.indices) > 1].sum()
+    if size - bound < 1 or undecided < 1.2 * most:
+        return [cover]
+    return list(split(cover, partition(cover, most)))
+
+
+def split(cover: SetCover, region: Ints) -> Iterator[SetCover]:
+    """Yield each region's set cover. The columns of `cover` cost 1, and its duals overload none."""
+    rows = cover.columns.T.tocsr()
+    weights = cover.y + 1e-7
+    loads = cover.columns @ weights
+    duals = cover.y / loads.max(initial=1)
+    spanned = np.diff((cover.columns @ _membership(region)).indptr)
+    order = np.argsort(region, kind="stable")
+    for members in np.split(order, np.flatnonzero(np.diff(region[order])) + 1):
+        block = rows[members]
+        touched, local = np.unique(block.indices, return_inverse=True)
+        shape = len(members), len(touched)
+        columns = sparse.csr_array((block.data, local, block.indptr), shape=shape).T.tocsr()
+        cost = np.where(spanned[touched] > 1, columns @ weights[members] / loads[touched], 1.0)
+        part = SetCover(columns, cost, cover.origin[touched], cover.x[touched], duals[members])
+        yield part.merged(_cheapest_twin(columns, cost))
+
+
+def _cheapest_twin(columns: sparse.csr_array, cost: Floats) -> Ints:
+    """Return for each column the cheapest one that covers the same rows."""
+    cheapest: dict[bytes, int] = {}
+    twin = np.empty(len(cost), dtype=np.int64)
+    starts = columns.indptr.tolist()
+    for column in np.argsort(cost, kind="stable").tolist():
+        rows = columns.indices[starts[column] : starts[column + 1]].tobytes()
+        twin[column] = cheapest.setdefault(rows, column)
+    return twin
+
+
+def _membership(region: Ints) -> sparse.csr_array:
+    return sparse.csr_array((np.ones(len(region)), (np.arange(len(region)), region)))
+
+
+def partition(cover: SetCover, most: float) -> Ints:
+    """Return a region for each witness, with duals that add up to about `most` at the most.
+
+    Groups merge in pairs, first those that the fractional cover ties most tightly.
+    """
+    mass, support = cover.y + 1e-3, cover.x > 1e-3
+    shares = cover.columns[support] * np.sqrt(cover.x[support])[:, None] * mass
+    region = np.arange(len(mass))
+    while True:
+        member = _membership(region)
+        grouped, size = shares @ member, mass @ member
+        ties = sparse.triu(grouped.T @ grouped, k=1)
+        first, second = ties.coords
+        fits = size[first] + size[second] <= most
+        if not fits.any():
+            return region
+        first, second = first[fits], second[fits]
+        strength = ties.data[fits] / (size[first] * size[second])
+        order = np.argsort(-strength, kind="stable")[: max(1, len(size) // 2)]
+        target, taken = np.arange(len(size)), set()
+        for a, b in zip(first[order].tolist(), second[order].tolist(), strict=True):
+            if a not in taken and b not in taken:
+                taken |= {a, b}
+                target[b] = a
+        region = np.unique(target, return_inverse=True)[1][region]

@@ -1,0 +1,157 @@
+import geopandas
+import numpy as np
+import pyproj
+import pytest
+import shapely
+
+import cflg
+from cflg.io.places.subsets import load_demand, load_existing, load_sites
+from cflg.points import locate
+
+TRUE = 1 / 0.9996
+SCHOOL = shapely.Point(500_410, 5_000_100)
+LON, LAT = pyproj.Transformer.from_crs(32632, 4326, always_xy=True).transform(SCHOOL.x, SCHOOL.y)
+
+
+@pytest.fixture
+def network(frame):
+    return cflg.Network.from_geodataframe(frame)
+
+
+def pairs(points):
+    return list(zip(points.edge.tolist(), points.offset.round(3).tolist(), strict=True))
+
+
+def chosen(edges):
+    return (np.flatnonzero(edges) if edges.dtype == bool else edges).tolist()
+
+
+@pytest.mark.parametrize(
+    ("text", "edges"),
+    [
+        ("highway=primary,secondary", [0, 1, 3]),
+        ("Highway = Residential", [2]),
+        ("highway!=primary", [2, 3]),
+        ("minutes=4", [2]),
+        ("3, 0", [3, 0]),
+    ],
+)
+def test_filters_and_lists(network, text, edges):
+    assert chosen(load_demand(text, network)) == edges
+
+
+def test_a_filter_sees_into_lists_and_past_commas(save):
+    text = "u;v;length;kind\na;b;1;['primary', 'road']\nb;c;1;road, old\nc;d;1;primary_link\n"
+    network = cflg.read(save(text))
+    assert chosen(load_demand("kind=primary", network)) == [0]
+    assert chosen(load_demand("kind=road, old", network)) == [1]
+
+
+def test_a_misspelt_value_is_reported(network, caplog):
+    with pytest.raises(cflg.InputError, match="commonest values are primary"):
+        load_demand("highway=primery", network)
+    load_demand("highway=primary,secundary", network)
+    assert "secundary" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["0\n2\n", "edge\n0.0\n2E+00\n", "note,Edge\nx,0\ny,2\n", "2 1\n2 4\n", "to;from\n1;2\n4;2"],
+)
+def test_files_of_edges(network, save, text):
+    assert chosen(load_sites(str(save(text)), network)) == [0, 2]
+
+
+def test_lines_and_areas_choose_edges(network, frame, tmp_path):
+    frame[:1].to_crs(4326).to_file(tmp_path / "main.geojson")
+    assert chosen(load_demand(str(tmp_path / "main.geojson"), network)) == [0, 1]
+    area = geopandas.GeoSeries([shapely.box(500_380, 5_000_350, 500_450, 5_000_600)], crs=32632)
+    area.to_file(tmp_path / "a.gpkg", layer="ward")
+    frame.to_file(tmp_path / "a.gpkg", layer="streets")
+    assert chosen(load_demand(f"{tmp_path}/a.gpkg:ward", network)) == [2]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"name,Latitude,Longitude\nSchool,{LAT},{LON}\n",
+        f"Schools\nlon;lat\n{LON};{LAT}\n".replace(".", ","),
+        "x,y\n500410,5000100\n",
+        f"edge,offset\n0,{500 * TRUE}\n",
+        f"0 {500 * TRUE}\n",
+        f'{{"type": "Point", "coordinates": [{LON}, {LAT}]}}',
+        f'{{"facilities": [{{"edge": 0, "offset": {500 * TRUE}}}]}}',
+    ],
+)
+def test_files_of_points(network, save, text):
+    assert pairs(load_existing(str(save(text)), network)) == [(0, 500.2)]
+
+
+def test_a_spreadsheet_error_is_not_silently_a_comment(network, save, caplog):
+    load_demand(str(save("edge\n#N/A\n2\n")), network)
+    assert "line 2 was skipped" in caplog.text
+
+
+def test_sites_as_points_or_nodes(network, save):
+    assert load_sites("nodes", network) == "nodes"
+    assert pairs(load_sites(str(save("node\n1\n")), network)) == [(0, 0)]
+    assert pairs(load_sites(str(save("x,y\n500410,5000100\n")), network)) == [(0, 500.2)]
+
+
+def test_existing_as_a_list(network, save):
+    assert pairs(load_existing("1, 2:7.5", network)) == [(0, 0), (2, 7.5)]
+    assert pairs(load_existing(str(save("1\n5\n")), network)) == [(0, 0), (3, 0)]
+
+
+@pytest.mark.parametrize("ending", ["json", "csv", "gpkg"])
+def test_an_earlier_solution_brings_its_own_existing(network, result_at, tmp_path, ending):
+    result_at(network, 900, [(0, 1)], existing=[(1, 2)]).write(tmp_path / f"a.{ending}")
+    assert pairs(load_existing(str(tmp_path / f"a.{ending}"), network)) == [(0, 1), (1, 2)]
+
+
+@pytest.mark.parametrize(
+    "places",
+    [
+        SCHOOL,
+        [SCHOOL],
+        [SCHOOL.buffer(5)],
+        geopandas.GeoSeries([None, SCHOOL], crs=32632).to_crs(4326),
+        geopandas.GeoDataFrame({"facilities": [1]}, geometry=[SCHOOL], crs=32632).to_crs(3857),
+    ],
+)
+def test_gis_points_from_python(network, places):
+    assert pairs(locate(network, places)) == [(0, 500.2)]
+    assert cflg.verify(network, [(0, 0)], 2000, sites=places).misplaced
+
+
+def test_a_far_point_draws_a_warning(network, caplog):
+    locate(network, [SCHOOL])
+    assert not caplog.text
+    locate(network, [SCHOOL, shapely.Point(500_700, 5_001_300)])
+    assert "1 point that lay far from every street" in caplog.text
+    assert "feature 1 by 855 m" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("load", "text", "message"),
+    [
+        (load_demand, "0\n9\n", 'line 2: .* no edge "9"'),
+        (load_demand, "1 5\n", 'line 1: .* no edge between "1" and "5"'),
+        (load_demand, "node\n1\n", "demand is made of whole edges"),
+        (load_existing, "node\n1\n77\n", 'line 3: .* no node "77"'),
+        (load_existing, "edge,offset\n0,9999\n", "line 2: offset 9999"),
+        (load_existing, "lon,lat\n9,\n", "line 2: the coordinate is missing"),
+        (load_existing, "lon,lat\n9,145\n", "line 2: .*impossible"),
+        (load_existing, "9.5,45.1\n", "expected a header"),
+        (load_existing, "", "empty"),
+    ],
+)
+def test_faults(network, save, load, text, message):
+    with pytest.raises(cflg.InputError, match=message):
+        load(str(save(text)), network)
+
+
+@pytest.mark.parametrize("load", [load_demand, load_sites, load_existing])
+def test_a_missing_file(network, load):
+    with pytest.raises(cflg.InputError, match=r'"absent\.csv" is no file'):
+        load("absent.csv", network)

@@ -1,0 +1,88 @@
+"""The kernels that work on finite set covers, against scipy's solvers and plain set logic."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+from cflg.setcover.dominance import minimal_rows, supersets
+from cflg.setcover.forest import Forest
+from cflg.setcover.linear import Linear
+from cflg.setcover.local_search import find_cover
+from cflg.setcover.regions import partition, split
+from cflg.setcover.tree import Tree
+
+
+def least_cost(cover, whole=True):
+    rows = LinearConstraint(cover.columns.T.astype(float), lb=1)
+    integrality = np.full(len(cover.cost), whole)
+    options = {"mip_rel_gap": 0}
+    return milp(
+        cover.cost, constraints=rows, integrality=integrality, bounds=Bounds(0, 1), options=options
+    ).fun
+
+
+def as_sets(matrix):
+    return [frozenset(np.flatnonzero(row)) for row in matrix.toarray()]
+
+
+def test_dominance_matches_set_logic(cover, halt):
+    sets, owner = as_sets(cover.columns), supersets(cover.columns, halt)
+    assert all(mine <= sets[index] for mine, index in zip(sets, owner, strict=True))
+    maximal = {mine for mine in sets if not any(mine < other for other in sets)}
+    assert sorted(map(sorted, maximal)) == sorted(sorted(sets[index]) for index in set(owner))
+    minimal = {mine for mine in sets if not any(other < mine for other in sets)}
+    kept = np.flatnonzero(minimal_rows(cover.columns, halt))
+    assert sorted(map(sorted, minimal)) == sorted(sorted(sets[index]) for index in kept)
+
+
+def test_dropping_dominated_parts_keeps_the_optimum(cover, halt):
+    assert least_cost(cover.undominated(halt)) == pytest.approx(least_cost(cover))
+
+
+def test_the_linear_bound_comes_close_from_below(cover):
+    exact = least_cost(cover, whole=False)
+    assert exact - 0.02 < cover.y.sum() <= exact + 1e-9
+
+
+def test_any_duals_are_made_feasible(cover):
+    duals = Linear(cover.columns).feasible(np.random.default_rng(0).random(len(cover.y)) * 3)
+    assert duals.min() >= 0
+    assert (cover.columns @ duals).max() == pytest.approx(1, abs=1e-12)
+
+
+def test_swaps_find_the_optimum_and_nothing_smaller(cover, halt):
+    size, rng = round(least_cost(cover)), np.random.default_rng(0)
+    chosen, _ = find_cover(cover.columns, np.arange(30), size, 10**7, rng, halt)
+    assert len(chosen) == size
+    assert cover.columns[chosen].sum(axis=0).all()
+    assert find_cover(cover.columns, chosen, size - 1, 10**6, rng, halt)[0] is None
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_a_tree_climbs_to_the_optimum_and_never_past_it(cover, weighted):
+    if weighted:
+        cover = replace(cover, cost=np.random.default_rng(0).uniform(0.2, 1, len(cover.cost)))
+    tree, exact = Tree(cover), least_cost(cover)
+    for _ in range(400):
+        tree.grow(np.inf)
+        assert tree.bound <= exact + 1e-9
+        if tree.is_spent:
+            break
+    assert tree.bound > exact - 0.05
+
+
+def test_regions_share_out_the_costs_and_bound_the_whole(cover):
+    parts = list(split(cover, partition(cover, 5)))
+    assert len(parts) > 1
+    assert sum(len(part.y) for part in parts) == len(cover.y)
+    origins, costs = (np.concatenate([vars(p)[key] for p in parts]) for key in ("origin", "cost"))
+    assert np.bincount(origins, costs).max() <= 1 + 1e-12
+    assert all((part.columns @ part.y <= part.cost + 1e-12).all() for part in parts)
+
+    forest = Forest(parts, allowance=1e8)
+    while not forest.is_spent:
+        forest.grow(100)
+    together = sum(map(least_cost, parts))
+    assert cover.y.sum() - 1e-4 <= forest.bound <= together + 1e-6 <= least_cost(cover) + 2e-6
