@@ -16,7 +16,7 @@ from cflg.questions.model import Model, build_model
 from cflg.questions.radius.search import RadiusResult, min_radius
 from cflg.questions.tradeoff import tradeoff
 from cflg.questions.verify import verify
-from cflg.result import Result
+from cflg.result import CoverageResult, Result
 from cflg.run import Progress
 
 __version__ = "0.1.0"
@@ -24,6 +24,7 @@ __version__ = "0.1.0"
 __all__ = [
     "CflgError",
     "CoverSets",
+    "CoverageResult",
     "Facility",
     "InfeasibleError",
     "InputError",

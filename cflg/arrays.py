@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
+Signs = NDArray[np.int8]
 
 
 def starts_of(counts: Ints) -> Ints:

@@ -1,4 +1,4 @@
-"""The user's network: named nodes, and undirected edges in the input's order."""
+"""The user's network: named nodes, and edges in the input's order."""
 
 from __future__ import annotations
 
@@ -12,13 +12,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from cflg.arrays import Floats, Ints
+from cflg.arrays import Floats, Ints, Signs
 from cflg.errors import InputError
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Network:
-    """An undirected multigraph with edge lengths. Make one with `cflg.read` or a `from_*` method.
+    """A multigraph with edge lengths. Make one with `cflg.read` or a `from_*` method.
 
     Attributes:
         names: The name of each node.
@@ -28,6 +28,11 @@ class Network:
         attributes: Columns of the user's own data, with one value for each edge.
         geography: The edges' curves and their coordinate system, where the input has them.
         source: What to call the network in messages.
+        one_way: For each edge, 1 if it leads only from `u` to `v`, −1 if only back, and 0 if both
+            ways. It is None where the input says nothing of direction.
+        notes: What was assumed in reading it, where that changes the meaning of an answer.
+        reading: The options that it was read with, for a solution file to record.
+        credit: Whom a map of it must name as the source of the data.
     """
 
     names: list[Any]
@@ -37,6 +42,10 @@ class Network:
     attributes: Mapping[str, Any] = field(default_factory=dict)
     geography: Any = None
     source: str = "network"
+    one_way: Signs | None = None
+    notes: tuple[str, ...] = ()
+    reading: Mapping[str, Any] = field(default_factory=dict)
+    credit: str | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "ends", np.array(self.ends, dtype=np.int64).reshape(-1, 2))
@@ -54,9 +63,16 @@ class Network:
 
     @classmethod
     def from_edges(
-        cls, edges: Iterable[tuple[Hashable, Hashable, float]], nodes: Iterable[Hashable] = ()
+        cls,
+        edges: Iterable[tuple[Hashable, Hashable, float]],
+        nodes: Iterable[Hashable] = (),
+        *,
+        one_way: Iterable[bool] | None = None,
     ) -> Network:
-        """Make a network from `(u, v, length)` triples. `nodes` may add nodes that have no edge."""
+        """Make a network from `(u, v, length)` triples. `nodes` may add nodes that have no edge.
+
+        `one_way` is a mask of the edges that lead only from `u` to `v`.
+        """
         position = {name: index for index, name in enumerate(dict.fromkeys(nodes))}
         ends, lengths = [], []
         for index, edge in enumerate(edges):
@@ -66,7 +82,9 @@ class Network:
             except (TypeError, ValueError):
                 raise InputError(f"edge {index}: {edge!r} is not (u, v, length)") from None
             lengths.append(checked_length(length, f"edge {index}"))
-        return cls(list(position), np.array(ends), np.array(lengths))
+        return cls(
+            list(position), np.array(ends), np.array(lengths), one_way=_signs(one_way, len(ends))
+        )
 
     # The adapters are imported on use, since they import this module.
 
@@ -187,3 +205,12 @@ def checked_length(value: Any, place: str) -> float:
     if length < 0:
         raise InputError(f'{place}: length "{value}" is negative; lengths must be 0 or more')
     return length
+
+
+def _signs(one_way: Iterable[bool] | None, count: int) -> Signs | None:
+    if one_way is None:
+        return None
+    mask = np.array(list(one_way) if isinstance(one_way, Iterable) else one_way)
+    if mask.shape != (count,) or not np.isin(mask, (0, 1)).all():
+        raise InputError(f"one_way: expected True or False for each of the {count} edges")
+    return mask.astype(np.int8)

@@ -40,7 +40,10 @@ class Stretch:
     def __str__(self) -> str:
         if self.edge is None:
             return f"node {self.u}"
-        return f"edge {self.edge} ({self.u} to {self.v}) from {self.start:.10g} to {self.end:.10g}"
+        edge = f"edge {self.edge} ({self.u} to {self.v})"
+        if self.start == self.end:
+            return f"{edge} at {self.start:.10g}"
+        return f"{edge} from {self.start:.10g} to {self.end:.10g}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,25 +66,73 @@ class Points:
 
     @classmethod
     def at_nodes(cls, ends: Ints, lengths: Floats, nodes: Ints) -> Points:
-        """Return each node as an end of the first edge that has it."""
+        """Return each node as an end of its first edge, and of an empty one only if need be."""
         slot = np.zeros(ends.max(initial=0) + 1, dtype=np.int64)
-        slot[ends.ravel()[::-1]] = np.arange(ends.size)[::-1]
+        order = np.argsort(np.repeat(lengths == 0, 2), kind="stable")[::-1]
+        slot[ends.ravel()[order]] = order
         edge, side = np.divmod(slot[nodes], 2)
         return cls(edge, side * lengths[edge])
+
+    @property
+    def keys(self) -> np.ndarray:
+        """Complex numbers that sort and compare by edge, then offset."""
+        return self.edge + 1j * self.offset
 
     def sorted(self) -> Points:
         """Return the points in order of edge, then offset."""
         step = np.diff(self.edge)
         if np.all((step > 0) | ((step == 0) & (np.diff(self.offset) >= 0))):
             return self
-        # Complex numbers sort by both parts, and the stable sort is quick on ordered runs.
-        return self[np.argsort(self.edge + 1j * self.offset, kind="stable")]
+        return self[np.argsort(self.keys, kind="stable")]  # That sort is quick on ordered runs.
 
     def __len__(self) -> int:
         return len(self.edge)
 
     def __getitem__(self, which: Ints | Mask | slice) -> Points:
         return Points(self.edge[which], self.offset[which])
+
+
+@dataclass(frozen=True, eq=False)
+class Stretches:
+    """Weighted parts of edges, as parallel arrays. One with no length is a point."""
+
+    edge: Ints
+    start: Floats
+    end: Floats
+    weight: Floats
+
+    @classmethod
+    def none(cls) -> Stretches:
+        return cls.at(Points.none())
+
+    @classmethod
+    def at(cls, points: Points, weight: Floats | None = None) -> Stretches:
+        """Return points as stretches, by default with a weight of 1 each."""
+        weight = np.ones(len(points)) if weight is None else weight
+        return cls(points.edge, points.offset, points.offset, weight)
+
+    @classmethod
+    def join(cls, *parts: Stretches) -> Stretches:
+        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+
+    @property
+    def starts(self) -> Points:
+        return Points(self.edge, self.start)
+
+    @property
+    def ends(self) -> Points:
+        return Points(self.edge, self.end)
+
+    def named(self, network: Network) -> list[Stretch]:
+        """Return the stretches as users know them."""
+        rows = zip(self.edge.tolist(), self.start.tolist(), self.end.tolist(), strict=True)
+        return [Stretch(*name_edge(network, edge), start, end) for edge, start, end in rows]
+
+    def __len__(self) -> int:
+        return len(self.edge)
+
+    def __getitem__(self, which: Ints | Mask | slice) -> Stretches:
+        return Stretches(*(column[which] for column in vars(self).values()))
 
 
 class Facilities(Sequence[Facility]):

@@ -1,23 +1,30 @@
-"""What a solve returns."""
+"""What the questions return: verified facilities, and what is proven about them."""
 
 from __future__ import annotations
 
+import math
 import os
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from html import escape
 from typing import Any
 
-from cflg.points import Facility, locate
+from cflg.points import Facility, Stretch, locate
 from cflg.problem import Problem
 
 STOPS = {
     "time_limit": "The time limit ended the run. A longer one may narrow this.",
     "work_limit": "The work limit ended the run. A higher one may narrow this.",
+    "gap": "The run ended within the gap that was asked for.",
     "interrupt": "The run was interrupted. Letting it go on may narrow this.",
     "solver_failure": "The solver failed. Another solver or method may narrow this.",
     "tolerance": "The answer hangs on distances too close to delta to tell apart. "
     "Try a slightly larger or smaller delta.",
 }
+
+COVERAGE_GAP = 1e-6
+"""The covered weight is optimal when it is within this share of its bound."""
 
 
 @dataclass(frozen=True)
@@ -30,33 +37,62 @@ class ModelSize:
     nonzeros: int
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Result:
-    """A verified cover, and a proven bound on how few facilities could do.
+class Summarised(ABC):
+    """An answer that can be told as a few labelled figures, a verdict and notes."""
+
+    @abstractmethod
+    def _rows(self) -> dict[str, str]:
+        """Return the figures by their labels."""
+
+    @abstractmethod
+    def _remarks(self) -> list[str]:
+        """Return the verdict, and then the notes."""
+
+    def summary(self) -> str:
+        """Return a few lines that say what was found and whether it could be bettered."""
+        table = [f"{name:<16} {value}" for name, value in self._rows().items()]
+        return "\n".join([*table, "", *self._remarks()])
+
+    def _repr_html_(self) -> str:
+        rows = "".join(
+            f'<tr><th style="text-align:left">{escape(name)}</th>'
+            f'<td style="text-align:left">{escape(value)}</td></tr>'
+            for name, value in self._rows().items()
+        )
+        return f"<table>{rows}</table>" + "".join(f"<p>{escape(r)}</p>" for r in self._remarks())
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Plan(Summarised):
+    """Facilities that the checker has measured, and the run that found them.
 
     Attributes:
         facilities: The new facilities, in order of edge and offset.
-        lower_bound: No cover has fewer facilities.
         covering_radius: The greatest distance from a point of demand to its nearest facility.
-        stopped_by: "optimal", "time_limit", "work_limit", "interrupt", "solver_failure" or
+        mean_distance: The same distance, as a mean over the demand by weight.
+        covered: The weight of the demand that is within delta of a facility.
+        total: The weight of all demand. By default, an edge weighs its length and a point 1.
+        stopped_by: "optimal", "time_limit", "work_limit", "gap", "interrupt", "solver_failure" or
             "tolerance".
         scope: What the bound and status speak of: "continuous" for the problem as posed,
             "discrete" for SFD's restriction to nodes, "custom" for a model the user changed.
-        model: The size of the model, for the paper's formulations.
+        model: The size of the model, for the papers' formulations.
         timings: The seconds spent in each phase.
         notes: Anything else that the user should know about the run.
         fell_back: Whether the method found no cover, so that this is a trivial one.
     """
 
-    _problem: Problem = field(repr=False)
+    _problem: Problem
     facilities: Sequence[Facility]
-    lower_bound: int
     covering_radius: float
     stopped_by: str
     method: str
     solver: str
     seed: int
     seconds: float
+    mean_distance: float = 0.0
+    covered: float = 0.0
+    total: float = 0.0
     scope: str = "continuous"
     model: ModelSize | None = None
     timings: Mapping[str, float] = field(default_factory=dict)
@@ -74,38 +110,29 @@ class Result:
         return len(self.facilities)
 
     @property
-    def gap(self) -> float:
-        """(count − lower_bound) / count, from 0 to 1."""
-        return relative_gap(self.count, self.lower_bound)
+    def share(self) -> float:
+        """covered / total, from 0 to 1."""
+        return self.covered / self.total if self.total else 1.0
 
     @property
-    def status(self) -> str:
-        """Either "optimal", when the bound meets the count, or "feasible"."""
-        return "optimal" if self.lower_bound == self.count else "feasible"
+    def skipped(self) -> list[Stretch]:
+        """The demand that `skip_unreachable` gave up. It is no part of `total`."""
+        return self._problem.skipped.named(self._problem.network)
 
-    def summary(self) -> str:
-        """Return a few lines that say what was found and whether it could be bettered."""
-        problem = self._problem
-        unit = f" {problem.network.unit}" if problem.network.unit else ""
-        beside = f" new, beside {len(problem.existing)} existing" if len(problem.existing) else ""
-        rows = {
-            "Status": self.status,
-            "Facilities": f"{self.count}{beside}",
-            "Lower bound": f"{self.lower_bound}",
-            "Gap": f"{self.gap:.1%}",
-            "Delta": f"{self.delta:g}{unit}",
-            "Covering radius": f"{self.covering_radius:g}{unit} (verified)",
-            "Method": f"{self.method} with {self.solver}, {self.seconds:.1f} s",
-        }
-        if self.model:
-            rows["Model"] = ", ".join(f"{n:,} {name}" for name, n in vars(self.model).items())
-        table = [f"{name:<16} {value}" for name, value in rows.items()]
-        return "\n".join([*table, "", self._verdict(), *self.notes])
+    @property
+    @abstractmethod
+    def gap(self) -> float:
+        """How much the bound leaves unproven, from 0 to 1."""
+
+    @property
+    @abstractmethod
+    def status(self) -> str:
+        """Either "optimal", when the bound is met, or "feasible"."""
 
     # The writers are imported on use, since they import this module.
 
     def write(self, path: str | os.PathLike[str], *, service_areas: bool = False) -> None:
-        """Write a .json solution file, or the facilities as .csv, .geojson or .gpkg.
+        """Write a .json solution file, or the facility table in the format that the ending names.
 
         With `service_areas`, write each stretch of the network with its nearest facility instead.
         """
@@ -113,11 +140,17 @@ class Result:
 
         write(self, path, service_areas=service_areas)
 
-    def to_geodataframe(self, *, service_areas: bool = False) -> Any:
-        """Return the new and existing facilities as points, in the network's coordinate system.
+    def to_dataframe(self, *, service_areas: bool = False) -> Any:
+        """Return the facility table as a pandas DataFrame: the new ones, then the existing ones.
 
         With `service_areas`, return each stretch of the network with its nearest facility instead.
         """
+        from cflg.io.outputs.layers import area_layer, facility_layer
+
+        return (area_layer if service_areas else facility_layer)(self).to_dataframe()
+
+    def to_geodataframe(self, *, service_areas: bool = False) -> Any:
+        """Return the same table with geometry, in the network's coordinate system."""
         from cflg.io.outputs.layers import area_layer, facility_layer
 
         return (area_layer if service_areas else facility_layer)(self).to_geodataframe()
@@ -130,21 +163,139 @@ class Result:
         """
         from cflg.plot import draw_plot, write_plot
 
-        points = locate(self._problem.network, self.facilities)
+        shown = self._problem, locate(self._problem.network, self.facilities)
         if path is not None:
-            write_plot(self._problem, points, path)
-        return draw_plot(self._problem, points, ax) if path is None or ax is not None else None
+            write_plot(*shown, path, self._figures())
+        return draw_plot(*shown, ax, self._figures()) if path is None or ax is not None else None
 
-    def _verdict(self) -> str:
-        if self.status == "optimal":
-            kind = {"discrete": " at the nodes", "custom": " under this model"}.get(self.scope, "")
-            return f"Optimal: no cover{kind} has fewer facilities."
+    def _figures(self) -> dict[str, Any]:
+        """Return what is claimed, under the names of the solution file."""
+        names = "status", "count", "gap", "covered", "total", "share"
+        return {name: getattr(self, name) for name in names}
+
+    def _length(self, value: float) -> str:
+        return f"{value:g} {self._problem.network.unit or ''}".rstrip()
+
+    def _rows_around(self, claims: dict[str, str]) -> dict[str, str]:
+        """Return the rows that every plan has, with those of its own question among them."""
+        problem = self._problem
+        beside = f" new, beside {len(problem.existing)} existing" if len(problem.existing) else ""
+        way = "" if problem.direction == "ignore" else f", {problem.direction} the facility"
+        rows = {"Status": self.status, "Facilities": f"{self.count}{beside}", **claims}
+        rows["Delta"] = self._length(self.delta) + way
+        if self.covering_radius <= problem.reach:
+            rows["Covering radius"] = f"{self._length(self.covering_radius)} (verified)"
+        if self.total and self.mean_distance < math.inf:
+            rows["Mean distance"] = self._length(self.mean_distance)
+        rows["Method"] = f"{self.method} with {self.solver}, {self.seconds:.1f} s"
+        if self.model:
+            rows["Model"] = ", ".join(f"{n:,} {name}" for name, n in vars(self.model).items())
+        return rows
+
+    def _coverage(self) -> str:
+        return f"{percent(self.share)}: {self.covered:,.7g} of {self.total:,.7g} (verified)"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Result(Plan):
+    """A verified cover, and a proven bound on how few facilities could do.
+
+    Attributes:
+        lower_bound: No cover has fewer facilities.
+        required_share: The share of the demand that had to be covered, or None for all of it.
+    """
+
+    lower_bound: int
+    required_share: float | None = None
+
+    @property
+    def gap(self) -> float:
+        """(count − lower_bound) / count, from 0 to 1."""
+        return relative_gap(self.count, self.lower_bound)
+
+    @property
+    def status(self) -> str:
+        """Either "optimal", when the bound meets the count, or "feasible"."""
+        return "optimal" if self.lower_bound == self.count else "feasible"
+
+    def __repr__(self) -> str:
         return (
-            f"This cover is valid but not proven optimal: the fewest possible is between "
-            f"{self.lower_bound} and {self.count}.\n{STOPS.get(self.stopped_by, '')}"
+            f"<Result {self.status}: {self.count} facilities at delta {self._length(self.delta)}, "
+            f"lower bound {self.lower_bound}>"
         )
 
+    def _figures(self) -> dict[str, Any]:
+        asked = {} if self.required_share is None else {"required_share": self.required_share}
+        return super()._figures() | {"lower_bound": int(self.lower_bound), **asked}
 
-def relative_gap(count: int, bound: int) -> float:
-    """Return the share of the count that the bound leaves unproven."""
-    return (count - bound) / count if count else 0.0
+    def _rows(self) -> dict[str, str]:
+        claims = {"Lower bound": f"{self.lower_bound}", "Gap": f"{self.gap:.1%}"}
+        if self.required_share is not None:
+            claims["Covered"] = self._coverage()
+        return self._rows_around(claims)
+
+    def _remarks(self) -> list[str]:
+        if self.status != "optimal":
+            verdict = (
+                "This cover is valid but not proven optimal: the fewest possible is between "
+                f"{self.lower_bound} and {self.count}."
+            )
+            return [verdict, STOPS.get(self.stopped_by, ""), *self.notes]
+        kind = {"discrete": " at the nodes", "custom": " under this model"}.get(self.scope, "")
+        if self.required_share is not None:
+            kind += f" of {100 * self.required_share:g}%"
+        return [f"Optimal: no cover{kind} has fewer facilities.", *self.notes]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class CoverageResult(Plan):
+    """Verified facilities within a budget, and a proven bound on how much any could cover.
+
+    Attributes:
+        upper_bound: No placement within the budget covers more weight.
+        budget: The most new facilities that were allowed.
+    """
+
+    upper_bound: float
+    budget: int
+
+    @property
+    def gap(self) -> float:
+        """(upper_bound − covered) / upper_bound, from 0 to 1."""
+        return relative_gap(self.upper_bound, self.covered)
+
+    @property
+    def status(self) -> str:
+        """Either "optimal", when the gap is at most 1e-6, or "feasible"."""
+        return "optimal" if self.gap <= COVERAGE_GAP else "feasible"
+
+    def __repr__(self) -> str:
+        return (
+            f"<CoverageResult {self.status}: {self.count} facilities cover {percent(self.share)} "
+            f"at delta {self._length(self.delta)}>"
+        )
+
+    def _figures(self) -> dict[str, Any]:
+        return super()._figures() | {"upper_bound": self.upper_bound, "budget": self.budget}
+
+    def _rows(self) -> dict[str, str]:
+        most = self.upper_bound / self.total if self.total else 1
+        claims = {"Budget": f"{self.budget}", "Covered": self._coverage()}
+        claims["Upper bound"] = f"{percent(most)}: {self.upper_bound:,.7g}"
+        return self._rows_around(claims | {"Gap": f"{self.gap:.2%}"})
+
+    def _remarks(self) -> list[str]:
+        if self.status == "optimal":
+            return ["Optimal: no placement within this budget covers more.", *self.notes]
+        verdict = "This placement is not proven to cover the most."
+        return [verdict, STOPS.get(self.stopped_by, ""), *self.notes]
+
+
+def relative_gap(upper: float, lower: float) -> float:
+    """Return the share of the upper figure that the lower one leaves unproven."""
+    return (upper - lower) / upper if upper else 0.0
+
+
+def percent(share: float) -> str:
+    """Return a share to two decimals. Only the whole reads as 100%."""
+    return f"{min(share, 0.9999) if share < 1 else 1:.2%}"

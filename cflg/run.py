@@ -11,6 +11,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from decimal import Decimal
 from numbers import Integral, Real
 from typing import Any
 
@@ -25,14 +26,21 @@ DEFAULT_TIME_LIMIT = 60.0
 
 @dataclass(frozen=True)
 class Progress:
-    """The state of a run: its best count, if it has a cover yet, and its best bound."""
+    """The state of a run: its best count, if it has a cover yet, and its best bound.
+
+    A run for the most coverage also has the weight `covered`, and the `upper_bound` on that.
+    """
 
     seconds: float
     count: int | None
     lower_bound: int
+    covered: float | None = None
+    upper_bound: float | None = None
 
     @property
     def gap(self) -> float | None:
+        if self.covered is not None and self.upper_bound is not None:
+            return relative_gap(self.upper_bound, self.covered)
         return None if self.count is None else relative_gap(self.count, self.lower_bound)
 
 
@@ -40,7 +48,8 @@ class Progress:
 class Outcome:
     """A method's answer on the user's network, before the checker has seen it.
 
-    `stopped_by` says why the run ended in case the bound does not meet the count.
+    `stopped_by` says why the run ended in case the bound does not meet the count. `proof` is the
+    record of why the bound holds, if the run asked for one.
     """
 
     points: Points
@@ -51,6 +60,7 @@ class Outcome:
     timings: Mapping[str, float] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     fell_back: bool = False
+    proof: Any = None
 
 
 class Stopped(Exception):
@@ -63,7 +73,8 @@ class Run:
 
     A series of solves can pass on what it knows to the default method: `start` is returned if it
     is a cover and none smaller is found, and `known_bound` is already proven. With a `target`, the
-    run ends once the count is at most that, or the bound is above it.
+    run ends once the count is at most that, or the bound is above it. Any run ends once its
+    relative gap is at most `gap`. With `proof`, only steps that a proof file records may be used.
     """
 
     solver: str = "cbc"
@@ -72,6 +83,9 @@ class Run:
     threads: int = 1
     seed: int = 0
     warm_start: str = "none"
+    gap: float = 0.0
+    balance: bool = False
+    proof: bool = False
     progress: Callable[[Progress], object] | None = None
     start: Points | None = None
     known_bound: int = 0
@@ -86,6 +100,7 @@ class Run:
         for name, value, least in [("threads", self.threads, 1), ("seed", self.seed, 0)]:
             if not isinstance(value, Integral) or value < least:
                 raise InputError(f"{name} {value!r} must be a whole number, {least} or more")
+        self.gap = parse_share(self.gap, "gap")
 
     @property
     def elapsed(self) -> float:
@@ -107,10 +122,10 @@ class Run:
     def stop_reason(self) -> str:
         return "interrupt" if self.interrupted else "time_limit"
 
-    def report(self, count: int | None, bound: int) -> None:
+    def report(self, count: int | None, bound: int, **coverage: float) -> None:
         """Tell the listener where the run stands. Call it on a change, and every second or so."""
         if self.progress:
-            self.progress(Progress(self.elapsed, count, bound))
+            self.progress(Progress(self.elapsed, count, bound, **coverage))
 
     @contextmanager
     def lent(self, seconds: float, **settings: Any) -> Iterator[None]:
@@ -144,3 +159,15 @@ def available_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def parse_share(share: float | str, what: str) -> float:
+    """Return a share from 0 to 1, from such a number or from text like 95%."""
+    text = str(share).strip()
+    try:
+        value = float(Decimal(text[:-1]) / 100 if text.endswith("%") else Decimal(text))
+    except ArithmeticError:
+        value = math.nan
+    if not 0 <= value <= 1:
+        raise InputError(f'{what} "{share}" must be from 0 to 1, or a percentage such as 5%')
+    return value

@@ -27,35 +27,60 @@ def scaled(edges, factor):
     return [(u, v, length * factor) for u, v, length in edges]
 
 
-def point_distances(edges, these, those):
-    """The distance from each (edge, offset) of `these` to each of `those`, by Floyd-Warshall."""
+def point_distances(edges, these, those, one_way=None, direction="from"):
+    """The distance to each (edge, offset) of `these` from each of `those`, by Floyd-Warshall.
+
+    `one_way` marks the edges that lead only from u to v. Direction "to" travels the other way.
+    """
+    one_way = np.zeros(len(edges), dtype=bool) if one_way is None else np.array(one_way, dtype=bool)
+    if direction == "to":
+        edges = [(v, u, length) for u, v, length in edges]
+        these, those = ([(e, edges[e][2] - x) for e, x in points] for points in (these, those))
     index = {name: i for i, name in enumerate({end for edge in edges for end in edge[:2]})}
-    between = np.full((len(index), len(index)), math.inf)
+    between = np.full((len(index), len(index)), math.inf)  # by target, then source
     np.fill_diagonal(between, 0)
-    for u, v, length in edges:
-        a, b = index[u], index[v]
-        between[a, b] = between[b, a] = min(between[a, b], length)
+    for (u, v, length), only in zip(edges, one_way, strict=True):
+        for a, b in [(index[u], index[v]), (index[v], index[u])][: 1 if only else 2]:
+            between[b, a] = min(between[b, a], length)
     for k in range(len(index)):
         between = np.minimum(between, between[:, [k]] + between[[k]])
 
-    def exits(points):
+    def exits(points, leaving):
         edge = np.array([e for e, _ in points], dtype=int)
         offset = np.array([x for _, x in points], dtype=float)
         u, v = (np.array([index[edges[e][side]] for e in edge], dtype=int) for side in (0, 1))
-        return edge, offset, [(u, offset), (v, np.array([edges[e][2] for e in edge]) - offset)]
+        to_u, to_v = offset, np.array([edges[e][2] for e in edge]) - offset
+        if leaving:
+            to_u = np.where(one_way[edge] & (to_u > 0), math.inf, to_u)
+        else:  # A point on an empty edge is at both ends, so it must be reached through the tail.
+            to_v = np.where(one_way[edge] & ((to_v > 0) | (offset == 0)), math.inf, to_v)
+        return edge, offset, [(u, to_u), (v, to_v)]
 
-    (edge, offset, ours), (other, other_offset, theirs) = exits(these), exits(those)
-    best = np.where(edge[:, None] == other, abs(offset[:, None] - other_offset), math.inf)
+    (edge, offset, ours), (other, other_offset, theirs) = exits(these, False), exits(those, True)
+    ahead = offset[:, None] - other_offset
+    direct = (edge[:, None] == other) & ((ahead >= 0) | ~one_way[other])
+    best = np.where(direct, abs(ahead), math.inf)
     for a, to_a in ours:
         for b, to_b in theirs:
             best = np.minimum(best, to_a[:, None] + between[np.ix_(a, b)] + to_b)
     return best
 
 
-def optimum(edges, delta, demand=None, sites=None, site_points=(), existing=()):
+def optimum(
+    edges,
+    delta,
+    demand=None,
+    sites=None,
+    site_points=(),
+    existing=(),
+    demand_points=(),
+    skip_unreachable=False,
+    **travel,
+):
     """The fewest new facilities, or None if there is no cover.
 
     `demand` and `sites` are edge positions. The points are (edge, offset) at half units.
+    `travel` is the `one_way` and `direction` of `point_distances`.
     """
     everything = range(len(edges))
     needs = [
@@ -68,9 +93,10 @@ def optimum(edges, delta, demand=None, sites=None, site_points=(), existing=()):
         for e in (everything if sites is None else sites)
         for x in np.arange(0, edges[e][2] + 0.25, 0.5)
     ]
-    served = (point_distances(edges, needs, existing) <= delta).any(axis=1)
-    covers = (point_distances(edges, needs, [*places, *site_points]) <= delta)[~served]
-    return set_cover(covers)
+    needs += demand_points
+    served = (point_distances(edges, needs, existing, **travel) <= delta).any(axis=1)
+    covers = (point_distances(edges, needs, [*places, *site_points], **travel) <= delta)[~served]
+    return set_cover(covers[covers.any(axis=1)] if skip_unreachable else covers)
 
 
 def set_cover(covers):

@@ -12,8 +12,8 @@ import click
 import numpy as np
 
 from cflg.cli import options as shared
+from cflg.cli.networks import load_network, network_options
 from cflg.cli.progress import progress_display
-from cflg.cli.reading import load_network, network_options
 from cflg.experiments.batch import Batch, Runner, plan, share_cores
 from cflg.experiments.cluster import run_on_cluster
 from cflg.experiments.instances import find_instances

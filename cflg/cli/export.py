@@ -8,6 +8,7 @@ import click
 
 from cflg.cli import options as shared
 from cflg.cli import reading
+from cflg.cli.networks import load_network, network_options
 from cflg.formulations.building import FORMULATIONS
 from cflg.problem import Problem
 from cflg.questions.model import Model, check_model_path
@@ -24,11 +25,11 @@ from cflg.questions.model import Model, check_model_path
 )
 @click.option("--output", required=True, metavar="FILE", help="The .lp or .mps file to write.")
 @reading.problem_options
-@reading.network_options
+@network_options
 def export(network_path: str, delta: str, method: str, output: str, **options: Any) -> None:
     """Write one of the paper's models for another solver."""
     check_model_path(output)
-    network = reading.load_network(network_path, options)
+    network = load_network(network_path, options)
     problem = Problem.define(network, delta, **reading.load_problem_arguments(network, options))
     model = Model(problem, method, solver="cbc")
     model.write(output)

@@ -8,13 +8,13 @@ from typing import Any
 import click
 import numpy as np
 
+from cflg.cli.networks import load_network, network_options
 from cflg.cli.options import delta_option, json_option, network_argument
 from cflg.cli.printing import print_fields, with_unit
-from cflg.cli.reading import load_network, network_options
 from cflg.network import Network
 from cflg.prepare.reduce import reduce
 from cflg.problem import Problem
-from cflg.questions.fewest import admit
+from cflg.questions.steps import admit
 
 STATISTICS: dict[str, Any] = {"min": np.min, "median": np.median, "mean": np.mean, "max": np.max}
 

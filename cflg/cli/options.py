@@ -5,13 +5,15 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 import click
 
 from cflg.network import Network
 from cflg.run import DEFAULT_TIME_LIMIT, Run, available_cores
 
+Command = TypeVar("Command", bound=Callable[..., Any])
+Options = Mapping[str, Any]
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 LEAST_SOLVE_TIME = 0.5
@@ -147,3 +149,11 @@ def writing_time(network: Network, facilities: float, options: Mapping[str, Any]
     maps = sum(len(options.get(name) or ()) for name in ("plot", "service_areas"))
     pieces = network.edge_count + facilities
     return 6e-6 * facilities * max(1, files) + maps * (0.5 + 2.5e-5 * pieces)
+
+
+def declare(command: Command, options: Mapping[str, dict[str, Any]]) -> Command:
+    """Add an option for each name, such as --from-column for "from_column"."""
+    for name, settings in reversed(list(options.items())):
+        flags = [f"--{name.replace('_', '-')}", *(["-o"] if name == "output" else [])]
+        command = click.option(*flags, **settings)(command)
+    return command

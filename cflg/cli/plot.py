@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from cflg.cli import reading
+from cflg.cli.networks import network_options
 from cflg.cli.options import delta_option, network_argument
 
 
@@ -25,7 +26,7 @@ from cflg.cli.options import delta_option, network_argument
     "the ending .png.",
 )
 @reading.problem_options
-@reading.network_options
+@network_options
 def plot(network_path: str, solution_path: str, delta: str | None, **options: Any) -> None:
     """Draw a solution, or a file of your own points.
 

@@ -8,6 +8,7 @@ import click
 
 from cflg.cli import options as shared
 from cflg.cli import reading
+from cflg.cli.networks import load_network, network_options
 from cflg.cli.progress import progress_display
 from cflg.cli.solve import deliver
 from cflg.problem import Problem
@@ -27,13 +28,13 @@ from cflg.questions.radius.search import search_radius
 @shared.run_options
 @reading.output_options
 @reading.problem_options
-@reading.network_options
+@network_options
 def radius(network_path: str, budget: int, **options: Any) -> None:
     """Find the smallest radius that P facilities can achieve.
 
     Ctrl-C ends the run early, and still writes the best placement so far.
     """
-    network = reading.load_network(network_path, options)
+    network = load_network(network_path, options)
     problem = Problem.define(network, 1.0, **reading.load_problem_arguments(network, options))
     reading.check_outputs(network, options)
     run = shared.start_run(options, shared.writing_time(network, budget, options))

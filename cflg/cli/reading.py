@@ -6,16 +6,14 @@ command's keyword arguments as `options`, and pick out their own.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
-import click
-
+from cflg.cli.networks import load_network
+from cflg.cli.options import Command, Options, declare
 from cflg.errors import InputError
 from cflg.io.files import PathLike, is_present, same_file
-from cflg.io.networks.reading import read
-from cflg.io.networks.ways import WAYS
 from cflg.io.outputs.writers import check_output
 from cflg.io.places.point_files import read_facilities, split_layer
 from cflg.io.places.subsets import load_demand, load_existing, load_sites
@@ -25,25 +23,6 @@ from cflg.points import Points
 from cflg.problem import Problem
 from cflg.result import Result
 
-Command = TypeVar("Command", bound=Callable[..., Any])
-Options = Mapping[str, Any]
-
-_NETWORK: dict[str, dict[str, Any]] = {
-    "length": {"metavar": "FIELD", "help": "The column or attribute to use as the length."},
-    "unit": {"metavar": "UNIT", "help": "The unit of lengths that have no known one."},
-    "from_column": {"metavar": "NAME", "help": "The column of each edge's first node."},
-    "to_column": {"metavar": "NAME", "help": "The column of each edge's second node."},
-    "encoding": {"metavar": "NAME", "help": "The network file's encoding, such as cp1250."},
-    "decimal": {"type": click.Choice([".", ","]), "help": "The decimal mark of a table."},
-    "layer": {"metavar": "NAME", "help": "The layer of streets, where several hold lines."},
-    "crs": {"metavar": "CRS", "help": "The coordinate system, if the file lacks the right one."},
-    "ways": {
-        "type": click.Choice(WAYS),
-        "help": "The OpenStreetMap ways to keep.  [default: drive]",
-    },
-    "snap": {"metavar": "METRES", "help": "Close gaps of up to this size between streets."},
-    "largest_component": {"is_flag": True, "help": "Keep only the longest connected part."},
-}
 _PROBLEM: dict[str, dict[str, Any]] = {
     "demand": {
         "metavar": "EDGES",
@@ -70,26 +49,9 @@ _OUTPUT: dict[str, dict[str, Any]] = {
 }
 
 
-def _declare(command: Command, options: Mapping[str, dict[str, Any]]) -> Command:
-    for name, settings in reversed(list(options.items())):
-        flags = [f"--{name.replace('_', '-')}", *(["-o"] if name == "output" else [])]
-        command = click.option(*flags, **settings)(command)
-    return command
-
-
-def network_options(command: Command) -> Command:
-    """Add the options that say how to read a network."""
-    return _declare(command, _NETWORK)
-
-
-def load_network(path: PathLike, options: Options) -> Network:
-    """Read a network as `network_options` ask."""
-    return read(path, **{name: options[name] for name in _NETWORK if options.get(name)})
-
-
 def problem_options(command: Command) -> Command:
     """Add `--demand`, `--sites` and `--existing`."""
-    return _declare(command, _PROBLEM)
+    return declare(command, _PROBLEM)
 
 
 def load_problem_arguments(network: Network, options: Options) -> dict[str, Any]:
@@ -125,7 +87,7 @@ def load_cover(
 
 def output_options(command: Command) -> Command:
     """Add `--output`, `--plot` and `--service-areas`."""
-    return _declare(command, _OUTPUT)
+    return declare(command, _OUTPUT)
 
 
 def check_outputs(network: Network, options: Options, also_read: Iterable[str] = ()) -> None:

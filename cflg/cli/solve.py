@@ -8,10 +8,12 @@ import click
 
 from cflg.cli import options as shared
 from cflg.cli import reading
+from cflg.cli.networks import load_network, network_options
 from cflg.cli.printing import print_facilities
 from cflg.cli.progress import describe_progress, progress_display
 from cflg.problem import Problem
 from cflg.questions.fewest import METHODS, solve_problem
+from cflg.questions.steps import admit
 from cflg.result import Result
 
 
@@ -30,20 +32,20 @@ from cflg.result import Result
 @shared.warm_start_option
 @reading.output_options
 @reading.problem_options
-@reading.network_options
+@network_options
 def solve(network_path: str, delta: str, method: str, **options: Any) -> None:
     """Cover a network with the fewest facilities.
 
     Ctrl-C ends the run early, and still writes the best cover so far.
     """
-    network = reading.load_network(network_path, options)
+    network = load_network(network_path, options)
     problem = Problem.define(network, delta, **reading.load_problem_arguments(network, options))
     reading.check_outputs(network, options)
     facilities = network.total_length / (2 * problem.delta)
     run = shared.start_run(options, shared.writing_time(network, facilities, options))
     with progress_display(run.time_limit, options["quiet"]) as show:
         run.progress = lambda state: show(describe_progress(state))
-        result = solve_problem(problem, method, run)
+        result = solve_problem(admit(problem), method, run)
         shared.hold_interrupts(run)
     deliver(result, result.summary(), options)
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from cflg.cli import options as shared
 from cflg.cli import reading
+from cflg.cli.networks import load_network, network_options
 from cflg.cli.progress import describe_progress, progress_display
 from cflg.errors import InputError
 from cflg.io.files import atomic_write
@@ -45,12 +46,12 @@ CHART_SECONDS = 0.5
 @click.option("--output", "-o", type=Path, metavar="FILE", help="Write the table as .csv.")
 @click.option("--plot", type=Path, metavar="FILE", help="Draw the curve as .png, .svg or .pdf.")
 @reading.problem_options
-@reading.network_options
+@network_options
 def tradeoff(
     network_path: str, span: str, steps: int, output: Path | None, plot: Path | None, **options: Any
 ) -> None:
     """Show how the number of facilities falls as the radius grows."""
-    network = reading.load_network(network_path, options)
+    network = load_network(network_path, options)
     deltas = _radii(span, steps, network)
     problem = Problem.define(network, 1.0, **reading.load_problem_arguments(network, options))
     if output:

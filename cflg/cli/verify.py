@@ -12,6 +12,7 @@ import click
 
 from cflg.check.cover import Verification, check
 from cflg.cli import reading
+from cflg.cli.networks import network_options
 from cflg.cli.options import delta_option, json_option, network_argument
 from cflg.cli.printing import LISTED, print_fields, with_unit
 from cflg.io.outputs.text_tables import printable
@@ -24,7 +25,7 @@ from cflg.problem import Problem
 @delta_option(required=False)
 @json_option
 @reading.problem_options
-@reading.network_options
+@network_options
 def verify(
     network_path: str, solution_path: str, delta: str | None, as_json: bool, **options: Any
 ) -> None:

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from cflg.arrays import Floats, Ints
 from cflg.compiled.jit import step
-from cflg.prepare.paths import Adjacency, Frontier, offer, pending, settle
+from cflg.prepare.paths import OUT, Adjacency, Frontier, offer, pending, settle
 
 
 class Balls(NamedTuple):
@@ -27,9 +27,17 @@ class Balls(NamedTuple):
 
     @classmethod
     def of(
-        cls, graph: Adjacency, radius: float, capacity: int, table: sparse.csr_array | None = None
+        cls,
+        graph: Adjacency,
+        radius: float,
+        capacity: int,
+        table: sparse.csr_array | None = None,
+        way: int = OUT,
     ) -> Balls:
-        """Make a pool of about `capacity` pairs, filled from a table of distances if given."""
+        """Make a pool of about `capacity` pairs, filled from a table of distances if given.
+
+        A ball holds the nodes that its centre reaches, or with `IN`, those that reach it.
+        """
         count = len(graph.starts) - 1
         size = count + (min(capacity, count * count) if table is None else table.nnz)
         balls = cls(
@@ -39,7 +47,7 @@ class Balls(NamedTuple):
             distance=np.empty(size),
             used=np.zeros(1, dtype=np.int64),
             work=np.zeros(1, dtype=np.int64),
-            frontier=Frontier.of(graph),
+            frontier=Frontier.of(graph, way),
             radius=radius,
         )
         if table is not None:

@@ -15,7 +15,7 @@ from cflg.arrays import Mask
 from cflg.engine.balls import Balls
 from cflg.points import Points
 from cflg.prepare.distances import bounded_distances
-from cflg.prepare.paths import Adjacency
+from cflg.prepare.paths import OUT, Adjacency
 from cflg.prepare.reduce import Core
 from cflg.run import Run, log
 from cflg.setcover.instance import round_up
@@ -92,10 +92,10 @@ class Board:
             self.notes.append(message)
             log.warning("%s", message)
 
-    def new_balls(self) -> Balls:
+    def new_balls(self, way: int = OUT) -> Balls:
         """Return a pool of balls for one task."""
         capacity = _POOL // max(2, self.run.threads)
-        return Balls.of(self.graph, self._radius, capacity, self._table)
+        return Balls.of(self.graph, self._radius, capacity, self._table, way)
 
     def new_rng(self, stream: int) -> np.random.Generator:
         return np.random.default_rng([self.run.seed, stream])
@@ -103,7 +103,11 @@ class Board:
     @cached_property
     def _table(self) -> sparse.csr_array | None:
         # Importing igraph can take half a second, which a short run cannot spare.
-        if self.core.graph.node_count > _TABLE_NODES or self.run.time_limit < 2:
+        if (
+            self.core.graph.node_count > _TABLE_NODES
+            or self.run.time_limit < 2
+            or self.graph.one_way.any()
+        ):
             return None
         return bounded_distances(self.core.graph, self._radius)
 

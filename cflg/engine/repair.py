@@ -1,34 +1,40 @@
 """The last resort: add facilities until whatever is uncovered is covered."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from cflg.arrays import expand
-from cflg.check.cover import spans
-from cflg.network import with_loops
-from cflg.points import Points
+from cflg.check.cover import gaps_in
+from cflg.check.spans import Survey, demand_spans
+from cflg.points import Points, Stretches
 from cflg.problem import Problem
 
 
 def complete(problem: Problem, points: Points) -> Points:
     """Return `points` and enough more to cover a feasible problem, with no attempt at economy."""
-    lengths = with_loops(problem.network)[1]
-    pieces = spans(problem.network, Points.join(points, problem.existing))
-    gaps = problem.demand[pieces.edge] & (pieces.after - pieces.before > 2 * problem.reach)
-    edge = pieces.edge[gaps]
-    start = np.clip(pieces.before[gaps] + problem.delta, 0, lengths[edge])
-    end = np.clip(pieces.after[gaps] - problem.delta, start, lengths[edge])
+    gaps = gaps_in(problem, *demand_spans(problem, points))
+    on_site = problem.site_edges[gaps.edge]
+    return Points.join(points, _fill(problem, gaps[on_site]), _serve(problem, gaps[~on_site]))
 
-    # A gap on a site edge gets facilities of its own, evenly spread.
-    counts = np.maximum(1, np.ceil((end - start) / (2 * problem.delta))).astype(np.int64)
-    gap, rank = expand(counts * problem.site_edges[edge])
-    spread = Points(edge[gap], start[gap] + (end - start)[gap] * (rank + 0.5) / counts[gap])
 
-    # Any other gap gets the sites that are nearest to its edge.
-    elsewhere = edge[~problem.site_edges[edge]]
-    if not len(elsewhere):
-        return Points.join(points, spread)
+def _fill(problem: Problem, gaps: Stretches) -> Points:
+    """Cut gaps on site edges evenly. A facility takes a cut's middle, or its upstream end."""
+    flow, length = problem.flow[gaps.edge], gaps.end - gaps.start
+    counts = np.maximum(1, np.ceil(length / ((2 - abs(flow)) * problem.delta))).astype(np.int64)
+    gap, rank = expand(counts)
+    share = (rank + (1 - flow[gap]) / 2) / counts[gap]
+    offset = np.where(share < 1, gaps.start[gap] + length[gap] * share, gaps.end[gap])
+    return Points(gaps.edge[gap], offset)
+
+
+def _serve(problem: Problem, gaps: Stretches) -> Points:
+    """Return the sites that are nearest to gaps on other edges."""
+    if not len(gaps):
+        return Points.none()
     sites = problem.all_sites()
-    served = spans(problem.network, sites)
-    wanted = np.isin(served.edge, elsewhere)
-    nearest = np.union1d(served.first[wanted], served.second[wanted])
-    return Points.join(points, spread, sites[nearest[nearest >= 0]])
+    nowhere = np.zeros_like(problem.demand)
+    survey = Survey(problem.network, sites, problem.flow)
+    served, _ = survey.over(replace(problem, demand=nowhere, parts=gaps))
+    nearest = np.union1d(served.first, served.second)
+    return sites[nearest[nearest >= 0]]

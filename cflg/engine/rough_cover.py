@@ -17,7 +17,7 @@ def rough_cover(problem: Problem) -> Points:
     first, counts = np.zeros(len(graph.lengths)), np.zeros(len(graph.lengths), dtype=np.int64)
     _walk(graph, Frontier.of(graph), first, counts)
     edge, rank = expand(counts)
-    return scaled.lift(Points(edge, first[edge] + 2 * rank))
+    return scaled.lift(Points(edge, first[edge] + (2 - graph.one_way[edge]) * rank))
 
 
 @kernel
@@ -25,11 +25,16 @@ def _walk(graph: Adjacency, frontier: Frontier, first: Floats, counts: Ints) -> 
     for edge in range(len(first)):
         u, v, length = graph.ends[edge, 0], graph.ends[edge, 1], graph.lengths[edge]
         at_u, at_v = frontier.distance[u], frontier.distance[v]
-        if at_u + at_v + length <= 2 or not (graph.demand[edge] and graph.sites[edge]):
+        period = 1 if graph.one_way[edge] else 2
+        if period == 1:
+            at_v = 0.0  # Nothing comes back from the head.
+        if at_u + at_v + length <= period or not (graph.demand[edge] and graph.sites[edge]):
             continue
-        start, stop = max(0.0, 1 - at_u), length - max(0.0, 1 - at_v)
-        first[edge], counts[edge] = min(start + 1, length), max(1, np.ceil((stop - start) / 2))
-        offer(frontier, u, first[edge])
-        offer(frontier, v, max(0.0, length - first[edge] - 2 * (counts[edge] - 1)))
+        start, stop = max(0.0, 1 - at_u), length - max(0.0, period - 1 - at_v)
+        first[edge] = min(start + period - 1, length)
+        counts[edge] = max(1, np.ceil((stop - start) / period))
+        if period == 2 or first[edge] == 0:
+            offer(frontier, u, first[edge])
+        offer(frontier, v, max(0.0, length - first[edge] - period * (counts[edge] - 1)))
         while pending(frontier):
             settle(graph, frontier, 1.0)

@@ -70,7 +70,7 @@ def solve_model(
         notes += ("The solver returned no cover as good as the warm start, so this is that one.",)
     if values is None:
         points = trivial_cover(model.layout)
-        notes += ("The solver handed in no cover, so this is a trivial cover.",)
+        notes += ("The solver found no cover, or handed in none, so this is a trivial cover.",)
     else:
         points = model.cover(values)
         if len(points) > bound and answer.status == "optimal":

@@ -17,7 +17,7 @@ from cflg.io.text.decoding import parse_json
 from cflg.network import Network, with_loops
 from cflg.points import Facility, Points, locate
 from cflg.problem import Problem
-from cflg.result import Result
+from cflg.result import Plan
 
 log = logging.getLogger("cflg")
 
@@ -39,16 +39,13 @@ class Solution:
     arguments: Mapping[str, Any] = field(default_factory=dict)
 
 
-def to_record(result: Result) -> dict[str, Any]:
+def to_record(result: Plan) -> dict[str, Any]:
     """Return the content of a result's solution file."""
     problem = result._problem
     network = problem.network
     return {
         "format": FORMAT,
-        "status": result.status,
-        "count": result.count,
-        "lower_bound": int(result.lower_bound),
-        "gap": result.gap,
+        **result._figures(),
         "delta": result.delta,
         "unit": network.unit,
         "covering_radius": result.covering_radius,
@@ -106,7 +103,7 @@ def _plain(name: Any) -> str | int:
     return int(name) if type(name) is int or isinstance(name, np.integer) else str(name)
 
 
-def dumps(result: Result) -> str:
+def dumps(result: Plan) -> str:
     """Return the text of a solution file, with one key or one facility a line."""
     encode = json.JSONEncoder(allow_nan=False).encode
     record = to_record(result)
@@ -118,7 +115,7 @@ def dumps(result: Result) -> str:
     return "\n".join(["{", *lines, "}\n"])
 
 
-def write_solution(result: Result, path: PathLike) -> None:
+def write_solution(result: Plan, path: PathLike) -> None:
     """Write a solution file."""
     with atomic_write(path) as draft:
         draft.write_text(dumps(result), encoding="utf-8")

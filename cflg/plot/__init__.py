@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -29,8 +30,13 @@ def check_plot(path: PathLike, network: Network) -> None:
     check_writable(path)
 
 
-def write_plot(problem: Problem, points: Points, path: PathLike) -> None:
-    """Write a map of new facilities at `points`, in the format that the ending names."""
+def write_plot(
+    problem: Problem, points: Points, path: PathLike, figures: Mapping[str, Any] | None = None
+) -> None:
+    """Write a map of new facilities at `points`, in the format that the ending names.
+
+    `figures` is what a result claims of them, under the names of the solution file.
+    """
     check_plot(path, problem.network)
     scene = compose(problem, points)
     with atomic_write(path) as draft:
@@ -42,7 +48,9 @@ def write_plot(problem: Problem, points: Points, path: PathLike) -> None:
             save(scene, draft, Path(path).suffix.lower().lstrip("."))
 
 
-def draw_plot(problem: Problem, points: Points, ax: Any = None) -> Any:
+def draw_plot(
+    problem: Problem, points: Points, ax: Any = None, figures: Mapping[str, Any] | None = None
+) -> Any:
     """Draw a map on matplotlib axes, new ones by default, and return them."""
     pyplot = require("matplotlib.pyplot")
     from cflg.plot.picture import draw, figure_size

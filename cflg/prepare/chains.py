@@ -11,15 +11,16 @@ from cflg.prepare.graph import Graph, Reduction, keep_edges
 def merge_chains(graph: Graph, keep: Mask | None = None) -> Reduction:
     """Remove the degree-two nodes, except those in `keep`.
 
-    A node stays where its two edges differ as demand or as sites, and a ring keeps one node.
-    The result may have loops and parallel edges.
+    A node stays where its two edges differ as demand or as sites, or where one-way edges do not
+    follow on from each other. A ring keeps one node. The result may have loops and parallel edges.
     """
     # Arc 2e + s runs along edge e and arrives at ends[e, s]. Its reverse is the arc xor 1.
     arrives = graph.ends.ravel()
     last, ahead, rank = _follow(_successors(graph, keep), np.repeat(graph.lengths, 2))
 
-    # Of a chain's two directions, take the one that finishes on the higher arc.
-    arcs = np.flatnonzero(last > last[np.arange(len(last)) ^ 1])
+    # Of a chain's two directions, take that of the flow, or the one that ends on the higher arc.
+    arcs = np.arange(len(last))
+    arcs = arcs[np.where(np.repeat(graph.one_way, 2), arcs % 2 == 1, last > last[arcs ^ 1])]
     arcs = arcs[np.lexsort((rank[arcs ^ 1], last[arcs]))]
     edge, start = arcs // 2, ahead[arcs ^ 1]
     opens = rank[arcs ^ 1] == 0
@@ -31,6 +32,7 @@ def merge_chains(graph: Graph, keep: Mask | None = None) -> Reduction:
         graph.lengths[first // 2] + ahead[first],
         graph.demand[first // 2],
         graph.sites[first // 2],
+        graph.one_way[first // 2],
     )
 
     def lift(points: Points) -> Points:
@@ -52,8 +54,9 @@ def _successors(graph: Graph, keep: Mask | None) -> Ints:
         removable &= ~keep
     arcs = np.flatnonzero(removable[arrives])
     pairs = arcs[np.argsort(arrives[arcs], kind="stable")].reshape(-1, 2)
-    kind = 2 * graph.demand + graph.sites
-    pairs = pairs[kind[pairs[:, 0] // 2] == kind[pairs[:, 1] // 2]]
+    kind = (4 * graph.one_way + 2 * graph.demand + graph.sites)[pairs // 2]
+    passable = (kind[:, 0] < 4) | (pairs.sum(axis=1) % 2 == 1)
+    pairs = pairs[(kind[:, 0] == kind[:, 1]) & passable]
 
     # A ring is a chain with as many joints as edges. Open it at its first joint.
     chain = label_components(graph.edge_count, pairs // 2)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -21,6 +21,10 @@ class Graph:
     """A multigraph in units of δ, where each edge may be demand, a site, both or neither.
 
     A point that matters on its own, such as a lone node or a site point, is an empty loop.
+
+    Reach spreads along a `one_way` edge only from its first end, the tail, to its head. A method
+    may take offset 0 there for a place just past the tail: `reduce` sees to it that a tail which
+    is a site can also be had on some other edge.
     """
 
     node_count: int
@@ -28,6 +32,11 @@ class Graph:
     lengths: Floats
     demand: Mask
     sites: Mask
+    one_way: Mask = field(default_factory=lambda: np.zeros(0, dtype=bool))
+
+    def __post_init__(self) -> None:
+        if not len(self.one_way):
+            object.__setattr__(self, "one_way", np.zeros(self.edge_count, dtype=bool))
 
     @property
     def edge_count(self) -> int:
@@ -45,6 +54,7 @@ class Graph:
             np.concatenate([self.lengths, lengths]),
             np.concatenate([self.demand, np.full(len(lengths), demand)]),
             np.concatenate([self.sites, np.full(len(lengths), sites)]),
+            np.concatenate([self.one_way, np.zeros(len(lengths), dtype=bool)]),
         )
 
 
@@ -68,21 +78,49 @@ class Reduction:
 
 
 def scale(problem: Problem) -> Reduction:
-    """Measure the user's network in units of δ, without its site points and existing facilities."""
+    """Measure the user's network in units of δ, with one-way edges turned to follow the flow.
+
+    That leaves out the points and parts of the problem, which `scaled` carries over.
+    """
     ends, lengths = with_loops(problem.network)
-    delta = problem.delta
+    delta, turned = problem.delta, problem.flow < 0
+    ends[turned] = ends[turned, ::-1]
+    count = problem.network.node_count
     graph = Graph(
-        problem.network.node_count, ends, lengths / delta, problem.demand, problem.site_edges
+        count, ends, lengths / delta, problem.demand, problem.site_edges, problem.flow != 0
     )
+    marks = Points.join(problem.site_points, problem.parts.starts, problem.parts.ends).sorted()
 
     def lift(points: Points) -> Points:
         whole = lengths[points.edge]
         offset = np.clip(points.offset * delta, 0, whole)
-        # Scaling must not move a facility off its node.
+        offset = np.where(turned[points.edge], whole - offset, offset)
+        # Scaling must not move a facility off its node or point: a one-way edge has no way back.
         offset[offset < delta * NOISE / 100] = 0
-        return Points(points.edge, np.where(whole - offset < delta * NOISE / 100, whole, offset))
+        offset = np.where(whole - offset < delta * NOISE / 100, whole, offset)
+        return _snapped(Points(points.edge, offset), marks, delta * NOISE / 4)
 
     return Reduction(graph, lift)
+
+
+def scaled(problem: Problem, points: Points) -> Points:
+    """Return points of the user's network on the graph that `scale` makes."""
+    whole = with_loops(problem.network)[1][points.edge]
+    offset = np.where(problem.flow[points.edge] < 0, whole - points.offset, points.offset)
+    return Points(points.edge, offset / problem.delta)
+
+
+def _snapped(points: Points, marks: Points, within: float) -> Points:
+    """Move each point to the nearest of the sorted marks on its edge, if that is so near."""
+    if not len(marks):
+        return points
+    after = np.searchsorted(marks.keys, points.keys)
+    pair = np.stack([after - 1, after]).clip(0, len(marks) - 1)
+    away = np.where(
+        marks.edge[pair] == points.edge, abs(marks.offset[pair] - points.offset), np.inf
+    )
+    nearest = marks.offset[np.where(away[0] < away[1], pair[0], pair[1])]
+    return Points(points.edge, np.where(away.min(axis=0) <= within, nearest, points.offset))
 
 
 def keep_edges(graph: Graph, wanted: Mask) -> Reduction:
@@ -91,7 +129,12 @@ def keep_edges(graph: Graph, wanted: Mask) -> Reduction:
     used = np.bincount(graph.ends[edges].ravel(), minlength=graph.node_count) > 0
     ends = (np.cumsum(used) - 1)[graph.ends[edges]]
     kept = Graph(
-        int(used.sum()), ends, graph.lengths[edges], graph.demand[edges], graph.sites[edges]
+        int(used.sum()),
+        ends,
+        graph.lengths[edges],
+        graph.demand[edges],
+        graph.sites[edges],
+        graph.one_way[edges],
     )
     return Reduction(kept, lambda points: Points(edges[points.edge], points.offset))
 
@@ -115,6 +158,7 @@ def cut(graph: Graph, points: Points) -> Reduction:
         stop - start,
         graph.demand[parent],
         graph.sites[parent],
+        graph.one_way[parent],
     )
     return Reduction(pieces, lambda on: Points(parent[on.edge], start[on.edge] + on.offset))
 

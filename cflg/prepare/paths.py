@@ -11,9 +11,16 @@ from cflg.compiled.jit import kernel, step
 from cflg.points import Points
 from cflg.prepare.graph import Graph
 
+OUT, IN, EITHER = range(3)
+"""How distances meet one-way edges: away from their source, towards it, or as if two-way."""
+
 
 class Adjacency(NamedTuple):
-    """A graph for kernels. The arcs of node v are `starts[v]` up to `starts[v + 1]`."""
+    """A graph for kernels. The arcs of node v are `starts[v]` up to `starts[v + 1]`.
+
+    Every edge is an arc at both of its ends. `arc_out` is the length of an arc that may be followed
+    away from its node, and infinite otherwise. `arc_in` is the same for coming to the node.
+    """
 
     ends: Ints
     lengths: Floats
@@ -23,6 +30,9 @@ class Adjacency(NamedTuple):
     arc_edge: Ints
     arc_node: Ints
     arc_length: Floats
+    one_way: Mask
+    arc_out: Floats
+    arc_in: Floats
 
     @classmethod
     def of(cls, graph: Graph) -> Adjacency:
@@ -30,6 +40,10 @@ class Adjacency(NamedTuple):
         starts = starts_of(graph.degrees)
         arcs = np.empty(ends.size, dtype=np.int64)
         _group_arcs(ends.ravel(), starts.copy(), arcs)
+        length = out = back = graph.lengths[arcs // 2]
+        if graph.one_way.any():
+            one_way, at_head = graph.one_way[arcs // 2], arcs % 2 == 1
+            out, back = (np.where(one_way & side, np.inf, length) for side in (at_head, ~at_head))
         return cls(
             ends,
             graph.lengths,
@@ -38,7 +52,10 @@ class Adjacency(NamedTuple):
             starts,
             arcs // 2,
             ends.ravel()[arcs ^ 1],
-            graph.lengths[arcs // 2],
+            length,
+            graph.one_way.copy(),
+            out,
+            back,
         )
 
 
@@ -49,17 +66,21 @@ class Frontier(NamedTuple):
     keys: Floats
     nodes: Ints
     size: Ints
+    cost: Floats  # by arc
 
     @classmethod
-    def of(cls, graph: Adjacency) -> Frontier:
+    def of(cls, graph: Adjacency, way: int = OUT) -> Frontier:
         count = len(graph.starts) - 1
         room = count + len(graph.arc_edge) + 2
         size = np.zeros(1, dtype=np.int64)
-        return cls(np.full(count, np.inf), np.empty(room), np.empty(room, dtype=np.int64), size)
+        cost = (graph.arc_out, graph.arc_in, graph.arc_length)[way]
+        return cls(
+            np.full(count, np.inf), np.empty(room), np.empty(room, dtype=np.int64), size, cost
+        )
 
 
 def nearest(graph: Graph, points: Points) -> tuple[Floats, Ints]:
-    """Return each node's distance to the nearest point, and the way that it is reached.
+    """Return each node's distance from the nearest point, and the way that it is reached.
 
     The way is 2i + s when the path leaves point i by end s of its edge, and −1 with no path.
     """
@@ -68,6 +89,7 @@ def nearest(graph: Graph, points: Points) -> tuple[Floats, Ints]:
     way = np.full(graph.node_count, -1)
     nodes = graph.ends[points.edge].ravel()
     away = np.column_stack([points.offset, graph.lengths[points.edge] - points.offset]).ravel()
+    away[::2][graph.one_way[points.edge] & (points.offset > 0)] = np.inf
     _flood(adjacency, frontier, nodes, away, way)
     return frontier.distance, way
 
@@ -119,7 +141,7 @@ def settle(graph: Adjacency, frontier: Frontier, radius: float) -> int:
     """Return the nearest pending node, and offer its neighbours within the radius."""
     node = take(frontier)
     for arc in range(graph.starts[node], graph.starts[node + 1]):
-        distance = frontier.distance[node] + graph.arc_length[arc]
+        distance = frontier.distance[node] + frontier.cost[arc]
         if distance <= radius:
             offer(frontier, graph.arc_node[arc], distance)
     return node
@@ -148,7 +170,7 @@ def _flood(graph: Adjacency, frontier: Frontier, nodes: Ints, away: Floats, way:
     while pending(frontier):
         node = take(frontier)
         for arc in range(graph.starts[node], graph.starts[node + 1]):
-            other, distance = graph.arc_node[arc], frontier.distance[node] + graph.arc_length[arc]
+            other, distance = graph.arc_node[arc], frontier.distance[node] + frontier.cost[arc]
             if distance < frontier.distance[other]:
                 way[other] = way[node]
                 offer(frontier, other, distance)

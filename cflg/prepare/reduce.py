@@ -9,7 +9,7 @@ from cflg.points import Points
 from cflg.prepare.chains import merge_chains
 from cflg.prepare.graph import Graph, Reduction, scale, subdivide
 from cflg.prepare.paths import nearest
-from cflg.prepare.subsets import drop_idle, mark_points, split_between_sites
+from cflg.prepare.subsets import drop_idle, mark_points, mark_tails, split_between_sites
 from cflg.prepare.trees import peel_trees
 from cflg.problem import TOLERANCE, Problem
 
@@ -26,44 +26,43 @@ class Core(Reduction):
 
 def reduce(problem: Problem) -> Core:
     """Apply every exact reduction, and cut what is left into edges of at most δ."""
-    sites, existing = (
-        Points(points.edge, points.offset / problem.delta)
-        for points in (problem.site_points, problem.existing)
-    )
     merged = (
         scale(problem)
-        .then(lambda graph: mark_points(graph, sites, existing))
+        .then(lambda graph: mark_points(graph, problem))
         .then(drop_idle)
         .then(merge_chains)
     )
     core = merged.then(peel_trees).then(shorten).then(split_between_sites).then(subdivide)
+    core = core.then(mark_tails)
     # Each facility that was taken out stood for 2δ, where the generous radius allows a little more.
     drift = 2 * TOLERANCE * (core.fixed + 2)
     return Core(core.graph, core.lift, core.fixed, 1 + TOLERANCE + drift)
 
 
 def shorten(graph: Graph) -> Reduction:
-    """Take whole multiples of 2δ out of long edges. Each is exactly one facility."""
-    inner = graph.demand & graph.sites & (graph.degrees[graph.ends].min(axis=1, initial=2) > 1)
-    removed = np.maximum(0, np.ceil(graph.lengths / (2 + 2 * TOLERANCE)) - 1).astype(np.int64)
-    removed *= inner
-    short = replace(graph, lengths=graph.lengths - 2 * removed)
+    """Take whole multiples of 2δ out of long edges, or δ if one-way. Each is just one facility."""
+    inner = graph.one_way | (graph.degrees[graph.ends].min(axis=1, initial=2) > 1)
+    period = np.where(graph.one_way, 1, 2)
+    removed = np.ceil(graph.lengths / (period * (1 + TOLERANCE))).astype(np.int64) - 1
+    removed = np.maximum(0, removed) * (inner & graph.demand & graph.sites)
+    short = replace(graph, lengths=graph.lengths - period * removed)
     if not removed.any():
         return Reduction(graph, lambda points: points)
 
     def lift(points: Points) -> Points:
-        """Put the length back at each midpoint, and go on from its nearest facility at 2δ."""
+        """Put the length back at each midpoint, and go on from its nearest facility."""
         middle = short.lengths / 2
         before, after = (nearest(short, points)[0][short.ends] + middle[:, None]).T.copy()
         beyond = points.offset - middle[points.edge]
         late = beyond > 0
         np.minimum.at(before, points.edge[~late], -beyond[~late])
         np.minimum.at(after, points.edge[late], beyond[late])
-        first = middle + np.where(before <= after, 2 - before, after).clip(0, 2)
+        onwards = graph.one_way | (before <= after)
+        first = middle + np.where(onwards, period - before, after).clip(0, period)
         edge, rank = expand(removed)
         return Points.join(
-            Points(points.edge, points.offset + 2 * removed[points.edge] * late),
-            Points(edge, first[edge] + 2 * rank),
+            Points(points.edge, points.offset + (period * removed)[points.edge] * late),
+            Points(edge, first[edge] + period[edge] * rank),
         )
 
     return Reduction(short, lift, int(removed.sum()))

@@ -1,49 +1,65 @@
-"""Site points, existing facilities and partial demand, turned into flags on edges."""
+"""Points, existing facilities and partial demand, turned into flags on edges."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from cflg.arrays import Floats, Mask
+from cflg.arrays import Floats, Ints, Mask
 from cflg.points import Points
-from cflg.prepare.graph import NOISE, Graph, Reduction, cut, keep_edges
+from cflg.prepare.graph import NOISE, Graph, Reduction, cut, keep_edges, scaled
 from cflg.prepare.paths import nearest
-from cflg.problem import TOLERANCE
+from cflg.problem import TOLERANCE, Problem
 
 _REACH = 1 + TOLERANCE
 
 
-def mark_points(graph: Graph, sites: Points, existing: Points) -> Reduction:
-    """Give each site point an empty site loop, and unmark the demand that `existing` covers."""
-    if not len(sites) and not len(existing):
-        return Reduction(graph, lambda points: points)
-    distance, _ = nearest(graph, existing)
-    edges = np.flatnonzero(graph.demand)
-    borders = Points.join(
-        Points(edges, _REACH - distance[graph.ends[edges, 0]]),
-        Points(edges, graph.lengths[edges] - _REACH + distance[graph.ends[edges, 1]]),
-        *(Points(existing.edge, existing.offset + shift) for shift in (-_REACH, 0, _REACH)),
+def mark_points(graph: Graph, problem: Problem) -> Reduction:
+    """Turn the points and parts of a problem into flags on its scaled graph.
+
+    A site point or a demand point becomes an empty loop. Demand that the existing facilities cover
+    is unmarked.
+    """
+    parts = problem.parts
+    sites, existing, starts, ends = (
+        scaled(problem, points)
+        for points in (problem.site_points, problem.existing, parts.starts, parts.ends)
     )
-    cuts = _interior(graph, Points.join(sites, borders))
+    if not len(sites) and not len(existing) and not len(parts):
+        return Reduction(graph, lambda points: points)
+    is_point = parts.start == parts.end
+    edges = np.union1d(np.flatnonzero(graph.demand), parts.edge[~is_point])
+    cuts = _interior(graph, Points.join(sites, starts, ends, _borders(graph, existing, edges)))
     pieces = cut(graph, cuts)
 
-    # Each piece is now covered wholly or not at all, so its midpoint tells which.
+    # Each piece is now demand, and covered, wholly or not at all. So its midpoint tells which.
     split = pieces.graph
     distance, _ = nearest(split, _on_pieces(cuts, existing))
-    middle = distance[split.ends].min(axis=1) + split.lengths / 2
-    split = replace(split, demand=split.demand & (middle > _REACH))
+    at_tail, at_head = distance[split.ends].T
+    middle = np.where(split.one_way, at_tail, np.minimum(at_tail, at_head)) + split.lengths / 2
+    middles = pieces.lift(Points(np.arange(split.edge_count), split.lengths / 2))
+    wanted = split.demand | _within(middles, starts[~is_point], ends[~is_point])
+    split = replace(split, demand=wanted & (middle > _REACH))
 
-    hosts = _on_pieces(cuts, sites)
-    nodes, first = np.unique(
-        split.ends[hosts.edge, (hosts.offset > 0).astype(np.int64)], return_index=True
-    )
-    loops = np.column_stack([nodes, nodes])
+    needy = np.unique(_nodes_at(split, _on_pieces(cuts, starts[is_point])))
+    hosts, first = np.unique(_nodes_at(split, _on_pieces(cuts, sites)), return_index=True)
 
     def lift(points: Points) -> Points:
         loop = points.edge - split.edge_count
         return Points.join(pieces.lift(points[loop < 0]), sites[first[loop[loop >= 0]]])
 
-    return Reduction(split.with_edges(loops, np.zeros(len(nodes)), demand=False, sites=True), lift)
+    marked = _with_loops(split, hosts, sites=True)
+    return Reduction(_with_loops(marked, needy[distance[needy] > _REACH], sites=False), lift)
+
+
+def mark_tails(graph: Graph) -> Reduction:
+    """Give a site loop to each node that is a site only as the tail of one-way edges."""
+    one_way = np.flatnonzero(graph.sites & graph.one_way)
+    tails, first = np.unique(graph.ends[one_way, 0], return_index=True)
+    others = graph.ends[graph.sites & ~graph.one_way].ravel()
+    lacking = ~np.isin(tails, np.append(others, graph.ends[one_way[graph.lengths[one_way] > 0], 1]))
+    hosts = np.append(np.arange(graph.edge_count), one_way[first[lacking]])
+    marked = _with_loops(graph, tails[lacking], sites=True)
+    return Reduction(marked, lambda points: Points(hosts[points.edge], points.offset))
 
 
 def drop_idle(graph: Graph) -> Reduction:
@@ -54,26 +70,27 @@ def drop_idle(graph: Graph) -> Reduction:
     marks = Points.join(
         Points(long, np.full(len(long), 2.0)), Points(long, graph.lengths[long] - 2)
     )
-    return cut(graph, marks.sorted()).then(
-        lambda split: keep_edges(
-            split, _distance_to(split, split.demand)[split.ends].min(axis=1) <= _REACH
-        )
-    )
+
+    def keep_near(split: Graph) -> Reduction:
+        away = _distance_from(replace(split, one_way=np.zeros_like(split.one_way)), split.demand)
+        return keep_edges(split, away[split.ends].min(axis=1) <= _REACH)
+
+    return cut(graph, marks.sorted()).then(keep_near)
 
 
 def split_between_sites(graph: Graph) -> Reduction:
     """Cut demand that is no site where its nearest site changes, so one site can cover a piece."""
-    edges = np.flatnonzero(graph.demand & ~graph.sites)
+    edges = np.flatnonzero(graph.demand & ~graph.sites & ~graph.one_way)
     if not len(edges):
         return Reduction(graph, lambda points: points)
-    away = _distance_to(graph, graph.sites)[graph.ends[edges]]
+    away = _distance_from(graph, graph.sites)[graph.ends[edges]]
     farthest = (graph.lengths[edges] + away[:, 1] - away[:, 0]) / 2
     needed = away.min(axis=1) + graph.lengths[edges] > 1 + NOISE / 4
     return cut(graph, _interior(graph, Points(edges, farthest)[needed]))
 
 
-def _distance_to(graph: Graph, wanted: Mask) -> Floats:
-    """Return each node's distance to the nearest wanted edge."""
+def _distance_from(graph: Graph, wanted: Mask) -> Floats:
+    """Return each node's distance from the nearest wanted edge."""
     edges = np.flatnonzero(wanted)
     ends = Points.join(Points(edges, np.zeros(len(edges))), Points(edges, graph.lengths[edges]))
     return nearest(graph, ends)[0]
@@ -93,3 +110,33 @@ def _on_pieces(cuts: Points, points: Points) -> Points:
     )
     edge, start = np.append(cuts.edge, -1)[passed - 1], np.append(cuts.offset, 0)[passed - 1]
     return Points(points.edge + passed, points.offset - np.where(edge == points.edge, start, 0))
+
+
+def _borders(graph: Graph, existing: Points, edges: Ints) -> Points:
+    """Return the places where the reach of the existing facilities may end, on these edges."""
+    distance = nearest(graph, existing)[0][graph.ends[edges]]
+    return Points.join(
+        Points(edges, _REACH - distance[:, 0]),
+        Points(edges, graph.lengths[edges] - _REACH + distance[:, 1]),
+        *(Points(existing.edge, existing.offset + shift) for shift in (-_REACH, 0, _REACH)),
+    )
+
+
+def _within(points: Points, starts: Points, ends: Points) -> Mask:
+    """Say which points lie on one of the stretches between `starts` and `ends`, in either order."""
+    low, high = (
+        np.sort(starts.edge + 1j * pick(starts.offset, ends.offset))
+        for pick in (np.minimum, np.maximum)
+    )
+    return np.searchsorted(low, points.keys, "right") > np.searchsorted(high, points.keys, "left")
+
+
+def _nodes_at(graph: Graph, points: Points) -> Ints:
+    """Return the nodes of points that lie at an end of their edge."""
+    return graph.ends[points.edge, (points.offset > 0).astype(np.int64)]
+
+
+def _with_loops(graph: Graph, nodes: Ints, *, sites: bool) -> Graph:
+    """Add an empty loop at each node, as a site or else as demand."""
+    loops = np.column_stack([nodes, nodes])
+    return graph.with_edges(loops, np.zeros(len(nodes)), demand=not sites, sites=sites)

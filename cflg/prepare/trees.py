@@ -33,7 +33,7 @@ class _Peeling(NamedTuple):
 def peel_trees(graph: Graph) -> Reduction:
     """Solve the trees, and replace those that hang from a node by one edge of at most 2δ.
 
-    Only edges that are both demand and site are peeled.
+    Only two-way edges that are both demand and site are peeled.
     """
     state = _peel_all(graph)
     edge, rank = expand(state.placed)
@@ -83,7 +83,7 @@ def _peel_all(graph: Graph) -> _Peeling:
         first=np.zeros(edges),
         placed=np.zeros(edges, dtype=np.int64),
     )
-    _peel(state, graph.ends.ravel(), graph.lengths, graph.demand & graph.sites)
+    _peel(state, graph.ends.ravel(), graph.lengths, graph.demand & graph.sites & ~graph.one_way)
     return state
 
 

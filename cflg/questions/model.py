@@ -22,7 +22,7 @@ from cflg.milp import Program, Solver, require_solver
 from cflg.milp.writing import WRITERS
 from cflg.network import Network
 from cflg.problem import Problem
-from cflg.questions.fewest import admit, conclude
+from cflg.questions.steps import admit, conclude
 from cflg.result import ModelSize, Result
 from cflg.run import DEFAULT_TIME_LIMIT, Outcome, Progress, Run, available_cores
 

@@ -1,33 +1,76 @@
-"""Solving one problem at many radii, under one clock and one Ctrl-C."""
+"""The steps that the questions share: admit a problem, run under one Ctrl-C, and verify."""
 
 from __future__ import annotations
 
 import logging
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
+from cflg.check.cover import Verification, check
+from cflg.check.feasibility import least_radius, reachable_part, unreachable
+from cflg.engine.repair import complete
+from cflg.errors import CflgError, InfeasibleError, InputError
+from cflg.network import with_loops
+from cflg.points import Facilities, Points
 from cflg.problem import Problem
-from cflg.questions.fewest import solve_problem
 from cflg.result import Result
-from cflg.run import DEFAULT_TIME_LIMIT, Run, available_cores, log
+from cflg.run import Outcome, Run, log
+
+MAX_FACILITIES = 10_000_000
 
 
-def series_run(solver: str, time_limit: float | None, seed: int, threads: int | None) -> Run:
-    """Return the run for these arguments, with the defaults of `cflg.solve`."""
-    return Run(
-        solver=solver,
-        time_limit=DEFAULT_TIME_LIMIT if time_limit is None else time_limit,
-        threads=available_cores() if threads is None else threads,
-        seed=seed,
+def admit(problem: Problem, skip_unreachable: bool = False) -> Problem:
+    """Return a problem that has a cover of a sane size, or refuse it. Warn of lone nodes."""
+    network = problem.network
+    length = float(with_loops(network)[1][problem.demand & problem.site_edges].sum())
+    estimate = length / (2 * problem.delta)
+    if estimate > MAX_FACILITIES:
+        raise InputError(
+            f"{network.source}: delta {problem.delta:g} would need about {estimate:.3g} facilities "
+            f"for a length of {length:g}, and the limit is {MAX_FACILITIES:,} (10 million); "
+            "is delta in the same unit as the lengths?"
+        )
+    problem = reachable_part(problem) if skip_unreachable else problem
+    require_feasible(problem)
+    lone = network.lone_nodes[problem.demand[network.edge_count :]]
+    if len(lone):
+        names = ", ".join(str(network.names[node]) for node in lone[:5])
+        log.warning(
+            "%s: each node with no edge needs a facility of its own (%d in all): %s",
+            network.source,
+            len(lone),
+            names + (", ..." if len(lone) > 5 else ""),
+        )
+    return problem
+
+
+def require_feasible(problem: Problem) -> None:
+    """Raise `InfeasibleError` if some demand is out of every site's reach."""
+    gaps = unreachable(problem).named(problem.network)
+    if not gaps:
+        return
+    least, unit = least_radius(problem), f" {problem.network.unit}" if problem.network.unit else ""
+    listed = "; ".join(map(str, gaps[:5])) + (f"; and {len(gaps) - 5} more" if gaps[5:] else "")
+    remedy = (
+        f"The least delta that would do is {least:.12g}{unit}"
+        if math.isfinite(least)
+        else "No delta would do, since some of it is not connected to any site"
+    )
+    raise InfeasibleError(
+        f"{problem.network.source}: some demand is farther than {problem.delta:g}{unit} "
+        f"from every site: {listed}. {remedy}. To cover the rest, give --skip-unreachable",
+        gaps,
+        least,
     )
 
 
 @contextmanager
-def series(run: Run) -> Iterator[None]:
+def running(run: Run) -> Iterator[None]:
     """Load the kernels, catch Ctrl-C for the whole block, and give each warning only once."""
-    from cflg.engine.warmup import load
+    from cflg.engine.warmup import load  # On use only: the compiler is slow to import.
 
     given = set()
 
@@ -46,7 +89,58 @@ def series(run: Run) -> Iterator[None]:
         log.removeFilter(is_new)
 
 
-def solve_step(problem: Problem, delta: float, run: Run, seconds: float, **hints: Any) -> Result:
-    """Solve at one radius in part of the run's time. `hints` are fields of `Run` for this step."""
-    with run.lent(seconds, **hints):
-        return solve_problem(replace(problem, delta=delta), "auto", run)
+def plan_fields(
+    problem: Problem, points: Points, verification: Verification, run: Run, notes: tuple[str, ...]
+) -> dict[str, Any]:
+    """Return the fields that every `Plan` takes from the checker and the run."""
+    return {
+        "_problem": problem,
+        "facilities": Facilities(problem.network, points),
+        "covering_radius": verification.covering_radius,
+        "mean_distance": verification.mean_distance,
+        "covered": verification.covered_weight,
+        "total": verification.total_weight,
+        "solver": run.solver,
+        "seed": int(run.seed),
+        "seconds": run.elapsed,
+        "notes": (*notes, *problem.network.notes, *problem.notes),
+    }
+
+
+def conclude(problem: Problem, outcome: Outcome, method: str, run: Run) -> Result:
+    """Put a method's cover through the checker, and make it a result."""
+    points, notes = outcome.points.sorted(), outcome.notes
+    verification = check(problem, points)
+    if verification.uncovered:
+        points = complete(problem, points).sorted()
+        verification = check(problem, points)
+        added = len(points) - len(outcome.points)
+        notes += (f"The checker found gaps, and {added} more facilities close them.",)
+    if not verification.covered:
+        raise CflgError(f"method {method} made a cover that fails the checker; please report this")
+    verified = Result(
+        **plan_fields(problem, points, verification, run, notes),
+        lower_bound=0,
+        stopped_by=outcome.stopped_by,
+        method=method,
+        scope=outcome.scope,
+        model=outcome.model,
+        timings=outcome.timings,
+        fell_back=outcome.fell_back,
+    )
+    result = with_bound(verified, outcome.bound, outcome.stopped_by)
+    run.report(result.count, result.lower_bound)
+    return result
+
+
+def with_bound(result: Result, bound: int, stopped_by: str) -> Result:
+    """Give a verified cover its bound, and call it optimal only if the two meet."""
+    notes = result.notes
+    if bound > result.count:
+        notes += (f"A bound of {bound} exceeds this verified cover, and was discarded.",)
+        bound = 0
+    if bound == result.count:
+        stopped_by = "optimal"
+    elif stopped_by == "optimal":
+        stopped_by = "tolerance"
+    return replace(result, lower_bound=bound, stopped_by=stopped_by, notes=notes)

@@ -7,14 +7,14 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from cflg.check.cover import least_radius, require_feasible
+from cflg.check.feasibility import least_radius
 from cflg.errors import InputError
-from cflg.io.places.problems import define_problem
 from cflg.network import Network
 from cflg.points import locate
 from cflg.problem import Problem, parse_delta
-from cflg.questions.fewest import with_bound
-from cflg.questions.steps import series, series_run, solve_step
+from cflg.questions.fewest import solve_step
+from cflg.questions.options import Scope, Settings, pose, start, takes
+from cflg.questions.steps import require_feasible, running, with_bound
 from cflg.result import Result
 from cflg.run import Progress, Run, log
 
@@ -22,18 +22,8 @@ Listener = Callable[[float, Progress], object]
 """Hears which radius is being solved, and how that is going."""
 
 
-def tradeoff(
-    network: Network,
-    deltas: Iterable[float | str],
-    *,
-    solver: str = "cbc",
-    time_limit: float | None = None,
-    seed: int = 0,
-    threads: int | None = None,
-    demand: Any = None,
-    sites: Any = None,
-    existing: Any = None,
-) -> list[Result]:
+@takes(Scope, Settings, but=("work_limit", "proof", "progress"))
+def tradeoff(network: Network, deltas: Iterable[float | str], **options: Any) -> list[Result]:
     """Return a result for each radius, smallest first. Neither count nor bound ever rises.
 
     The time limit is for all radii together, and the other arguments are those of `cflg.solve`.
@@ -43,8 +33,8 @@ def tradeoff(
         InputError: An argument cannot be used.
         InfeasibleError: Even the largest radius leaves some demand out of reach.
     """
-    run = series_run(solver, time_limit, seed, threads)
-    problem = define_problem(network, 1.0, demand=demand, sites=sites, existing=existing)
+    run = start(options)
+    problem = pose(network, None, options)
     if isinstance(deltas, str) or not isinstance(deltas, Iterable) or not (listed := list(deltas)):
         raise InputError(f"deltas: expected a list of one or more radii, not {deltas!r}")
     return trace_curve(problem, [parse_delta(delta, network) for delta in listed], run)
@@ -73,7 +63,7 @@ def trace_curve(
 ) -> list[Result]:
     """Solve a problem, whose own delta is ignored, at each of these radii."""
     knots = _feasible_knots(problem, sorted(set(deltas)))
-    with series(run):
+    with running(run):
         # Going up hands covers on. Coming back hands bounds on, in the time that easy radii left.
         for order in (knots, knots[::-1]):
             for index, knot in enumerate(order):

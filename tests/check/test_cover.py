@@ -85,11 +85,9 @@ def test_the_checker_and_the_methods_share_no_geometry():
     package = Path(cflg.__file__).parent
     layers = ("cflg.prepare", "cflg.engine", "cflg.formulations")
     assert not [
-        node for node in imports(package / "check/cover.py") if node.module.startswith(layers)
+        node for node in imports(package / "check/spans.py") if node.module.startswith(layers)
     ]
     methods = {*package.glob("engine/**/*.py"), *package.glob("prepare/*.py")}
     methods.remove(package / "engine/repair.py")  # It closes the gaps that the checker finds.
-    borrowed = [
-        node for path in methods for node in imports(path) if node.module == "cflg.check.cover"
-    ]
+    borrowed = [node for path in methods for node in imports(path) if "check" in node.module]
     assert {name.name for node in borrowed for name in node.names} <= {"check"}

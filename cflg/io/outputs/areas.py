@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cflg.arrays import Floats, Ints, Mask
-from cflg.check.cover import spans
+from cflg.check.spans import Survey
 from cflg.io.geometry.geography import Geography, shares
 from cflg.network import Network, with_loops
 from cflg.points import Points
@@ -36,12 +36,10 @@ class Areas(NamedTuple):
 
 def service_areas(problem: Problem, points: Points) -> Areas:
     """Divide the network among new facilities at `points` and the existing ones."""
-    pieces = spans(problem.network, Points.join(points, problem.existing))
+    pieces = Survey.of(problem, points).spans
     length = with_loops(problem.network)[1][pieces.edge]
-    low, high = np.maximum(pieces.before, 0), np.minimum(pieces.after, length)
-    reached = pieces.first >= 0
-    middle = np.add(pieces.before, pieces.after, where=reached, out=2 * high) / 2
-    gap = (pieces.after - pieces.before) / 2 > problem.reach
+    low, high, middle = pieces.start, pieces.end, pieces.divide
+    gap = pieces.farthest > problem.reach
     # A piece falls into four: near its first facility, too far from it, and the same in reverse.
     near_first = np.where(gap, pieces.before + problem.delta, middle)
     near_second = np.where(gap, pieces.after - problem.delta, middle)

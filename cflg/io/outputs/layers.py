@@ -14,7 +14,7 @@ from cflg.io.geometry.geography import geography_of, shares
 from cflg.io.outputs.areas import service_areas
 from cflg.network import Network, with_loops
 from cflg.points import Points, locate
-from cflg.result import Result
+from cflg.result import Plan
 
 Columns = dict[str, list[Any]]
 
@@ -31,6 +31,10 @@ class Layer:
     xy: Floats | None = None
     starts: Ints | None = None
 
+    def to_dataframe(self) -> Any:
+        columns = {name: _typed(values) for name, values in self.columns.items()}
+        return require("pandas").DataFrame(columns)
+
     def to_geodataframe(self) -> Any:
         """Return the rows in the network's coordinate system."""
         crs = geography_of(self.network, "a GeoDataFrame").crs
@@ -43,7 +47,7 @@ class Layer:
         return geopandas.GeoDataFrame(columns, geometry=shapes, crs=crs)
 
 
-def facility_layer(result: Result) -> Layer:
+def facility_layer(result: Plan) -> Layer:
     """Return the new facilities, and then the existing ones."""
     problem = result._problem
     network = problem.network
@@ -62,7 +66,7 @@ def facility_layer(result: Result) -> Layer:
     return Layer("facilities", network, columns, xy)
 
 
-def area_layer(result: Result) -> Layer:
+def area_layer(result: Plan) -> Layer:
     """Return every stretch of the network with its nearest facility."""
     problem = result._problem
     network = problem.network

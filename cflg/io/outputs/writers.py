@@ -16,7 +16,7 @@ from cflg.io.geometry.geography import geography_of
 from cflg.io.outputs.layers import Layer, area_layer, facility_layer
 from cflg.io.solution import write_solution
 from cflg.network import Network
-from cflg.result import Result
+from cflg.result import Plan
 
 
 def check_output(path: PathLike, network: Network, *, service_areas: bool = False) -> None:
@@ -39,7 +39,7 @@ def check_output(path: PathLike, network: Network, *, service_areas: bool = Fals
     check_writable(path)
 
 
-def write(result: Result, path: PathLike, *, service_areas: bool = False) -> None:
+def write(result: Plan, path: PathLike, *, service_areas: bool = False) -> None:
     """Write a result's facilities or service areas, whole or not at all."""
     check_output(path, result._problem.network, service_areas=service_areas)
     ending = Path(path).suffix.lower()

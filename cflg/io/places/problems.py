@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,17 +16,29 @@ from cflg.problem import Problem
 
 def define_problem(
     network: Network,
-    delta: float | str,
+    delta: float | str | None,
     *,
     demand: Any = None,
     sites: Any = None,
     existing: Any = None,
+    weights: Any = None,
+    direction: str = "ignore",
+    max_snap: float | str | None = None,
 ) -> Problem:
-    """Check and interpret the arguments of `cflg.solve`."""
+    """Check and interpret the arguments of `cflg.solve`. With no delta, the problem's is 1."""
     if isinstance(network, Network):
         sites = _snapped(network, sites, "site")
         existing = _snapped(network, existing, "existing facility")
-    return Problem.define(network, delta, demand=demand, sites=sites, existing=existing)
+    radius = 1.0 if delta is None else delta
+    problem = Problem.define(
+        network, radius, demand=demand, sites=sites, existing=existing, direction=direction
+    )
+    if weights is None:
+        return problem
+    values = np.asarray(weights, dtype=float)
+    if len(problem.parts):
+        return replace(problem, parts=replace(problem.parts, weight=values))
+    return replace(problem, weights=np.append(values, np.zeros(len(network.lone_nodes))))
 
 
 def locate_places(network: Network, places: Any, what: str = "facility") -> Points:

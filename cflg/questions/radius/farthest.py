@@ -4,68 +4,53 @@ from __future__ import annotations
 
 import numpy as np
 
-from cflg.arrays import Floats, Ints
-from cflg.check.cover import Spans, spans
+from cflg.arrays import Ints
+from cflg.check.spans import Spans, Survey, demand_spans
 from cflg.network import with_loops
 from cflg.points import Points
 from cflg.problem import Problem
 from cflg.run import Run
 
 
-def covering_radius(problem: Problem, points: Points) -> float:
-    """Return the greatest distance from demand to one of `points` or an existing facility."""
-    return float(_pieces(problem, points)[1].max(initial=0))
-
-
 def one_for_each_part(problem: Problem) -> Points:
     """Return a site in each component that has demand but no existing facility."""
-    pieces, radii = _pieces(problem, Points.none())
-    edges = pieces.edge[np.isinf(radii)]
-    ends, lengths = with_loops(problem.network)
-    edges = edges[_first_of_each(problem.network.components[ends[edges, 0]])]
-    return _nearest_sites(problem, Points(edges, lengths[edges] / 2))
+    pieces, _ = demand_spans(problem, Points.none())
+    pieces = pieces.only(np.isinf(pieces.farthest))
+    component = problem.network.components[with_loops(problem.network)[0][pieces.edge, 0]]
+    return _nearest_sites(problem, pieces.only(_first_of_each(component)))
 
 
-def spread(problem: Problem, points: Points, budget: int, run: Run) -> Points:
+def spend(problem: Problem, points: Points, budget: int, run: Run) -> Points:
     """Add facilities at the farthest demand, up to `budget` in all. Every part must have one.
 
     Each round adds at most one for each facility there is, and a third as many in all, so that
     the number of rounds is only the logarithm of the budget.
     """
-    lengths = with_loops(problem.network)[1]
     while len(points) < budget and not run.should_stop():
-        pieces, radii = _pieces(problem, points)
+        pieces, _ = demand_spans(problem, points)
+        radii = pieces.farthest
         worst = np.argsort(-radii, kind="stable")[: np.count_nonzero(radii)]
         wanted = min(budget - len(points), 1 + (len(points) + len(problem.existing)) // 3)
-        worst = worst[_first_of_each(pieces.first[worst])][:wanted]
-        edges = pieces.edge[worst]
-        middles = ((pieces.before[worst] + pieces.after[worst]) / 2).clip(0, lengths[edges])
-        more = Points.join(points, _nearest_sites(problem, Points(edges, middles)))
-        more = more[_first_of_each(more.edge + 1j * more.offset)]
+        worst = worst[_first_of_each(np.maximum(pieces.first, pieces.second)[worst])][:wanted]
+        more = Points.join(points, _nearest_sites(problem, pieces.only(worst)))
+        more = more[_first_of_each(more.keys)]
         if len(more) <= len(points):
             break
         points = more
     return points
 
 
-def _pieces(problem: Problem, points: Points) -> tuple[Spans, Floats]:
-    """Cut the edges at the facilities, and return how far each piece's demand can be from one."""
-    pieces = spans(problem.network, Points.join(points, problem.existing))
-    return pieces, np.where(problem.demand[pieces.edge], (pieces.after - pieces.before) / 2, 0.0)
-
-
-def _nearest_sites(problem: Problem, points: Points) -> Points:
-    """Move each point that is on no site edge to the nearest site, which must be connected."""
-    allowed = problem.site_edges[points.edge]
+def _nearest_sites(problem: Problem, pieces: Spans) -> Points:
+    """Return the site nearest to the farthest point of each piece. One must lead there."""
+    flow = problem.flow[pieces.edge]
+    # The far end of a one-way piece is best served from some way upstream.
+    places = Points(pieces.edge, np.where(flow, (pieces.start + pieces.end) / 2, pieces.divide))
+    allowed = problem.site_edges[places.edge]
     if allowed.all():
-        return points
-    sites, astray = problem.all_sites(), points[~allowed]
-    pieces = spans(problem.network, sites)
-    starts = pieces.edge + 1j * np.maximum(pieces.before, 0)
-    piece = np.searchsorted(starts, astray.edge + 1j * astray.offset, side="right") - 1
-    backwards = astray.offset - pieces.before[piece] <= pieces.after[piece] - astray.offset
-    nearest = np.where(backwards, pieces.first[piece], pieces.second[piece])
-    return Points.join(points[allowed], sites[nearest])
+        return places
+    sites = problem.all_sites()
+    _, nearest = Survey(problem.network, sites, problem.flow).at(places[~allowed])
+    return Points.join(places[allowed], sites[nearest])
 
 
 def _first_of_each(values: np.ndarray) -> Ints:

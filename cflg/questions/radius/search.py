@@ -8,16 +8,17 @@ from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
-from cflg.check.cover import check, least_radius, require_feasible
+from cflg.check.cover import check, covering_radius
+from cflg.check.feasibility import least_radius
 from cflg.errors import InfeasibleError, InputError
-from cflg.io.places.problems import define_problem
 from cflg.network import Network
 from cflg.points import Facility, Points, locate
 from cflg.problem import Problem
-from cflg.questions.fewest import conclude
+from cflg.questions.fewest import solve_step
+from cflg.questions.options import Scope, Settings, pose, start, takes
 from cflg.questions.radius.bracket import PRECISION, Bracket, Doubt
-from cflg.questions.radius.farthest import covering_radius, one_for_each_part, spread
-from cflg.questions.steps import series, series_run, solve_step
+from cflg.questions.radius.farthest import one_for_each_part, spend
+from cflg.questions.steps import conclude, require_feasible, running
 from cflg.result import STOPS, Result
 from cflg.run import Outcome, Run
 
@@ -95,18 +96,8 @@ class RadiusResult:
         return "\n".join([*(f"{name:<16} {value}" for name, value in rows.items()), "", verdict])
 
 
-def min_radius(
-    network: Network,
-    facilities: int,
-    *,
-    solver: str = "cbc",
-    time_limit: float | None = None,
-    seed: int = 0,
-    threads: int | None = None,
-    demand: Any = None,
-    sites: Any = None,
-    existing: Any = None,
-) -> RadiusResult:
+@takes(Scope, Settings, but=("work_limit", "proof", "progress"))
+def min_radius(network: Network, facilities: int, **options: Any) -> RadiusResult:
     """Place at most this many new facilities so that the farthest demand is as near as can be.
 
     The other arguments are those of `cflg.solve`. Ctrl-C returns the best placement so far.
@@ -116,9 +107,8 @@ def min_radius(
         InfeasibleError: No radius would do, since the network has too many separate parts, or
             some demand is connected to no site.
     """
-    run = series_run(solver, time_limit, seed, threads)
-    problem = define_problem(network, 1.0, demand=demand, sites=sites, existing=existing)
-    return search_radius(problem, facilities, run)
+    run = start(options)
+    return search_radius(pose(network, None, options), facilities, run)
 
 
 def search_radius(
@@ -132,7 +122,7 @@ def search_radius(
     ):
         raise InputError(f"facilities {budget!r} must be a whole number from 0 to {MAX_BUDGET:,}")
     search = _Search(problem, int(budget), run, listener)
-    with series(run):
+    with running(run):
         search.offer(search.points)
         while not run.should_stop() and (delta := search.bracket.next_probe()):
             search.probe(delta)
@@ -162,7 +152,7 @@ class _Search:
         """Keep a placement if it is the best yet, once it is filled up and tightened."""
         from cflg.engine.slide import tighten
 
-        self._keep(spread(self.problem, points, self.budget, self.run))
+        self._keep(spend(self.problem, points, self.budget, self.run))
         if not (self.bracket.closed or self.run.should_stop()):
             scaled = replace(self.problem, delta=self.bracket.upper)
             self._keep(tighten(scaled, self.points, min(self.seconds, self.run.remaining)))

@@ -9,6 +9,7 @@ import shapely
 import cflg
 from cflg.check.cover import check
 from cflg.io.outputs.areas import service_areas
+from cflg.io.outputs.writers import check_output
 from cflg.io.places.point_files import read_facilities
 from cflg.points import Points
 from cflg.problem import Problem
@@ -117,7 +118,7 @@ def test_awkward_attributes_can_be_written(frame, result_at, tmp_path):
 )
 def test_impossible_outputs(tmp_path, name, message):
     with pytest.raises(cflg.InputError, match=message):
-        cflg.io.check_output(tmp_path / name, cflg.Network.from_edges([(1, 2, 1)]))
+        check_output(tmp_path / name, cflg.Network.from_edges([(1, 2, 1)]))
 
 
 def test_service_areas_of_a_path():

@@ -1,0 +1,187 @@
+"""The network cut at its facilities, with the distance to the nearest one along every piece."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
+
+from cflg.arrays import Floats, Ints, Mask, Signs, expand
+from cflg.network import Network, with_loops
+from cflg.points import Points, Stretches
+from cflg.problem import Problem
+
+
+class Spans(NamedTuple):
+    """Pieces of edges with no facility inside, and the nearest facility on either side of each.
+
+    `before` and `after` are those facilities' positions on the edge's own axis, so the distance at
+    x is min(x − before, after − x). One that is reached through an end lies below 0 or beyond the
+    length. It is infinitely far if there is none, or if it would have to come against the flow.
+    `first` and `second` are their indices, or −1.
+    """
+
+    edge: Ints
+    start: Floats
+    end: Floats
+    before: Floats
+    after: Floats
+    first: Ints
+    second: Ints
+
+    def only(self, which: Ints | Mask) -> Spans:
+        return Spans._make(column[which] for column in self)
+
+    @property
+    def divide(self) -> Floats:
+        """The place on each piece that is farthest from a facility, where one takes over."""
+        reached = np.isfinite(self.before) | np.isfinite(self.after)
+        middle = np.add(self.before, self.after, where=reached, out=self.start + self.end) / 2
+        return middle.clip(self.start, self.end)
+
+    @property
+    def farthest(self) -> Floats:
+        """The greatest distance on each piece."""
+        divide = self.divide
+        return np.minimum(divide - self.before, self.after - divide)
+
+    @property
+    def mean(self) -> Floats:
+        """The mean distance on each piece."""
+        divide, length = self.divide, self.end - self.start
+        total = np.zeros(len(divide))
+        for part, away in [
+            (divide - self.start, (divide + self.start) / 2 - self.before),
+            (self.end - divide, self.after - (divide + self.end) / 2),
+        ]:
+            total += part * np.where(part > 0, away, 0)
+        return np.divide(total, length, where=length > 0, out=self.farthest)
+
+    def beyond(self, radius: float) -> tuple[Floats, Floats]:
+        """Return the start and end of the part of each piece that is farther than the radius."""
+        start = np.clip(self.before + radius, self.start, self.end)
+        return start, np.clip(self.after - radius, start, self.end)
+
+
+class Survey:
+    """The distances from some points to all of `with_loops(network)`, along `flow` if given."""
+
+    def __init__(self, network: Network, points: Points, flow: Signs | None = None) -> None:
+        self._ends, self._lengths = ends, lengths = with_loops(network)
+        flow = np.zeros(len(lengths), dtype=np.int8) if flow is None else flow
+        self.distance, self.nearest = distance, nearest = _node_distances(network, points, flow)
+        order = np.argsort(points.keys, kind="stable")
+        edges, offsets = np.arange(len(lengths)), points.offset[order]
+        heads = np.searchsorted(points.edge[order], edges, side="left")
+        tails = np.searchsorted(points.edge[order], edges, side="right")
+        self.spans = spans = Spans(
+            edge=np.repeat(edges, tails - heads + 1),
+            start=np.insert(offsets, heads, 0),
+            end=np.insert(offsets, tails, lengths),
+            before=np.insert(offsets, heads, -distance[ends[:, 0]]),
+            after=np.insert(offsets, tails, lengths + distance[ends[:, 1]]),
+            first=np.insert(order, heads, nearest[ends[:, 0]]),
+            second=np.insert(order, tails, nearest[ends[:, 1]]),
+        )
+        backwards, forwards = flow[spans.edge] < 0, flow[spans.edge] > 0
+        spans.before[backwards], spans.first[backwards] = -np.inf, -1
+        spans.after[forwards], spans.second[forwards] = np.inf, -1
+
+    @classmethod
+    def of(cls, problem: Problem, points: Points) -> Survey:
+        """Survey new facilities at `points`, which are numbered before the existing ones."""
+        return cls(problem.network, Points.join(points, problem.existing), problem.flow)
+
+    def at(self, places: Points) -> tuple[Floats, Ints]:
+        """Return each place's distance from its nearest point, and that point's index or −1."""
+        spans, (edge, offset) = self.spans, (places.edge, places.offset)
+        starts, ends = spans.edge + 1j * spans.start, spans.edge + 1j * spans.end
+        behind = np.searchsorted(starts, places.keys, side="right") - 1
+        ahead = np.searchsorted(ends, places.keys, side="left")
+        # A place at just one end of its edge is a node, which other streets may lead to.
+        at_u, at_v = offset == 0, offset == self._lengths[edge]
+        node = self._ends[edge, at_v.astype(np.int64)]
+        away = np.stack(
+            [
+                offset - spans.before[behind],
+                spans.after[ahead] - offset,
+                np.where(at_u != at_v, self.distance[node], np.inf),
+            ]
+        )
+        who = np.stack([spans.first[behind], spans.second[ahead], self.nearest[node]])
+        best = away.argmin(axis=0), np.arange(len(edge))
+        return away[best], who[best]
+
+    def over(self, problem: Problem) -> tuple[Spans, Floats]:
+        """Return the pieces that make up a problem's demand, and the weight of each."""
+        whole = self.spans.only(problem.demand[self.spans.edge])
+        lengths = self._lengths[whole.edge]
+        weight = whole.end - whole.start
+        if problem.weights is not None:
+            is_first = np.diff(whole.edge, prepend=-1) != 0
+            share = np.divide(weight, lengths, where=lengths > 0, out=1.0 * is_first)
+            weight = share * problem.weights[whole.edge]
+        if not len(parts := problem.parts):
+            return whole, weight
+        is_point = parts.start == parts.end
+        found = [(whole, weight), self._at_points(parts[is_point]), self._along(parts[~is_point])]
+        pieces, weights = zip(*found, strict=True)
+        return Spans._make(map(np.concatenate, zip(*pieces, strict=True))), np.concatenate(weights)
+
+    def _at_points(self, points: Stretches) -> tuple[Spans, Floats]:
+        (away, who), at = self.at(points.starts), points.start
+        return Spans(points.edge, at, at, at - away, at + away, who, who), points.weight
+
+    def _along(self, parts: Stretches) -> tuple[Spans, Floats]:
+        starts = self.spans.edge + 1j * self.spans.start
+        first = np.searchsorted(starts, parts.starts.keys, side="right") - 1
+        part, rank = expand(np.searchsorted(starts, parts.ends.keys, side="left") - first)
+        pieces, parts = self.spans.only(first[part] + rank), parts[part]
+        start, end = np.maximum(pieces.start, parts.start), np.minimum(pieces.end, parts.end)
+        weight = parts.weight * (end - start) / (parts.end - parts.start)
+        return pieces._replace(start=start, end=end), weight
+
+
+def demand_spans(problem: Problem, points: Points) -> tuple[Spans, Floats]:
+    """Return the demand in pieces with their weights, for new facilities at `points`."""
+    return Survey.of(problem, points).over(problem)
+
+
+def _node_distances(network: Network, points: Points, flow: Signs) -> tuple[Floats, Ints]:
+    """Return each node's distance from the nearest point, and that point's index or −1."""
+    count = network.node_count
+    if not len(points):
+        return np.full(count, np.inf), np.full(count, -1)
+    ends, lengths = with_loops(network)
+    # Each end of a hosting edge gets a source of its own, as far away as its nearest guest.
+    direct, guest = np.full(count, np.inf), np.full(count, -1)
+    for side, away in enumerate([points.offset, lengths[points.edge] - points.offset]):
+        away = np.where((flow[points.edge] == 1 - 2 * side) & (away > 0), np.inf, away)
+        node = ends[points.edge, side]
+        np.minimum.at(direct, node, away)
+        closest = np.flatnonzero((away == direct[node]) & (away < np.inf))
+        guest[node[closest]] = closest
+    hosts = np.flatnonzero(guest >= 0)
+    sources = count + np.arange(len(hosts))
+    graph = _shortest_arcs(
+        np.concatenate([np.column_stack([sources, hosts]), ends[flow >= 0], ends[flow <= 0, ::-1]]),
+        np.concatenate([direct[hosts], lengths[flow >= 0], lengths[flow <= 0]]),
+        count + len(hosts),
+    )
+    distance, _, source = dijkstra(graph, indices=sources, min_only=True, return_predecessors=True)
+    reached = source[:count] >= 0
+    nearest = np.full(count, -1)
+    nearest[reached] = guest[hosts[source[:count][reached] - count]]
+    return distance[:count], nearest
+
+
+def _shortest_arcs(arcs: Ints, lengths: Floats, size: int) -> sparse.csr_array:
+    """Return the adjacency matrix, with the shortest of parallel arcs where scipy would add."""
+    keys = arcs[:, 0] * size + arcs[:, 1]
+    order = np.argsort(keys, kind="stable")
+    first = np.flatnonzero(np.diff(keys[order], prepend=-1))
+    rows, columns = arcs[order[first]].T.astype(np.int32)
+    shortest = np.minimum.reduceat(lengths[order], first)
+    return sparse.csr_array((shortest, (rows, columns)), shape=(size, size))
