@@ -4,11 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from os import PathLike
 from typing import Any
 
 import numpy as np
 
-from cflg.io.places.point_files import locate_shapes
+from cflg.io.places.point_files import locate_shapes, read_facilities
+from cflg.io.places.subsets import load_demand, load_existing, load_sites
+from cflg.io.solution import Solution
 from cflg.network import Network
 from cflg.points import Points, locate
 from cflg.problem import Problem
@@ -27,6 +30,9 @@ def define_problem(
 ) -> Problem:
     """Check and interpret the arguments of `cflg.solve`. With no delta, the problem's is 1."""
     if isinstance(network, Network):
+        demand = _typed(network, demand, load_demand)
+        sites = _typed(network, sites, load_sites)
+        existing = _typed(network, existing, load_existing)
         sites = _snapped(network, sites, "site")
         existing = _snapped(network, existing, "existing facility")
     radius = 1.0 if delta is None else delta
@@ -39,6 +45,26 @@ def define_problem(
     if len(problem.parts):
         return replace(problem, parts=replace(problem.parts, weight=values))
     return replace(problem, weights=np.append(values, np.zeros(len(network.lone_nodes))))
+
+
+def given_facilities(
+    network: Network, facilities: Any, delta: Any = None, max_snap: Any = None
+) -> Solution:
+    """Place whatever the user gave as the facilities to verify or draw."""
+    if isinstance(facilities, str | PathLike):
+        return read_facilities(facilities, network)
+    return Solution(locate_places(network, facilities))
+
+
+def _typed(network: Network, given: Any, load: Any) -> Any:
+    if not (isinstance(given, tuple) and given and all(isinstance(text, str) for text in given)):
+        return given
+    found = [load(text, network) for text in given]
+    if len(found) == 1:
+        return found[0]
+    if all(isinstance(part, Points) for part in found):
+        return Points.join(*found)
+    return np.concatenate([np.arange(network.edge_count)[part] for part in found])
 
 
 def locate_places(network: Network, places: Any, what: str = "facility") -> Points:
