@@ -13,7 +13,8 @@ from cflg.points import Facility, Stretch
 from cflg.prepare.covers import CoverSets, cover_sets
 from cflg.questions.fewest import solve
 from cflg.questions.model import Model, build_model
-from cflg.questions.radius.search import RadiusResult, min_radius
+from cflg.questions.radius.result import RadiusResult
+from cflg.questions.radius.search import min_radius
 from cflg.questions.tradeoff import tradeoff
 from cflg.questions.verify import verify
 from cflg.result import CoverageResult, Result

@@ -223,3 +223,17 @@ def _edge_mask(network: Network, edges: Any, what: str) -> Mask:
         )
     mask[values.astype(np.int64)] = True
     return mask
+
+
+def parse_metres(distance: float | str, what: str) -> float:
+    """Return a distance on the ground, from a number of metres or text like 2ft."""
+    number, unit = re.findall(
+        rf"^(.*?)\s*({'|'.join(METRES)})?$", str(distance).strip().lower(), re.S
+    )[0]
+    try:
+        metres = float(number) * METRES[unit or "m"]
+    except ValueError:
+        metres = math.nan
+    if not 0 <= metres < math.inf:
+        raise InputError(f'{what} "{distance}" must be a distance of 0 or more, such as 0.5m')
+    return metres

@@ -80,6 +80,7 @@ class Plan(Summarised):
         timings: The seconds spent in each phase.
         notes: Anything else that the user should know about the run.
         fell_back: Whether the method found no cover, so that this is a trivial one.
+        on_fragments: The facilities that serve only small, separate pieces of the network.
     """
 
     _problem: Problem
@@ -98,6 +99,7 @@ class Plan(Summarised):
     timings: Mapping[str, float] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     fell_back: bool = False
+    on_fragments: int = 0
 
     @property
     def delta(self) -> float:
@@ -192,6 +194,16 @@ class Plan(Summarised):
             rows["Model"] = ", ".join(f"{n:,} {name}" for name, n in vars(self.model).items())
         return rows
 
+    def _asides(self) -> list[str]:
+        if not self.on_fragments:
+            return [*self.notes]
+        serve = "facility serves" if self.on_fragments == 1 else "facilities serve"
+        fragments = (
+            f"{self.on_fragments} {serve} only small separate pieces of the network; "
+            "--largest-component drops those pieces."
+        )
+        return [fragments, *self.notes]
+
     def _coverage(self) -> str:
         return f"{percent(self.share)}: {self.covered:,.7g} of {self.total:,.7g} (verified)"
 
@@ -240,11 +252,11 @@ class Result(Plan):
                 "This cover is valid but not proven optimal: the fewest possible is between "
                 f"{self.lower_bound} and {self.count}."
             )
-            return [verdict, STOPS.get(self.stopped_by, ""), *self.notes]
+            return [verdict, STOPS.get(self.stopped_by, ""), *self._asides()]
         kind = {"discrete": " at the nodes", "custom": " under this model"}.get(self.scope, "")
         if self.required_share is not None:
             kind += f" of {100 * self.required_share:g}%"
-        return [f"Optimal: no cover{kind} has fewer facilities.", *self.notes]
+        return [f"Optimal: no cover{kind} has fewer facilities.", *self._asides()]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -286,9 +298,9 @@ class CoverageResult(Plan):
 
     def _remarks(self) -> list[str]:
         if self.status == "optimal":
-            return ["Optimal: no placement within this budget covers more.", *self.notes]
+            return ["Optimal: no placement within this budget covers more.", *self._asides()]
         verdict = "This placement is not proven to cover the most."
-        return [verdict, STOPS.get(self.stopped_by, ""), *self.notes]
+        return [verdict, STOPS.get(self.stopped_by, ""), *self._asides()]
 
 
 def relative_gap(upper: float, lower: float) -> float:

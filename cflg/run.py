@@ -139,6 +139,16 @@ class Run:
             vars(self).update(own)
 
     @contextmanager
+    def holding_back(self, seconds: float) -> Iterator[None]:
+        """Keep some of the time from a block, for what comes after it."""
+        limit = self.time_limit
+        self.time_limit -= seconds
+        try:
+            yield
+        finally:
+            self.time_limit = limit
+
+    @contextmanager
     def catching_interrupts(self) -> Iterator[None]:
         """Turn Ctrl-C into a request to stop, unless the caller has a handler of their own."""
         if (

@@ -9,6 +9,7 @@ import pkgutil
 import signal
 import sys
 import time
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, NoReturn
@@ -18,6 +19,7 @@ import click
 from cflg import __version__
 from cflg.errors import CflgError, InputError, describe
 from cflg.prepare.distances import import_igraph_alone
+from cflg.run import log
 
 COMMANDS = {
     "solve": "cflg.cli.solve:solve",
@@ -56,6 +58,12 @@ class Program(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         return pkgutil.resolve_name(COMMANDS[cmd_name]) if cmd_name in COMMANDS else None
 
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        name, command, rest = super().resolve_command(ctx, args)
+        if command and not ctx.resilient_parsing:
+            _warn_of_repeats(command, click.Context(command, ctx, name), rest)
+        return name, command, rest
+
     def invoke(self, ctx: click.Context) -> None:
         ctx.obj = ctx.obj or time.monotonic()
         try:
@@ -93,15 +101,33 @@ def _fail(message: str, exit_code: int) -> NoReturn:
     sys.exit(exit_code)
 
 
-class _WarningPrinter(logging.Handler):
+def _warn_of_repeats(command: click.Command, ctx: click.Context, args: list[str]) -> None:
+    """Click keeps the last value of a repeated option, and would say nothing of the others."""
+    values, _, order = command.make_parser(ctx).parse_args(list(args))
+    for option, times in Counter(order).items():
+        if (
+            times > 1
+            and isinstance(option, click.Option)
+            and not (option.multiple or option.is_flag)
+        ):
+            log.warning(
+                '%s was given %d times, and only the last value, "%s", is used',
+                *(option.opts[0], times, values[str(option.name)]),
+            )
+
+
+class _Printer(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
+        kind = "Warning: " if record.levelno >= logging.WARNING else ""
         # A live progress bar swaps sys.stderr for one that prints above the bar.
-        print(f"Warning: {record.getMessage()}", file=sys.stderr, flush=True)
+        print(f"{kind}{record.getMessage()}", file=sys.stderr, flush=True)
 
 
 @contextmanager
 def _showing_warnings() -> Iterator[None]:
-    log, printer = logging.getLogger("cflg"), _WarningPrinter(logging.WARNING)
+    """Print warnings, and notices such as that of a compile."""
+    printer = _Printer(logging.INFO)
+    log.getChild("notice").setLevel(logging.INFO)
     log.addHandler(printer)
     try:
         yield

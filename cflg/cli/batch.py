@@ -13,18 +13,24 @@ import numpy as np
 
 from cflg.cli import options as shared
 from cflg.cli.networks import load_network, network_options
+from cflg.cli.options import parse_budgets
 from cflg.cli.progress import progress_display
+from cflg.cli.reading import problem_options, scope_of
+from cflg.errors import InputError
 from cflg.experiments.batch import Batch, Runner, plan, share_cores
 from cflg.experiments.cluster import run_on_cluster
 from cflg.experiments.instances import find_instances
-from cflg.experiments.jobs import Settings, resolve_radius
+from cflg.experiments.jobs import Settings, Variant, resolve_radius
 from cflg.experiments.journal import open_journal
 from cflg.experiments.results import RESULTS, Row
 from cflg.experiments.workers import run_locally
 from cflg.io.outputs.text_tables import printable
 from cflg.milp import require_solver
 from cflg.network import Network
+from cflg.problem import SECONDS
 from cflg.questions.fewest import METHODS
+from cflg.questions.options import refuse
+from cflg.result import percent
 
 
 def _split(text: str) -> list[str]:
@@ -33,14 +39,18 @@ def _split(text: str) -> list[str]:
 
 
 def _radii(ctx: click.Context, param: click.Parameter, text: str) -> list[str]:
-    sample = Network([0, 1], np.array([[0, 1]]), np.ones(1), unit="m")
     for radius in _split(text):
-        resolve_radius(radius, sample)
+        unit = "s" if radius.endswith(tuple(SECONDS)) else "m"
+        resolve_radius(radius, Network([0, 1], np.array([[0, 1]]), np.ones(1), unit))
     return _split(text)
 
 
 def _methods(ctx: click.Context, param: click.Parameter, text: str) -> list[str]:
     return [click.Choice(METHODS).convert(method, param, ctx) for method in _split(text)]
+
+
+def _budgets(ctx: click.Context, param: click.Parameter, text: str | None) -> list[Any]:
+    return [None] if text is None else list(parse_budgets(text))
 
 
 @click.command()
@@ -71,6 +81,15 @@ def _methods(ctx: click.Context, param: click.Parameter, text: str) -> list[str]
     metavar="METHODS",
     help=f"Any of {', '.join(METHODS)}, between commas.",
 )
+@click.option(
+    "--facilities",
+    "budgets",
+    callback=_budgets,
+    metavar="BUDGETS",
+    help="Cover the most with each of these numbers of facilities, such as 5,10 or 1:20.",
+)
+@click.option("--proof", is_flag=True, help="Keep and check a proof of each run's bound.")
+@shared.gap_option
 @shared.solver_option
 @shared.time_limit_option("each run")
 @shared.work_limit_option
@@ -92,6 +111,7 @@ def _methods(ctx: click.Context, param: click.Parameter, text: str) -> list[str]
 )
 @click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at this address.")
 @shared.quiet_option
+@problem_options
 @network_options
 def batch(
     folders: tuple[Path, ...], output: Path, radii: list[str], methods: list[str], **options: Any
@@ -100,6 +120,11 @@ def batch(
 
     The same command resumes a batch that was stopped, and tries its failed runs again.
     """
+    variant = Variant(scope_of(options), options["budgets"], options["gap"], options["proof"])
+    if variant.budgets != [None]:
+        refuse("proof", variant.proof or None, "a batch of budgets")
+    if methods != ["auto"] and (variant.proof or variant.budgets != [None]):
+        raise InputError("--proof and --facilities are for the method auto alone")
     instances, skipped = find_instances(folders)
     if skipped and not options["quiet"]:
         names = ", ".join(printable(path.name) for path in skipped[:5])
@@ -112,9 +137,8 @@ def batch(
         **{name: options[name] for name in ("solver", "work_limit", "seed", "warm_start")},
     )
     with open_journal(output) as journal:
-        runs = list(
-            plan(instances, radii, methods, settings, partial(load_network, options=options))
-        )
+        read = partial(load_network, options=options)
+        runs = list(plan(instances, radii, methods, settings, read, variant))
         work = Batch(runs, journal, output)
         try:
             _run(work, runner, len(runs), options["quiet"])
@@ -139,7 +163,8 @@ def _run(work: Batch, runner: Runner, total: int, quiet: bool) -> None:
         show(f"{before}/{total} done", before)
         for done, reply in enumerate(replies, before + 1):
             row = reply.row
-            outcome = "failed" if row.error else f"count {row.count}  bound {row.lower_bound}"
+            claim = f"bound {row.lower_bound}" if row.share is None else percent(row.share)
+            outcome = "failed" if row.error else f"count {row.count}  {claim}"
             show(f"{done}/{total} done  {_name(row)}: {outcome}", done)
 
 
@@ -156,4 +181,5 @@ def _summarise(work: Batch, total: int, output: Path) -> None:
 
 
 def _name(row: Row) -> str:
-    return printable(f"{row.instance} {row.radius} {row.method}")
+    budget = "" if row.budget is None else f" budget {row.budget}"
+    return printable(f"{row.instance} {row.radius} {row.method}{budget}")

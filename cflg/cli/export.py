@@ -1,4 +1,4 @@
-"""`cflg export`: one of the paper's models, as a file for any solver."""
+"""`cflg export`: one of the papers' models, as a file for any solver."""
 
 from __future__ import annotations
 
@@ -8,10 +8,10 @@ import click
 
 from cflg.cli import options as shared
 from cflg.cli import reading
-from cflg.cli.networks import load_network, network_options
+from cflg.cli.networks import network_options
 from cflg.formulations.building import FORMULATIONS
-from cflg.problem import Problem
 from cflg.questions.model import Model, check_model_path
+from cflg.questions.steps import admit
 
 
 @click.command()
@@ -27,11 +27,10 @@ from cflg.questions.model import Model, check_model_path
 @reading.problem_options
 @network_options
 def export(network_path: str, delta: str, method: str, output: str, **options: Any) -> None:
-    """Write one of the paper's models for another solver."""
+    """Write one of the papers' models for another solver."""
     check_model_path(output)
-    network = load_network(network_path, options)
-    problem = Problem.define(network, delta, **reading.load_problem_arguments(network, options))
-    model = Model(problem, method, solver="cbc")
+    problem = reading.load_problem(network_path, delta, options)
+    model = Model(admit(problem, options["skip_unreachable"]), method, solver="cbc")
     model.write(output)
     size = ", ".join(f"{count:,} {name}" for name, count in vars(model.size).items())
     click.echo(f"Wrote {method} to {output}: {size}")

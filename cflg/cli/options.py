@@ -3,18 +3,25 @@
 from __future__ import annotations
 
 import math
+import re
 import time
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import click
 
+from cflg.errors import InputError
 from cflg.network import Network
-from cflg.run import DEFAULT_TIME_LIMIT, Run, available_cores
+from cflg.questions.options import refuse, start
+from cflg.run import DEFAULT_TIME_LIMIT, Run, parse_share
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 Options = Mapping[str, Any]
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+MOST_STEPS = 1000
+"""The most points on a curve."""
 
 LEAST_SOLVE_TIME = 0.5
 """The seconds that a solve gets even when reading and writing would take the whole limit."""
@@ -54,8 +61,8 @@ def delta_option(*, required: bool) -> Decorator:
         "--delta",
         required=required,
         metavar="RADIUS",
-        help="The covering radius: a number, a distance such as 400m, or small or large for 1 or "
-        "2 times the mean edge length.",
+        help="The covering radius: a number, a distance or time such as 400m or 4min, or small "
+        "or large for 1 or 2 times the mean edge length.",
     )
 
 
@@ -97,6 +104,24 @@ warm_start_option = click.option(
     show_default=True,
     help="The cover that the paper's models start from.",
 )
+gap_option = click.option(
+    "--gap",
+    default="0",
+    callback=lambda _, __, text: parse_share(text, "gap"),
+    metavar="SHARE",
+    help="Stop as soon as the answer is proven to be this close to the best, such as 2%.",
+)
+balance_option = click.option(
+    "--balance/--no-balance",
+    default=True,
+    help="End by moving the facilities to shorten the longest distances.  [default: yes]",
+)
+no_proof_option = click.option(
+    "--proof",
+    hidden=True,
+    expose_value=False,
+    callback=lambda ctx, _, path: refuse("proof", path, str(ctx.info_name)),
+)
 quiet_option = click.option("--quiet", "-q", is_flag=True, help="Show no progress.")
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 
@@ -110,6 +135,7 @@ run_options = together(
         help="The most cores to use.  [default: all]",
     ),
     seed_option,
+    gap_option,
     quiet_option,
 )
 
@@ -128,13 +154,9 @@ def start_run(options: Mapping[str, Any], reserve: float = 0) -> Run:
     """
     limit = time_limit(options)
     spent = time.monotonic() - click.get_current_context().obj
-    return Run(
-        solver=options["solver"],
-        time_limit=max(limit - spent - reserve, min(limit, LEAST_SOLVE_TIME)),
-        work_limit=options.get("work_limit"),
-        threads=options["threads"] or available_cores(),
-        seed=options["seed"],
-        warm_start=options.get("warm_start", "none"),
+    left = max(limit - spent - reserve, min(limit, LEAST_SOLVE_TIME))
+    return replace(
+        start({**options, "time_limit": left}), warm_start=options.get("warm_start", "none")
     )
 
 
@@ -157,3 +179,18 @@ def declare(command: Command, options: Mapping[str, dict[str, Any]]) -> Command:
         flags = [f"--{name.replace('_', '-')}", *(["-o"] if name == "output" else [])]
         command = click.option(*flags, **settings)(command)
     return command
+
+
+def parse_budgets(text: str) -> list[int]:
+    """Return the numbers in a list such as 5,10, whose items may be FROM:TO or FROM:TO:STEP."""
+    budgets: set[int] = set()
+    for item in text.split(","):
+        if not re.fullmatch(r"\d{1,7}(:\d{1,7}(:0*[1-9]\d{0,6})?)?", item := "".join(item.split())):
+            raise InputError(f'facilities "{item}" is no number or range, such as 10 or 1:50')
+        numbers = list(map(int, item.split(":")))
+        budgets.update(range(min(numbers[:2]), max(numbers[:2]) + 1, *numbers[2:]))
+    if len(budgets) > MOST_STEPS:
+        raise InputError(
+            f'facilities "{text}" are over {MOST_STEPS:,} budgets; add a step, as in 0:5000:100'
+        )
+    return sorted(budgets)

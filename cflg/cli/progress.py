@@ -33,6 +33,9 @@ def progress_display(total: float, quiet: bool) -> Iterator[Show]:
 
 
 def describe_progress(progress: Progress) -> str:
+    if progress.covered is not None:
+        figures = f"covered {progress.covered:.7g}  bound {progress.upper_bound:.7g}"
+        return f"count {progress.count}  {figures}  gap {progress.gap:.2%}"
     if progress.count is None:
         return f"no cover yet  bound {progress.lower_bound}"
     return f"count {progress.count}  bound {progress.lower_bound}  gap {progress.gap:.1%}"

@@ -8,11 +8,10 @@ import click
 
 from cflg.cli import options as shared
 from cflg.cli import reading
-from cflg.cli.networks import load_network, network_options
+from cflg.cli.networks import network_options
 from cflg.cli.progress import progress_display
 from cflg.cli.solve import deliver
-from cflg.problem import Problem
-from cflg.questions.radius.search import search_radius
+from cflg.questions.radius.search import connected, search_radius
 
 
 @click.command()
@@ -26,6 +25,8 @@ from cflg.questions.radius.search import search_radius
     help="The most new facilities to place.",
 )
 @shared.run_options
+@shared.balance_option
+@shared.no_proof_option
 @reading.output_options
 @reading.problem_options
 @network_options
@@ -34,8 +35,10 @@ def radius(network_path: str, budget: int, **options: Any) -> None:
 
     Ctrl-C ends the run early, and still writes the best placement so far.
     """
-    network = load_network(network_path, options)
-    problem = Problem.define(network, 1.0, **reading.load_problem_arguments(network, options))
+    problem = connected(
+        reading.load_problem(network_path, None, options), options["skip_unreachable"]
+    )
+    network = problem.network
     reading.check_outputs(network, options)
     run = shared.start_run(options, shared.writing_time(network, budget, options))
     with progress_display(run.time_limit, options["quiet"]) as show:

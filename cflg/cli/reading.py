@@ -10,79 +10,91 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
+import click
+
 from cflg.cli.networks import load_network
 from cflg.cli.options import Command, Options, declare
 from cflg.errors import InputError
-from cflg.io.files import PathLike, is_present, same_file
+from cflg.io.files import PathLike, check_writable, is_present, same_file
 from cflg.io.outputs.writers import check_output
-from cflg.io.places.point_files import read_facilities, split_layer
-from cflg.io.places.subsets import load_demand, load_existing, load_sites
+from cflg.io.places.point_files import split_layer
 from cflg.io.solution import Solution
 from cflg.network import Network
-from cflg.points import Points
-from cflg.problem import Problem
-from cflg.result import Result
+from cflg.problem import DIRECTIONS, Problem
+from cflg.questions.options import pose
+from cflg.questions.verify import stated_problem
+from cflg.result import Plan
 
 _PROBLEM: dict[str, dict[str, Any]] = {
     "demand": {
-        "metavar": "EDGES",
-        "help": "Cover only these edges: a file, or a filter such as highway=primary,secondary.",
+        "metavar": "PLACES",
+        "multiple": True,
+        "help": 'Cover only this: a filter such as highway=primary,secondary, "nodes", or a file '
+        "of edges or points. Repeats add up.",
     },
     "sites": {
         "metavar": "PLACES",
-        "help": 'Allow facilities only here: "nodes", a filter, or a file of edges or points.',
+        "multiple": True,
+        "help": 'Allow facilities only here: as for --demand, or "junctions". Repeats add up.',
     },
     "existing": {
         "metavar": "PLACES",
         "multiple": True,
         "help": "Facilities already there: a solution, a file of points, or a list of nodes and "
-        "EDGE:OFFSET pairs. May be repeated.",
+        "EDGE:OFFSET pairs. Repeats add up.",
+    },
+    "weight": {
+        "metavar": "FIELD",
+        "help": "Weigh the demand by this column.  [default: length, and 1 for a point]",
+    },
+    "direction": {
+        "type": click.Choice(list(DIRECTIONS), case_sensitive=False),
+        "help": "Follow one-way streets from the facility, or to it.  [default: ignore]",
+    },
+    "skip_unreachable": {
+        "is_flag": True,
+        "help": "Give up the demand that no site reaches, and report it.",
+    },
+    "max_snap": {
+        "metavar": "METRES",
+        "help": "Leave out points farther than this from every street.  [default: delta, but "
+        "between 100 and 250]",
     },
 }
+_PLACES = "demand", "sites", "existing"
 _OUTPUT: dict[str, dict[str, Any]] = {
     name: {"metavar": "FILE", "multiple": True, "help": f"{words} May be repeated."}
     for name, words in {
-        "output": "Write the solution as .json, or its facilities as .csv, .geojson or .gpkg.",
+        "output": "Write the solution as .json, or its facilities as .csv, .xlsx, .geojson, .gpkg, "
+        ".shp, .kml, .gpx or .parquet.",
         "plot": "Draw a map as .png, .svg or .pdf, or as .html to pan and zoom.",
-        "service_areas": "Write each stretch with its nearest facility: .csv, .geojson or .gpkg.",
+        "service_areas": "Write each stretch with its nearest facility, as a table or GIS file.",
     }.items()
 }
 
 
 def problem_options(command: Command) -> Command:
-    """Add `--demand`, `--sites` and `--existing`."""
+    """Add the options that say what to cover, and from where."""
     return declare(command, _PROBLEM)
 
 
-def load_problem_arguments(network: Network, options: Options) -> dict[str, Any]:
-    """Return those of `demand`, `sites` and `existing` that were given, for `cflg.solve`."""
-    arguments: dict[str, Any] = {}
-    if options.get("demand") is not None:
-        arguments["demand"] = load_demand(options["demand"], network)
-    if options.get("sites") is not None:
-        arguments["sites"] = load_sites(options["sites"], network)
-    if options.get("existing"):
-        parts = [load_existing(text, network) for text in options["existing"]]
-        arguments["existing"] = Points.join(*parts)
-    return arguments
+def scope_of(options: Options) -> dict[str, Any]:
+    """Return the `problem_options` that were given, as keywords of the library."""
+    given = {name: options[name] for name in _PROBLEM if options.get(name) not in (None, (), False)}
+    return {"weights" if name == "weight" else name: value for name, value in given.items()}
 
 
-def load_solution(path: PathLike, network: Network) -> Solution:
-    """Read a solution file, or a file of the user's own points."""
-    return read_facilities(path, network)
+def load_problem(network_path: PathLike, delta: str | None, options: Options) -> Problem:
+    """Read a network, and pose the problem that `problem_options` describe."""
+    return pose(load_network(network_path, options), delta, scope_of(options))
 
 
 def load_cover(
     network_path: str, solution_path: str, delta: str | None, options: Options
-) -> tuple[Problem, Points]:
-    """Return a solution's problem and facilities. Options that are given override the file."""
+) -> tuple[Problem, Solution]:
+    """Return a solution and its problem. Options that are given override the file."""
     network = load_network(network_path, options)
-    solution = load_solution(solution_path, network)
-    radius = solution.delta if delta is None else delta
-    if radius is None:
-        raise InputError(f"{solution_path}: the file states no radius; give one with --delta")
-    arguments = {**solution.arguments, **load_problem_arguments(network, options)}
-    return Problem.define(network, radius, **arguments), solution.facilities
+    return stated_problem(network, solution_path, delta, scope_of(options))
 
 
 def output_options(command: Command) -> Command:
@@ -92,9 +104,12 @@ def output_options(command: Command) -> Command:
 
 def check_outputs(network: Network, options: Options, also_read: Iterable[str] = ()) -> None:
     """Refuse, before the work starts, an output that could not be written or would erase a file."""
-    given = [options.get("demand"), options.get("sites"), *options.get("existing", ()), *also_read]
+    given = [*(text for name in _PLACES for text in options.get(name, ())), *also_read]
     inputs = [split_layer(text)[0] for text in (network.source, *given) if text]
     outputs = [path for name in _OUTPUT for path in options.get(name, ())]
+    if options.get("proof"):
+        outputs.append(options["proof"])
+        check_writable(options["proof"])
     for index, path in enumerate(outputs):
         if any(is_present(other) and same_file(path, other) for other in inputs):
             raise InputError(f"{path}: this is an input, and would be overwritten; choose another")
@@ -110,7 +125,7 @@ def check_outputs(network: Network, options: Options, also_read: Iterable[str] =
         check_plot(path, network)
 
 
-def write_outputs(result: Result, options: Options) -> None:
+def write_outputs(result: Plan, options: Options) -> None:
     """Write every output that was asked for. One that fails does not cost the others."""
     writers: dict[str, Callable[[str], object]] = {
         "output": result.write,

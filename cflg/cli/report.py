@@ -9,7 +9,13 @@ import click
 from cflg.errors import InputError
 from cflg.experiments.journal import check_format
 from cflg.experiments.reference import Reference
-from cflg.experiments.report import cases_table, means_table, totals_table, warn_of_mismatches
+from cflg.experiments.report import (
+    budgets_table,
+    cases_table,
+    means_table,
+    totals_table,
+    warn_of_mismatches,
+)
 from cflg.experiments.results import RESULTS, read_results
 from cflg.experiments.scatter import draw_scatter
 from cflg.io.files import atomic_write, check_writable, same_file
@@ -60,13 +66,16 @@ def report(
     if plot:
         check_chart(plot)
     check_format(folder)
-    rows = read_results(results)
+    runs = read_results(results)
+    rows = [row for row in runs if row.budget is None]
     published = Reference(reference) if reference else None
     if published:
         warn_of_mismatches(rows, published)
-    tables = [means_table(rows), totals_table(rows, published)]
-    if cases:
+    tables = [means_table(rows), totals_table(rows, published)] if rows else []
+    if cases and rows:
         tables.append(cases_table(rows, published))
+    if len(rows) < len(runs):
+        tables.append(budgets_table([row for row in runs if row.budget is not None]))
     text = "\n\n".join(map(render, tables))
     if output:
         with atomic_write(output) as draft:

@@ -8,13 +8,12 @@ import click
 
 from cflg.cli import options as shared
 from cflg.cli import reading
-from cflg.cli.networks import load_network, network_options
+from cflg.cli.networks import network_options
 from cflg.cli.printing import print_facilities
 from cflg.cli.progress import describe_progress, progress_display
-from cflg.problem import Problem
 from cflg.questions.fewest import METHODS, solve_problem
 from cflg.questions.steps import admit
-from cflg.result import Result
+from cflg.result import Plan
 
 
 @click.command()
@@ -28,6 +27,7 @@ from cflg.result import Result
     help="The default method, or one of the paper's models.",
 )
 @shared.run_options
+@shared.balance_option
 @shared.work_limit_option
 @shared.warm_start_option
 @reading.output_options
@@ -38,19 +38,19 @@ def solve(network_path: str, delta: str, method: str, **options: Any) -> None:
 
     Ctrl-C ends the run early, and still writes the best cover so far.
     """
-    network = load_network(network_path, options)
-    problem = Problem.define(network, delta, **reading.load_problem_arguments(network, options))
+    problem = reading.load_problem(network_path, delta, options)
+    network = problem.network
     reading.check_outputs(network, options)
     facilities = network.total_length / (2 * problem.delta)
     run = shared.start_run(options, shared.writing_time(network, facilities, options))
     with progress_display(run.time_limit, options["quiet"]) as show:
         run.progress = lambda state: show(describe_progress(state))
-        result = solve_problem(admit(problem), method, run)
+        result = solve_problem(admit(problem, options["skip_unreachable"]), method, run)
         shared.hold_interrupts(run)
     deliver(result, result.summary(), options)
 
 
-def deliver(result: Result, summary: str, options: dict[str, Any]) -> None:
+def deliver(result: Plan, summary: str, options: dict[str, Any]) -> None:
     """Write the files, then print the answer. If a file fails, the printout is complete."""
     saved = False
     try:

@@ -10,19 +10,29 @@ from typing import Any
 
 import click
 
-from cflg.check.cover import Verification, check
+from cflg.check.cover import Verification
 from cflg.cli import reading
 from cflg.cli.networks import network_options
 from cflg.cli.options import delta_option, json_option, network_argument
 from cflg.cli.printing import LISTED, print_fields, with_unit
 from cflg.io.outputs.text_tables import printable
+from cflg.io.solution import Solution
 from cflg.problem import Problem
+from cflg.questions.verify import SURVEY_TOLERANCE, claim_holds, judge
+from cflg.result import percent
 
 
 @click.command()
 @network_argument
 @click.argument("solution_path", metavar="SOLUTION")
 @delta_option(required=False)
+@click.option(
+    "--tolerance",
+    default=str(SURVEY_TOLERANCE),
+    show_default=True,
+    metavar="METRES",
+    help="How far off a point may be that is given only as coordinates.",
+)
 @json_option
 @reading.problem_options
 @network_options
@@ -31,39 +41,49 @@ def verify(
 ) -> None:
     """Check a solution, or a file of your own points.
 
-    The radius, demand, sites and existing facilities are the solution file's, unless they are
-    given here. The exit code is 0 for a cover and 1 for anything less.
+    The problem and the way to read the network are the solution file's, unless they are given
+    here. The exit code is 0 for a cover, or for a plan for a budget or a share that covers what it
+    says, and 1 for anything less.
     """
-    problem, facilities = reading.load_cover(network_path, solution_path, delta, options)
-    verification = check(problem, facilities)
-    report = _print_json if as_json else _print_text
-    report(verification, problem, len(facilities))
-    click.get_current_context().exit(0 if verification.covered else 1)
+    problem, solution = reading.load_cover(network_path, solution_path, delta, options)
+    verification = judge(problem, solution, options["tolerance"])
+    holds = claim_holds(solution, verification)
+    if as_json:
+        _print_json(verification, problem, solution, holds=holds)
+    else:
+        _print_text(verification, problem, solution, holds)
+    click.get_current_context().exit(0 if holds else 1)
 
 
-def _print_json(verification: Verification, problem: Problem, count: int) -> None:
-    record = {"count": count, "delta": problem.delta, **asdict(verification)}
-    if math.isinf(verification.covering_radius):
-        record["covering_radius"] = None
-    click.echo(json.dumps(record, indent=2, default=str))
+def _print_json(
+    verification: Verification, problem: Problem, solution: Solution, **more: Any
+) -> None:
+    record = {"count": len(solution.facilities), "delta": problem.delta, **asdict(verification)}
+    finite = {key: None if value == math.inf else value for key, value in record.items()}
+    click.echo(json.dumps(finite | more, indent=2, default=str))
 
 
-def _print_text(verification: Verification, problem: Problem, count: int) -> None:
-    radius, existing = verification.covering_radius, len(problem.existing)
-    # Rounded down, so that only a cover reads as 100%.
+def _print_text(
+    verification: Verification, problem: Problem, solution: Solution, holds: bool
+) -> None:
+    network, count, existing = problem.network, len(solution.facilities), len(problem.existing)
+    # Demand of no weight can be uncovered too, and only a cover reads as 100%.
     share = min(verification.covered_share, 0.9999) if verification.uncovered else 1
-    verdict = "not covered" if verification.uncovered else "not allowed"
-    print_fields(
-        {
-            "Status": "covered" if verification.covered else verdict,
-            "Facilities": f"{count} new, beside {existing} existing" if existing else str(count),
-            "Delta": with_unit(problem.delta, problem.network),
-            "Covering radius": with_unit(radius, problem.network)
-            if math.isfinite(radius)
-            else "infinite: some demand is connected to no facility",
-            "Length covered": f"{share:.2%}",
-        }
-    )
+    fault = "not covered" if verification.uncovered else "not allowed"
+    is_length = problem.weights is None and (problem.parts.start < problem.parts.end).all()
+    fields = {
+        "Status": "covered" if verification.covered else "covers what it says" if holds else fault,
+        "Facilities": f"{count} new, beside {existing} existing" if existing else str(count),
+        "Delta": with_unit(problem.delta, network),
+        "Covering radius": "infinite: some demand is connected to no facility",
+        "Length covered" if is_length else "Weight covered": percent(share),
+    }
+    if math.isfinite(verification.covering_radius):
+        fields["Covering radius"] = with_unit(verification.covering_radius, network)
+        fields["Mean distance"] = with_unit(float(f"{verification.mean_distance:.6g}"), network)
+    print_fields(fields)
+    for note in verification.notes:
+        click.echo(printable(note))
     _print_list("Uncovered stretches", verification.uncovered)
     _print_list(
         "Facilities that stand on no site",

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from cflg.errors import InputError
 from cflg.experiments.instances import Instance
-from cflg.experiments.jobs import Job, Reply, Settings, fingerprint, make_job
+from cflg.experiments.jobs import Job, Reply, Settings, Variant, fingerprint, make_job
 from cflg.experiments.journal import Journal
 from cflg.experiments.results import RESULTS, Row, write_results
 from cflg.network import Network
@@ -28,23 +28,32 @@ def plan(
     methods: Sequence[str],
     settings: Settings,
     read: Callable[[Path], Network],
+    variant: Variant = Variant(),  # noqa: B008 (it is frozen)
 ) -> Iterator[Job | Reply]:
     """Yield a job for each run, or a failed reply where the file or the radius is at fault."""
     for instance in instances:
         rows = [
-            Row(set=instance.set, instance=instance.name, radius=radius, method=method)
-            for radius, method in product(radii, methods)
+            Row(
+                set=instance.set,
+                instance=instance.name,
+                radius=radius,
+                method=method,
+                budget=budget,
+                direction=variant.scope.get("direction", "ignore"),
+                gap_limit=variant.gap,
+                **asdict(_fitted(settings, method)),
+            )
+            for radius, budget, method in product(radii, variant.budgets, methods)
         ]
-        rows = [replace(row, **asdict(_fitted(settings, row.method))) for row in rows]
         try:
-            network = replace(read(instance.path), attributes={}, geography=None)
+            network = read(instance.path)
         except Exception as error:
             yield from (Reply.failure(row, error) for row in rows)
             continue
         digest = fingerprint(network)
         for row in rows:
             try:
-                yield make_job(row, network, digest)
+                yield make_job(row, network, digest, variant)
             except InputError as error:
                 yield Reply.failure(row, error)
 
@@ -86,8 +95,8 @@ class Batch:
         with closing(runner(list(places))) as replies:
             for job, reply in replies:
                 if reply.solution is not None:
-                    self._journal.record(job.key, reply.row, reply.solution)
-                self._runs[places[job]] = replace(reply, solution=None)
+                    self._journal.record(job.key, reply.row, reply.solution, reply.proof)
+                self._runs[places[job]] = replace(reply, solution=None, proof=None)
                 self._save()
                 yield reply
 

@@ -6,17 +6,22 @@ import hashlib
 import json
 import math
 import re
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field, replace
 from importlib import import_module
 from pathlib import PurePosixPath
 
+from cflg.check.feasibility import reachable_part
 from cflg.errors import CflgError, InputError, describe
 from cflg.experiments.results import Row
+from cflg.io.problem_record import problem_record
 from cflg.io.solution import dumps
 from cflg.network import Network
-from cflg.problem import parse_delta
-from cflg.questions.fewest import solve
-from cflg.result import Result
+from cflg.problem import Problem, parse_delta
+from cflg.questions.fewest import solve_problem
+from cflg.questions.options import Options, pose
+from cflg.questions.steps import admit
+from cflg.result import Plan
 from cflg.run import Run, available_cores
 
 
@@ -32,22 +37,39 @@ class Settings:
     warm_start: str = "none"
 
 
+@dataclass(frozen=True)
+class Variant:
+    """What makes a batch's runs other than the plain question.
+
+    Attributes:
+        scope: The keywords of `cflg.solve` that say what to cover.
+        budgets: The numbers of facilities for which to cover the most. None is a full cover.
+    """
+
+    scope: Options = field(default_factory=dict)
+    budgets: Sequence[int | None] = (None,)
+    gap: float = 0.0
+    proof: bool = False
+
+
 @dataclass(frozen=True, eq=False)
 class Job:
     """A run to be made. `row` holds all that is known of it beforehand, the settings included."""
 
     key: str
     row: Row
-    network: Network
+    problem: Problem
+    proof: bool = False
 
 
 @dataclass(frozen=True)
 class Reply:
-    """A finished row and the text of its solution file, or a failed row and its exit code."""
+    """A finished row and the bytes of its files, or a failed row and its exit code."""
 
     row: Row
     solution: bytes | None = None
     exit_code: int = 0
+    proof: bytes | None = None
 
     @classmethod
     def failure(cls, row: Row, error: BaseException) -> Reply:
@@ -76,13 +98,25 @@ def fingerprint(network: Network) -> str:
     return digest.hexdigest()
 
 
-def make_job(row: Row, network: Network, digest: str) -> Job:
+def make_job(row: Row, network: Network, digest: str, variant: Variant) -> Job:
     """Return the job for a planned row, on the network with this fingerprint."""
-    delta = resolve_radius(row.radius, network)
+    problem = pose(network, resolve_radius(row.radius, network), variant.scope)
+    if variant.scope.get("skip_unreachable"):
+        problem = reachable_part(problem)
+    # What is at its default adds nothing to the key, so the runs of earlier releases are found.
+    extras = [
+        row.budget,
+        row.gap_limit or None,
+        variant.proof or None,
+        problem_record(problem) or None,
+    ]
+    extras.append(problem.flow.tolist() if problem.flow.any() else None)
     settings = [getattr(row, name) for name in asdict(Settings())]
-    key = hashlib.sha256(json.dumps([digest, *row.case, row.method, *settings]).encode())
-    sized = replace(row, delta=delta, nodes=network.node_count, edges=network.edge_count)
-    return Job(key.hexdigest(), sized, network)
+    known = [digest, *row.case, row.method, *settings]
+    known += extras if any(extra is not None for extra in extras) else []
+    sized = replace(row, delta=problem.delta, nodes=network.node_count, edges=network.edge_count)
+    bare = replace(problem, network=replace(network, attributes={}, geography=None))
+    return Job(hashlib.sha256(json.dumps(known).encode()).hexdigest(), sized, bare, variant.proof)
 
 
 def warm_up(row: Row) -> None:
@@ -98,13 +132,8 @@ def execute(job: Job) -> Reply:
     """Make a run, on whichever machine this is."""
     row = job.row
     try:
-        assert row.delta and row.threads
         warm_up(row)
-        settings = {name: getattr(row, name) for name in asdict(Settings())}
-        settings["threads"] = min(row.threads, available_cores())
-        if row.time_limit is None:
-            settings["time_limit"] = math.inf
-        result = solve(job.network, row.delta, method=row.method, **settings)
+        result = _answer(job)
         if result.stopped_by == "interrupt":
             raise CflgError("the worker was interrupted")
         return Reply(_finished_row(job, result), dumps(result).encode())
@@ -112,16 +141,30 @@ def execute(job: Job) -> Reply:
         return Reply.failure(row, error)
 
 
-def _finished_row(job: Job, result: Result) -> Row:
+def _answer(job: Job) -> Plan:
+    row = job.row
+    assert row.threads
+    settings = {name: getattr(row, name) for name in asdict(Settings())}
+    settings["threads"] = min(row.threads, available_cores())
+    if row.time_limit is None:
+        settings["time_limit"] = math.inf
+    run = Run(**settings, gap=row.gap_limit, proof=job.proof)
+    if row.budget is None:
+        return solve_problem(admit(job.problem), row.method, run)
+    from cflg.questions.coverage.most import cover_most
+
+    return cover_most(job.problem, row.budget, run)
+
+
+def _finished_row(job: Job, result: Plan) -> Row:
     row = job.row
     label = f"{PurePosixPath(row.instance).name[:40]}-{row.radius[:20]}-{row.method}"
     name = re.sub(r"[^\w.-]|^[.-]", "_", label, flags=re.ASCII)
+    claims = {"status", "count", "gap"}
+    claims |= {"lower_bound"} if row.budget is None else {"covered", "share", "upper_bound"}
     return replace(
         row,
-        status=result.status,
-        count=result.count,
-        lower_bound=int(result.lower_bound),
-        gap=result.gap,
+        **{name: value for name, value in result._figures().items() if name in claims},
         seconds=round(result.seconds, 4),
         stopped_by=result.stopped_by,
         scope=result.scope,

@@ -1,6 +1,6 @@
 """The batch folder's memory: a format line, then a line for each finished run.
 
-A run's solution file is complete before its line is added, so a kill at any moment loses at most
+A run's files are complete before its line is added, so a kill at any moment loses at most
 the runs in progress.
 """
 
@@ -21,7 +21,7 @@ from cflg.experiments.results import RESULTS, Row
 from cflg.io.files import atomic_write
 
 JOURNAL = "journal.jsonl"
-FORMAT = 1
+FORMAT = 2
 
 
 class Journal:
@@ -46,19 +46,22 @@ class Journal:
         return set(self._entries)
 
     def recall(self, key: str) -> Row | None:
-        """Return a finished run's row, if its solution file is still as it was written."""
+        """Return a finished run's row, if its files are still as they were written."""
         with suppress(KeyError, OSError):
             row, digest = self._entries[key]
-            if hashlib.sha256((self._folder / row.solution).read_bytes()).hexdigest() == digest:
+            paths = [self._folder / name for name in (row.solution, row.proof) if name]
+            if hashlib.sha256(b"".join(map(Path.read_bytes, paths))).hexdigest() == digest:
                 return row
         return None
 
-    def record(self, key: str, row: Row, solution: bytes) -> None:
-        path = self._folder / row.solution
-        path.parent.mkdir(exist_ok=True)
-        with atomic_write(path) as draft:
-            draft.write_bytes(solution)
-        digest = hashlib.sha256(solution).hexdigest()
+    def record(self, key: str, row: Row, solution: bytes, proof: bytes | None) -> None:
+        files = {row.solution: solution} | ({row.proof: proof} if proof else {})
+        for name, content in files.items():
+            path = self._folder / name
+            path.parent.mkdir(exist_ok=True)
+            with atomic_write(path) as draft:
+                draft.write_bytes(content)
+        digest = hashlib.sha256(b"".join(files.values())).hexdigest()
         self._append({"key": key, "sha256": digest, "row": asdict(row)})
         self._entries[key] = row, digest
 

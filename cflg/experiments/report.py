@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 from cflg.experiments.reference import Published, Reference, contradicts
 from cflg.experiments.results import Row
 from cflg.io.outputs.text_tables import Table
+from cflg.result import percent
 
 log = logging.getLogger("cflg")
 
@@ -80,6 +81,8 @@ def totals_table(rows: Sequence[Row], reference: Reference | None) -> Table:
     header = ["Method", "Set", "Radius", "Runs", "Failed", "Facilities", "Mean gap", "Optimal"]
     if reference:
         header += ["Published", "Its gap", "Its optimal", "Better/equal/worse", "Bound above"]
+    if has_proofs := any(row.certified_bound is not None for row in rows):
+        header.insert(header.index("Optimal") + 1, "Certified")
     lines = []
     for method, runs in _grouped(rows, lambda row: row.method).items():
         sets, radii = _grouped(runs, lambda row: row.set), _grouped(runs, lambda row: row.radius)
@@ -87,7 +90,8 @@ def totals_table(rows: Sequence[Row], reference: Reference | None) -> Table:
         groups += [(ALL, radius, group) for radius, group in radii.items() if len(radii) > 1]
         for name, radius, group in [*groups, (ALL, ALL, runs)]:
             compared = _comparison(_pairs(group, reference)) if reference else []
-            lines.append([method, name, radius, *_totals(group), *compared])
+            certified = [sum(map(_is_certified, group))] if has_proofs else []
+            lines.append([method, name, radius, *_totals(group), *certified, *compared])
     return Table(header, lines, "Totals", labels=3)
 
 
@@ -104,6 +108,20 @@ def cases_table(rows: Sequence[Row], reference: Reference | None) -> Table:
         lines.append([*case, *("-" if figure is None else figure for figure in figures)])
     names = [f"{source} {figure}" for source in sources for figure in ("count", "bound")]
     return Table(["Set", "Instance", "Radius", *names], lines, "Cases", labels=3)
+
+
+def budgets_table(rows: Sequence[Row]) -> Table:
+    """Return the share that each run with a budget covers, and the most that any could."""
+
+    def figures(row: Row) -> list[Any]:
+        if row.share is None or row.gap is None:
+            return ["-", "-", "-", "-", row.status]
+        most = min(1.0, row.share / (1 - row.gap)) if row.gap < 1 else 1.0
+        return [row.count, percent(row.share), percent(most), f"{row.gap:.2%}", row.status]
+
+    names = ["Budget", "Facilities", "Covered", "Upper bound", "Gap", "Status"]
+    lines = [[*row.case, row.budget, *figures(row)] for row in rows]
+    return Table(["Set", "Instance", "Radius", *names], lines, "Coverage", labels=3)
 
 
 def warn_of_mismatches(rows: Sequence[Row], reference: Reference) -> None:
@@ -132,6 +150,11 @@ def _totals(rows: list[Row]) -> list[Any]:
         f"{fmean(gaps):.2%}" if gaps else "-",
         sum(row.status == "optimal" for row in rows),
     ]
+
+
+def _is_certified(row: Row) -> bool:
+    """Say whether a checked proof shows that a run's count is the least."""
+    return row.count is not None and row.certified_bound == row.count
 
 
 def _comparison(pairs: list[tuple[Row, Published]]) -> list[Any]:

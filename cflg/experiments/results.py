@@ -11,9 +11,11 @@ from cflg.errors import InputError
 from cflg.experiments.sheet import Sheet
 from cflg.io.files import atomic_write
 from cflg.io.outputs.text_tables import Table, as_csv
-from cflg.result import relative_gap
+from cflg.result import COVERAGE_GAP, relative_gap
 
 RESULTS = "results.csv"
+
+_COVERAGE = "covered", "share", "upper_bound"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,6 +49,14 @@ class Row:
     warm_start: str = ""
     solution: str = ""
     error: str = ""
+    direction: str = "ignore"
+    gap_limit: float = 0.0
+    budget: int | None = None
+    covered: float | None = None
+    share: float | None = None
+    upper_bound: float | None = None
+    proof: str = ""
+    certified_bound: int | None = None
 
     @property
     def case(self) -> tuple[str, str, str]:
@@ -68,6 +78,8 @@ def read_results(path: Path) -> list[Row]:
         **{name: sheet.amounts(name) for name in ("delta", "seconds", "time_limit")},
         **{name: sheet.counts(name) for name in ("count", "lower_bound", "nodes", "affected")},
         "scope": sheet.texts("scope", required=False),
+        **{name: sheet.counts(name, required=False) for name in ("budget", "certified_bound")},
+        **{name: sheet.amounts(name, required=False) for name in _COVERAGE},
     }
     rows = [
         _checked(dict(zip(columns, cells, strict=True)), sheet.place(index))
@@ -86,9 +98,13 @@ def _checked(cells: dict[str, Any], place: str) -> Row:
     count, bound = cells["count"], cells["lower_bound"]
     if count is None:
         return replace(Row(**cells), affected=0)
-    for name in ("delta", "lower_bound", "seconds", "nodes", "affected"):
+    claims = ("lower_bound",) if cells["budget"] is None else _COVERAGE
+    for name in ("delta", *claims, "seconds", "nodes", "affected"):
         if cells[name] is None:
             raise InputError(f"{place}: this run has a count, but its {name} is missing")
+    if cells["budget"] is not None:
+        gap = max(0.0, relative_gap(cells["upper_bound"], cells["covered"]))
+        return Row(**cells, status="optimal" if gap <= COVERAGE_GAP else "feasible", gap=gap)
     if bound > count:
         raise InputError(f"{place}: lower_bound {bound} is above the count {count}")
     if not cells["nodes"]:

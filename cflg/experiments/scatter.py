@@ -13,7 +13,7 @@ from cflg.experiments.results import Row
 from cflg.plot.charts import chart
 
 MEASURES = {"Gap": dual_gap, "Count / nodes": primal_bound}
-CHAIN = ("ef", "f0", "f", "sf", "rf", "auto")
+CHAIN = ("ef", "f0", "f", "sf", "efp", "efpv", "rf", "lefp", "lefpa", "lefpad", "auto")
 """The continuous methods, each meant to improve on the one before."""
 
 

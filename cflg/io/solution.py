@@ -5,23 +5,27 @@ from __future__ import annotations
 import json
 import logging
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-import numpy as np
-
 from cflg.errors import InputError
 from cflg.io.files import PathLike, atomic_write, read_bytes
+from cflg.io.problem_record import point_records, problem_fields, problem_record, read_points
 from cflg.io.text.decoding import parse_json
-from cflg.network import Network, with_loops
-from cflg.points import Facility, Points, locate
-from cflg.problem import Problem
+from cflg.network import Network
+from cflg.points import Points, locate
+from cflg.problem import Columns
 from cflg.result import Plan
 
 log = logging.getLogger("cflg")
 
-FORMAT = 1
+FORMAT = 2
+
+_FIGURES = (
+    *("status", "count", "gap", "covered", "total", "share"),
+    *("lower_bound", "required_share", "upper_bound", "budget"),
+)
 
 
 @dataclass(frozen=True)
@@ -31,12 +35,20 @@ class Solution:
     Attributes:
         facilities: The new facilities.
         delta: The radius, or None for a file of bare points.
-        arguments: The `demand`, `sites` and `existing` of `cflg.verify`, where not the default.
+        arguments: The fields of `Problem` that the file states.
+        figures: What the file claims, such as its status and bound.
+        surveyed: Whether some facilities were given only as coordinates.
+        notes: What was assumed in reading them.
+        columns: The user's own data, with a value for each facility.
     """
 
     facilities: Points
     delta: float | None = None
     arguments: Mapping[str, Any] = field(default_factory=dict)
+    figures: Mapping[str, Any] = field(default_factory=dict)
+    surveyed: bool = False
+    notes: tuple[str, ...] = ()
+    columns: Columns = field(default_factory=dict)
 
 
 def to_record(result: Plan) -> dict[str, Any]:
@@ -48,7 +60,8 @@ def to_record(result: Plan) -> dict[str, Any]:
         **result._figures(),
         "delta": result.delta,
         "unit": network.unit,
-        "covering_radius": result.covering_radius,
+        "covering_radius": _finite(result.covering_radius),
+        "mean_distance": _finite(result.mean_distance),
         "stopped_by": result.stopped_by,
         "scope": result.scope,
         "method": result.method,
@@ -60,47 +73,20 @@ def to_record(result: Plan) -> dict[str, Any]:
         else None,
         "timings": dict(result.timings),
         "notes": list(result.notes),
+        "fell_back": result.fell_back,
         "network": {
             "nodes": network.node_count,
             "edges": network.edge_count,
             "total_length": network.total_length,
+            "reading": dict(network.reading),
         },
-        **_problem_record(problem),
+        **problem_record(problem),
         "facilities": point_records(network, locate(network, result.facilities)),
     }
 
 
-def _problem_record(problem: Problem) -> dict[str, Any]:
-    network, sites = problem.network, problem.site_points
-    record: dict[str, Any] = {}
-    if not problem.demand.all():
-        record["demand"] = {"edges": np.flatnonzero(problem.demand).tolist()}
-    if len(sites):
-        nodes = Points.at_nodes(*with_loops(network), np.arange(network.node_count))
-        same = np.array_equal(sites.edge, nodes.edge) and np.array_equal(sites.offset, nodes.offset)
-        record["sites"] = "nodes" if same else {"points": point_records(network, sites)}
-    elif not problem.site_edges.all():
-        record["sites"] = {"edges": np.flatnonzero(problem.site_edges).tolist()}
-    if len(problem.existing):
-        record["existing"] = point_records(network, problem.existing)
-    return record
-
-
-def point_records(network: Network, points: Points) -> list[dict[str, Any]]:
-    """Return the `edge`, `u`, `v` and `offset` of each point, in types that JSON has."""
-    names = [_plain(name) for name in network.names]
-    us, vs = with_loops(network)[0][points.edge].T.tolist()
-    count = network.edge_count
-    return [
-        {"edge": edge if edge < count else None, "u": names[u], "v": names[v], "offset": offset}
-        for edge, u, v, offset in zip(
-            points.edge.tolist(), us, vs, points.offset.tolist(), strict=True
-        )
-    ]
-
-
-def _plain(name: Any) -> str | int:
-    return int(name) if type(name) is int or isinstance(name, np.integer) else str(name)
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None
 
 
 def dumps(result: Plan) -> str:
@@ -131,6 +117,24 @@ def read_solution(path: PathLike, network: Network) -> Solution:
     return from_record(read_record(path), network, str(path))
 
 
+def recorded_reading(path: PathLike) -> dict[str, Any]:
+    """Return the options with which a solution's network was read. Other files have none."""
+    try:
+        record = parse_json(read_bytes(path), str(path))
+    except InputError:
+        return {}
+    return _reading(record) if isinstance(record, dict) and "format" in record else {}
+
+
+def _reading(record: dict[str, Any]) -> dict[str, Any]:
+    match record:
+        case {"network": {"reading": dict(reading)}}:
+            return reading
+        case {"format": 1}:
+            return {"rules": 1}
+    return {}
+
+
 def _checked(record: Any, source: str) -> dict[str, Any]:
     _check_format(record, source)
     if not isinstance(record, dict) or not isinstance(record.get("facilities"), list):
@@ -157,25 +161,20 @@ def from_record(record: Any, network: Network, source: str) -> Solution:
     if delta is not None and not (type(delta) in (int, float) and 0 < delta < 1e308):
         raise InputError(f"{source}: delta {delta!r} must be a positive, finite number")
     _check_network(record, network, source)
-    arguments: dict[str, Any] = {}
-    for key in ("demand", "sites"):
-        match record.get(key):
-            case None:
-                pass
-            case "nodes" if key == "sites":
-                arguments[key] = "nodes"
-            case {"points": list(points)} if key == "sites":
-                arguments[key] = _points(points, network, f"{source}, site")
-            case {"edges": list(edges)} if all(
-                type(edge) is int and 0 <= edge < network.edge_count for edge in edges
-            ):
-                arguments[key] = np.array(edges, dtype=np.int64)
-            case _:
-                raise InputError(f'{source}: "{key}" does not list edges of {network.source}')
-    if existing := record.get("existing"):
-        arguments["existing"] = _points(existing, network, f"{source}, existing facility")
-    facilities = _points(record["facilities"], network, f"{source}, facility")
-    return Solution(facilities, None if delta is None else float(delta), arguments)
+    return Solution(
+        read_points(record["facilities"], network, f"{source}, facility"),
+        None if delta is None else float(delta),
+        problem_fields(record, network, source),
+        _figures(record, source),
+    )
+
+
+def _figures(record: dict[str, Any], source: str) -> dict[str, Any]:
+    figures = {name: record[name] for name in _FIGURES if name in record}
+    for name, value in figures.items():
+        if name != "status" and not (type(value) in (int, float) and 0 <= value < 1e308):
+            raise InputError(f"{source}: {name} {value!r:.80} must be a finite number, 0 or more")
+    return figures
 
 
 def _check_network(record: dict[str, Any], network: Network, source: str) -> None:
@@ -189,24 +188,3 @@ def _check_network(record: dict[str, Any], network: Network, source: str) -> Non
                 "%.10g; was it read with other options?",
                 *(source, edges, length, network.source, network.edge_count, network.total_length),
             )
-
-
-def _points(records: Any, network: Network, what: str) -> Points:
-    if not isinstance(records, list):
-        raise InputError(f"{what}: expected a list, not {records!r}")
-    return locate(network, _places(records, what), what)
-
-
-def _places(records: list[Any], what: str) -> Iterable[Any]:
-    for index, record in enumerate(records):
-        try:
-            edge, offset = record["edge"], record["offset"]
-            if isinstance(offset, bool):
-                raise TypeError
-            offset = float(offset) if isinstance(offset, int) else offset
-            named = edge is None or "u" in record
-            yield Facility(edge, record["u"], record["v"], offset) if named else (edge, offset)
-        except (KeyError, TypeError, OverflowError):
-            raise InputError(
-                f'{what} {index}: expected "edge", "u", "v" and "offset", not {record!r:.80}'
-            ) from None

@@ -1,19 +1,41 @@
 """Points, existing facilities and partial demand, turned into flags on edges."""
 
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from cflg.arrays import Floats, Ints, Mask
 from cflg.points import Points
-from cflg.prepare.graph import NOISE, Graph, Reduction, cut, keep_edges, scaled
+from cflg.prepare.graph import NOISE, Graph, Reduction, cut, keep_edges, scale, scaled
 from cflg.prepare.paths import nearest
 from cflg.problem import TOLERANCE, Problem
 
 _REACH = 1 + TOLERANCE
 
 
-def mark_points(graph: Graph, problem: Problem) -> Reduction:
+@dataclass(frozen=True, eq=False)
+class Marked(Reduction):
+    """A graph that was cut at `cuts`, and given loops after its own edges."""
+
+    cuts: Points = field(default_factory=Points.none)
+
+
+def lay_out(problem: Problem, points: Points) -> tuple[Reduction, Points]:
+    """Return a problem's graph with all its demand, and on it `points`, then the existing ones."""
+    whole = scale(problem)
+    marked = mark_points(whole.graph, replace(problem, existing=Points.none()))
+    placed = scaled(problem, Points.join(points, problem.existing))
+    return whole.then(lambda _: marked), _on_pieces(marked.cuts, placed)
+
+
+def as_nodes(graph: Graph, points: Points) -> tuple[Reduction, Ints]:
+    """Cut the graph so that each point is a node, and return those nodes."""
+    cuts = _interior(graph, points)
+    pieces = cut(graph, cuts)
+    return pieces, _nodes_at(pieces.graph, _on_pieces(cuts, points))
+
+
+def mark_points(graph: Graph, problem: Problem) -> Marked:
     """Turn the points and parts of a problem into flags on its scaled graph.
 
     A site point or a demand point becomes an empty loop. Demand that the existing facilities cover
@@ -25,7 +47,7 @@ def mark_points(graph: Graph, problem: Problem) -> Reduction:
         for points in (problem.site_points, problem.existing, parts.starts, parts.ends)
     )
     if not len(sites) and not len(existing) and not len(parts):
-        return Reduction(graph, lambda points: points)
+        return Marked(graph, lambda points: points)
     is_point = parts.start == parts.end
     edges = np.union1d(np.flatnonzero(graph.demand), parts.edge[~is_point])
     cuts = _interior(graph, Points.join(sites, starts, ends, _borders(graph, existing, edges)))
@@ -48,7 +70,8 @@ def mark_points(graph: Graph, problem: Problem) -> Reduction:
         return Points.join(pieces.lift(points[loop < 0]), sites[first[loop[loop >= 0]]])
 
     marked = _with_loops(split, hosts, sites=True)
-    return Reduction(_with_loops(marked, needy[distance[needy] > _REACH], sites=False), lift)
+    marked = _with_loops(marked, needy[distance[needy] > _REACH], sites=False)
+    return Marked(marked, lift, cuts=cuts)
 
 
 def mark_tails(graph: Graph) -> Reduction:

@@ -11,11 +11,14 @@ from cflg.formulations.solving import run_formulation
 from cflg.network import Network
 from cflg.problem import Problem
 from cflg.questions.options import Scope, Settings, pose, start, takes
-from cflg.questions.steps import admit, conclude, running
+from cflg.questions.steps import admit, balanced, conclude, running
 from cflg.result import Result
-from cflg.run import Run
+from cflg.run import Outcome, Run
 
 METHODS = ("auto", *FORMULATIONS)
+
+_BALANCE_SHARE = 0.04
+"""The most of the time limit that is kept back for sharing out the slack."""
 
 
 @takes(Scope, Settings)
@@ -52,15 +55,24 @@ def solve_problem(problem: Problem, method: str, run: Run) -> Result:
     if method not in METHODS:
         raise InputError(f'method "{method}" is unknown; choose from {", ".join(METHODS)}')
     if method == "auto":
-        from cflg.engine.auto import run_auto  # On use only: the compiler is slow to import.
-
         with running(run):
-            return conclude(problem, run_auto(problem, run), method, run)
+            return conclude(problem, _auto(problem, run), method, run)
     with running(run) if run.warm_start == "search" else run.catching_interrupts():
         return conclude(problem, run_formulation(problem, method, run), method, run)
 
 
-def solve_step(problem: Problem, delta: float, run: Run, seconds: float, **hints: Any) -> Result:
-    """Solve at one radius in part of the run's time. `hints` are fields of `Run` for this step."""
+def _auto(problem: Problem, run: Run) -> Outcome:
+    # On use only: the compiler is slow to import.
+    from cflg.engine.auto import run_auto
+    from cflg.engine.balance import usual_seconds
+
+    reserve = min(usual_seconds(problem), _BALANCE_SHARE * run.time_limit) if run.balance else 0
+    with run.holding_back(reserve):
+        outcome = run_auto(problem, run)
+    return replace(outcome, points=balanced(problem, outcome.points, run))
+
+
+def solve_step(problem: Problem, run: Run, seconds: float, **hints: Any) -> Result:
+    """Solve a problem in part of the run's time. `hints` are fields of `Run` for this step."""
     with run.lent(seconds, **hints):
-        return solve_problem(admit(replace(problem, delta=delta)), "auto", run)
+        return solve_problem(admit(problem), "auto", run)

@@ -16,6 +16,7 @@ from cflg.io.files import PathLike
 from cflg.io.places.problems import define_problem
 from cflg.network import Network
 from cflg.problem import Problem
+from cflg.questions.cautions import cautioned
 from cflg.run import DEFAULT_TIME_LIMIT, Progress, Run, available_cores
 
 Options = Mapping[str, Any]
@@ -76,7 +77,12 @@ class Settings:
 
 
 def pose(network: Network, delta: float | str | None, options: Options) -> Problem:
-    """Return the problem for the `Scope` among the options. A search for a radius has no delta."""
+    """Define a problem, and warn of what is odd in it. A search for a radius has no delta."""
+    return cautioned(define(network, delta, options), has_delta=delta is not None)
+
+
+def define(network: Network, delta: float | str | None, options: Options) -> Problem:
+    """Return the problem for the `Scope` among the options."""
     scope = vars(_chosen(Scope, options))
     del scope["skip_unreachable"]  # That depends on the radius, and is left to `steps.admit`.
     return define_problem(network, delta, **scope)

@@ -7,6 +7,7 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from numbers import Integral
 from typing import Any
 
 from cflg.check.cover import Verification, check
@@ -16,10 +17,12 @@ from cflg.errors import CflgError, InfeasibleError, InputError
 from cflg.network import with_loops
 from cflg.points import Facilities, Points
 from cflg.problem import Problem
+from cflg.questions.cautions import on_fragments, skipped_note
 from cflg.result import Result
 from cflg.run import Outcome, Run, log
 
 MAX_FACILITIES = 10_000_000
+MAX_BUDGET = 1_000_000
 
 
 def admit(problem: Problem, skip_unreachable: bool = False) -> Problem:
@@ -47,6 +50,17 @@ def admit(problem: Problem, skip_unreachable: bool = False) -> Problem:
     return problem
 
 
+def checked_budget(budget: Any) -> int:
+    """Return a number of facilities, or say why it is none."""
+    if (
+        isinstance(budget, bool)
+        or not isinstance(budget, Integral)
+        or not 0 <= int(budget) <= MAX_BUDGET
+    ):
+        raise InputError(f"facilities {budget!r} must be a whole number from 0 to {MAX_BUDGET:,}")
+    return int(budget)
+
+
 def require_feasible(problem: Problem) -> None:
     """Raise `InfeasibleError` if some demand is out of every site's reach."""
     gaps = unreachable(problem).named(problem.network)
@@ -61,7 +75,7 @@ def require_feasible(problem: Problem) -> None:
     )
     raise InfeasibleError(
         f"{problem.network.source}: some demand is farther than {problem.delta:g}{unit} "
-        f"from every site: {listed}. {remedy}. To cover the rest, give --skip-unreachable",
+        f"from every site: {listed}. --skip-unreachable covers the rest. {remedy}",
         gaps,
         least,
     )
@@ -103,8 +117,19 @@ def plan_fields(
         "solver": run.solver,
         "seed": int(run.seed),
         "seconds": run.elapsed,
-        "notes": (*notes, *problem.network.notes, *problem.notes),
+        "on_fragments": on_fragments(problem, points),
+        "notes": (*notes, *skipped_note(problem), *problem.network.notes, *problem.notes),
     }
+
+
+def balanced(problem: Problem, points: Points, run: Run) -> Points:
+    """Share out a cover's slack if the run asks for it, as far as its time allows."""
+    from cflg.engine.balance import balance
+
+    if not run.balance or not len(points) or run.should_stop():
+        return points
+    moved = balance(problem, points, run.should_stop)
+    return moved if check(problem, moved) else points
 
 
 def conclude(problem: Problem, outcome: Outcome, method: str, run: Run) -> Result:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from cflg.check.feasibility import least_radius
+from cflg.check.feasibility import least_radius, reachable_part
 from cflg.errors import InputError
 from cflg.network import Network
 from cflg.points import locate
@@ -27,7 +27,8 @@ def tradeoff(network: Network, deltas: Iterable[float | str], **options: Any) ->
     """Return a result for each radius, smallest first. Neither count nor bound ever rises.
 
     The time limit is for all radii together, and the other arguments are those of `cflg.solve`.
-    A radius at which some demand is out of every site's reach is left out, with a warning.
+    A radius at which some demand is out of every site's reach is left out, with a warning. With
+    `skip_unreachable`, each radius covers what it can reach, so the count may rise after all.
 
     Raises:
         InputError: An argument cannot be used.
@@ -37,7 +38,12 @@ def tradeoff(network: Network, deltas: Iterable[float | str], **options: Any) ->
     problem = pose(network, None, options)
     if isinstance(deltas, str) or not isinstance(deltas, Iterable) or not (listed := list(deltas)):
         raise InputError(f"deltas: expected a list of one or more radii, not {deltas!r}")
-    return trace_curve(problem, [parse_delta(delta, network) for delta in listed], run)
+    return trace_curve(
+        problem,
+        [parse_delta(delta, network) for delta in listed],
+        run,
+        skip_unreachable=options.get("skip_unreachable", False),
+    )
 
 
 @dataclass
@@ -59,10 +65,16 @@ class _Knot:
 
 
 def trace_curve(
-    problem: Problem, deltas: Sequence[float], run: Run, listener: Listener = lambda *_: None
+    problem: Problem,
+    deltas: Sequence[float],
+    run: Run,
+    listener: Listener = lambda *_: None,
+    skip_unreachable: bool = False,
 ) -> list[Result]:
     """Solve a problem, whose own delta is ignored, at each of these radii."""
-    knots = _feasible_knots(problem, sorted(set(deltas)))
+    problems = [replace(problem, delta=delta) for delta in sorted(set(deltas))]
+    problems = list(map(reachable_part, problems)) if skip_unreachable else _feasible(problems)
+    knots = list(map(_Knot, problems))
     with running(run):
         # Going up hands covers on. Coming back hands bounds on, in the time that easy radii left.
         for order in (knots, knots[::-1]):
@@ -73,23 +85,21 @@ def trace_curve(
         return [_conclude(knot, run) for knot in knots]
 
 
-def _feasible_knots(problem: Problem, deltas: list[float]) -> list[_Knot]:
-    problems = [replace(problem, delta=delta) for delta in deltas]
+def _feasible(problems: list[Problem]) -> list[Problem]:
     require_feasible(problems[-1])
-    least = least_radius(problem)
-    knots = [_Knot(each) for each in problems if each.reach >= least]
-    if len(knots) < len(deltas):
+    least = least_radius(problems[-1])
+    if problems[0].reach < least:
         log.warning(
             "%s: the radii below %.10g are left out, since some demand is that far from every site",
-            *(problem.network.source, least),
+            *(problems[0].network.source, least),
         )
-    return knots
+    return [problem for problem in problems if problem.reach >= least]
 
 
 def _solve(knot: _Knot, run: Run, seconds: float, listener: Listener) -> Result:
     delta = knot.problem.delta
     result = solve_step(
-        *(knot.problem, delta, run, seconds),
+        *(knot.problem, run, seconds),
         start=knot.best and locate(knot.problem.network, knot.best),
         known_bound=knot.bound,
         progress=lambda progress: listener(delta, progress),
@@ -101,10 +111,17 @@ def _solve(knot: _Knot, run: Run, seconds: float, listener: Listener) -> Result:
 def _share(result: Result, knots: list[_Knot]) -> None:
     """A cover serves every radius that it reaches, and a bound every radius up to its own."""
     for knot in knots:
+        if knot.problem is not result._problem and _skips(knot.problem, result._problem):
+            continue
         if result.covering_radius <= knot.problem.reach and result.count < knot.count:
             knot.best = result
         if knot.problem.delta <= result.delta:
             knot.bound = max(knot.bound, result.lower_bound)
+
+
+def _skips(*problems: Problem) -> bool:
+    """Say whether demand was given up, which differs from one radius to the next."""
+    return any(len(problem.skipped) for problem in problems)
 
 
 def _conclude(knot: _Knot, run: Run) -> Result:

@@ -1,11 +1,15 @@
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import cflg
+from cflg.check.feasibility import reachable_part
 from cflg.io.solution import dumps, from_record, read_solution
+from cflg.points import Facilities
+from cflg.questions.verify import stated_problem
 
 FROZEN = Path(__file__).with_name("format1.json")
 """Files like this one are in users' hands. It must never be edited."""
@@ -16,25 +20,39 @@ NETWORK = cflg.Network.from_edges([("a", "b", 2), ("b", "c", 3), ("c", "d", 9)],
 def test_format_1_still_opens():
     solution = read_solution(FROZEN, NETWORK)
     assert (solution.facilities.edge.tolist(), solution.facilities.offset.tolist()) == ([1], [1])
-    assert solution.arguments["sites"].tolist() == [1]
-    check = cflg.verify(NETWORK, solution.facilities, solution.delta, **solution.arguments)
+    assert solution.arguments["site_edges"].tolist() == [False, True, False, False]
+    check = cflg.verify(NETWORK, FROZEN)
     assert (check.covered, check.covering_radius) == (True, 2)
 
 
-def test_format_1_is_still_written(result_at):
+def test_every_key_of_format_1_is_still_written(result_at):
     result = result_at(NETWORK, 2, [(1, 1)], demand=[0, 1], sites=[1], existing=[(0, 0.5), "z"])
-    assert json.loads(FROZEN.read_text()).items() <= json.loads(dumps(result)).items()
+    then, now = json.loads(FROZEN.read_text()), json.loads(dumps(result))
+    assert (then.pop("format"), now["format"]) == (1, 2)
+    assert then.pop("network").items() <= now["network"].items()
+    assert then.items() <= now.items()
 
 
-@pytest.mark.parametrize("sites", [None, "nodes", [], [0, 2], [(1, 0.1), (2, 1 / 3)]])
-def test_the_problem_comes_back(result_at, tmp_path, sites):
-    result = result_at(NETWORK, 20, [(1, 0.1), "z"], sites=sites)
+@pytest.mark.parametrize(
+    "scope",
+    [
+        *({"sites": sites} for sites in [None, "nodes", [], [0, 2], [(1, 0.1), (2, 1 / 3)]]),
+        {"demand": [(0, 1 / 3), (2, 9)], "weights": [2, 0.1], "direction": "to"},
+        {"weights": [1, 0, 5], "existing": ["b"]},
+        {"sites": [0], "skip_unreachable": True},
+    ],
+)
+def test_the_problem_comes_back(result_at, tmp_path, scope):
+    network = replace(NETWORK, one_way=np.array([0, 1, 0], dtype=np.int8))
+    skip = scope.pop("skip_unreachable", False)
+    result = result_at(network, 5, [(1, 0.1), "z"], **scope)
+    result = replace(result, _problem=reachable_part(result._problem)) if skip else result
     result.write(tmp_path / "a.json")
-    solution = read_solution(tmp_path / "a.json", NETWORK)
-    again = result_at(NETWORK, solution.delta, solution.facilities, **solution.arguments)
-    assert again.facilities == result.facilities
-    assert np.array_equal(again._problem.site_edges, result._problem.site_edges)
-    assert np.array_equal(again._problem.site_points.offset, result._problem.site_points.offset)
+    problem, solution = stated_problem(network, tmp_path / "a.json", None, {})
+    assert Facilities(network, solution.facilities) == result.facilities
+    for name in ("delta", "flow", "site_edges", "site_points", "existing", "needs", "skipped"):
+        then, now = (getattr(each, name) for each in (result._problem, problem))
+        np.testing.assert_equal(getattr(now, "__dict__", now), getattr(then, "__dict__", then))
 
 
 def test_any_name_comes_back(result_at):
@@ -48,10 +66,17 @@ def test_any_name_comes_back(result_at):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format": 2, "facilities": {}}, "format 2, which is newer"),
+        ({"format": 3, "facilities": {}}, "format 3, which is newer"),
         ({"facilities": None}, "not a solution file"),
         ({"delta": -1}, "delta -1"),
-        ({"demand": {"edges": [3]}}, '"demand" does not list edges'),
+        ({"demand": {"edges": [4]}}, '"demand" does not list edges'),
+        ({"demand": {"edges": [0], "weights": [-1]}}, "weights: expected 1 finite"),
+        (
+            {"demand": {"parts": {"edge": [0], "start": [0], "end": [3], "weight": [1]}}},
+            "not on edge 0",
+        ),
+        ({"direction": ["to"]}, "direction"),
+        ({"covered": "all"}, "covered 'all' must be"),
         ({"facilities": [{"edge": 0}]}, "facility 0: expected"),
         ({"facilities": [{"edge": 0, "offset": 2.5}]}, "offset 2.5 is not on edge 0"),
         ({"facilities": [{"edge": 0, "u": "b", "v": "a", "offset": 1}]}, "another network"),

@@ -1,0 +1,157 @@
+"""A problem's demand, sites and existing facilities as JSON, and back."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from cflg.arrays import Floats, Mask
+from cflg.errors import InputError
+from cflg.network import Network, with_loops
+from cflg.points import Facility, Points, Stretches, locate
+from cflg.problem import DIRECTIONS, Problem, edges_or_points
+
+
+def problem_record(problem: Problem) -> dict[str, Any]:
+    """Return the keys of a solution file for whatever is not the default."""
+    network, sites = problem.network, problem.site_points
+    record: dict[str, Any] = {}
+    if problem.direction != "ignore":
+        record["direction"] = problem.direction
+    demand = {} if problem.demand.all() else {"edges": np.flatnonzero(problem.demand).tolist()}
+    if problem.weights is not None:
+        demand["weights"] = problem.weights[problem.demand].tolist()
+    for key, stretches in [("parts", problem.parts), ("skipped", problem.skipped)]:
+        if len(stretches):
+            demand[key] = {name: column.tolist() for name, column in vars(stretches).items()}
+    if demand:
+        record["demand"] = demand
+    edges = {"edges": np.flatnonzero(problem.site_edges).tolist()}
+    if np.array_equal(sites.keys, _nodes(network).keys) and not edges["edges"]:
+        record["sites"] = "nodes"
+    elif len(sites):
+        record["sites"] = (edges if edges["edges"] else {}) | {
+            "points": point_records(network, sites)
+        }
+    elif not problem.site_edges.all():
+        record["sites"] = edges
+    if len(problem.existing):
+        record["existing"] = point_records(network, problem.existing)
+    return record
+
+
+def problem_fields(record: dict[str, Any], network: Network, source: str) -> dict[str, Any]:
+    """Return the fields of `Problem` that a solution file states."""
+    fields: dict[str, Any] = {}
+    if (direction := record.get("direction")) is not None:
+        if direction not in list(DIRECTIONS):
+            raise InputError(f'{source}: direction {direction!r:.80} is not "from" or "to"')
+        fields["direction"] = direction
+    if (demand := record.get("demand")) is not None:
+        fields |= _demand(demand, network, f'{source}: "demand"')
+    if (sites := record.get("sites")) is not None:
+        fields["site_edges"], fields["site_points"] = _sites(sites, network, source)
+    if existing := record.get("existing"):
+        fields["existing"] = read_points(existing, network, f"{source}, existing facility")
+    return fields
+
+
+def _demand(demand: Any, network: Network, what: str) -> dict[str, Any]:
+    if not isinstance(demand, dict) or not demand.keys() & {"edges", "weights", "parts"}:
+        raise InputError(f"{what} does not list edges of {network.source}")
+    mask = _edges(demand.get("edges"), network, what)
+    fields: dict[str, Any] = {"demand": mask}
+    if "weights" in demand:
+        fields["weights"] = np.zeros(len(mask))
+        fields["weights"][mask] = _amounts(demand["weights"], mask.sum(), f"{what}, weights")
+    for key in demand.keys() & {"parts", "skipped"}:
+        fields[key] = _stretches(demand[key], network, f"{what}, {key}")
+    return fields
+
+
+def _sites(sites: Any, network: Network, source: str) -> tuple[Mask, Points]:
+    what = f'{source}: "sites"'
+    if sites == "nodes":
+        return _edges([], network, what), _nodes(network)
+    if not isinstance(sites, dict) or not sites.keys() & {"edges", "points"}:
+        raise InputError(f"{what} does not list edges of {network.source}")
+    points = read_points(sites.get("points", []), network, f"{source}, site")
+    return _edges(sites.get("edges", []), network, what), points
+
+
+def _nodes(network: Network) -> Points:
+    return edges_or_points(network, "nodes", "sites", "site")[1]
+
+
+def _edges(edges: Any, network: Network, what: str) -> Mask:
+    mask = np.full(len(with_loops(network)[1]), edges is None)
+    if edges is not None:
+        if not isinstance(edges, list) or any(
+            type(e) is not int or not 0 <= e < len(mask) for e in edges
+        ):
+            raise InputError(f"{what} does not list edges of {network.source}")
+        mask[edges] = True
+    return mask
+
+
+def _amounts(values: Any, count: int, what: str) -> Floats:
+    is_listed = isinstance(values, list) and len(values) == count
+    if not is_listed or any(type(v) not in (int, float) or not 0 <= v < 1e308 for v in values):
+        raise InputError(f"{what}: expected {count} finite numbers, each 0 or more")
+    return np.array(values, dtype=np.float64)
+
+
+def _stretches(columns: Any, network: Network, what: str) -> Stretches:
+    if not isinstance(columns, dict) or not isinstance(edges := columns.get("edge"), list):
+        raise InputError(f'{what}: expected the lists "edge", "start", "end" and "weight"')
+    _edges(edges, network, what)
+    start, end, weight = (
+        _amounts(columns.get(key), len(edges), f"{what}, {key}")
+        for key in ("start", "end", "weight")
+    )
+    lengths = with_loops(network)[1][edges]
+    for at in np.flatnonzero((start > end) | (end > lengths * (1 + 1e-12))):
+        raise InputError(f"{what}: {start[at]} to {end[at]} is not on edge {edges[at]}")
+    start, end = np.minimum(start, lengths), np.minimum(end, lengths)
+    return Stretches(np.array(edges, dtype=np.int64), start, end, weight)
+
+
+def point_records(network: Network, points: Points) -> list[dict[str, Any]]:
+    """Return the `edge`, `u`, `v` and `offset` of each point, in types that JSON has."""
+    names = [_plain(name) for name in network.names]
+    us, vs = with_loops(network)[0][points.edge].T.tolist()
+    count = network.edge_count
+    return [
+        {"edge": edge if edge < count else None, "u": names[u], "v": names[v], "offset": offset}
+        for edge, u, v, offset in zip(
+            points.edge.tolist(), us, vs, points.offset.tolist(), strict=True
+        )
+    ]
+
+
+def _plain(name: Any) -> str | int:
+    return int(name) if type(name) is int or isinstance(name, np.integer) else str(name)
+
+
+def read_points(records: Any, network: Network, what: str) -> Points:
+    """Undo `point_records`, checking that each point is on the network."""
+    if not isinstance(records, list):
+        raise InputError(f"{what}: expected a list, not {records!r}")
+    return locate(network, _places(records, what), what)
+
+
+def _places(records: list[Any], what: str) -> Iterable[Any]:
+    for index, record in enumerate(records):
+        try:
+            edge, offset = record["edge"], record["offset"]
+            if isinstance(offset, bool):
+                raise TypeError
+            offset = float(offset) if isinstance(offset, int) else offset
+            named = edge is None or "u" in record
+            yield Facility(edge, record["u"], record["v"], offset) if named else (edge, offset)
+        except (KeyError, TypeError, OverflowError):
+            raise InputError(
+                f'{what} {index}: expected "edge", "u", "v" and "offset", not {record!r:.80}'
+            ) from None

@@ -1,0 +1,96 @@
+"""What a user should hear about a problem, since it may not be the one that they meant."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from cflg.io.text.decoding import counted
+from cflg.network import with_loops
+from cflg.points import Points
+from cflg.problem import METRES, Problem
+from cflg.run import log
+
+SMALL_PIECE = 0.1
+"""A component is a fragment when its length is under this share of the longest one's."""
+
+TINY_RADIUS = 0.01
+"""A radius is suspect when it is under this share of the mean edge length."""
+
+
+def cautioned(problem: Problem, has_delta: bool) -> Problem:
+    """Warn of what is odd in a problem, and add the same to its notes."""
+    cautions = [*_of_direction(problem), *(_of_radius(problem) if has_delta else ())]
+    for caution in cautions:
+        log.warning("%s: %s", problem.network.source, caution)
+    notes = (f"{caution[0].upper()}{caution[1:]}." for caution in cautions)
+    return replace(problem, notes=(*problem.notes, *notes))
+
+
+def skipped_note(problem: Problem) -> tuple[str, ...]:
+    """Say how much demand was given up, if any."""
+    if not len(skipped := problem.skipped):
+        return ()
+    weight = float(skipped.weight.sum())
+    share = weight / (weight + problem.needs.weight.sum()) if weight else 0
+    return (
+        f"No site reaches {counted(len(skipped), 'place')} of demand, with a weight of "
+        f"{weight:,.7g} ({share:.2%} of all). That demand was skipped.",
+    )
+
+
+def on_fragments(problem: Problem, points: Points) -> int:
+    """Count the points that stand on small, separate pieces of the network."""
+    ends, lengths = with_loops(problem.network)
+    component = problem.network.components[ends[:, 0]]
+    sizes = np.bincount(component, lengths)
+    return int(np.count_nonzero(sizes[component[points.edge]] < SMALL_PIECE * sizes.max()))
+
+
+def _of_direction(problem: Problem) -> Iterator[str]:
+    network = problem.network
+    if network.one_way is None or not network.one_way.any():
+        return
+    if problem.direction == "ignore":
+        yield (
+            f"one-way streets are ignored: {np.count_nonzero(network.one_way):,} of "
+            f"{network.edge_count:,} edges are taken as two-way; for travel by car, give "
+            "--direction from or --direction to"
+        )
+    elif stubs := _stubs(problem):
+        trouble = "reached from" if problem.direction == "from" else "left for"
+        yield (
+            f"{counted(stubs, 'one-way stub')} cannot be {trouble} the other streets, as at the "
+            "border of an extract; each needs a facility, unless --largest-component drops it"
+        )
+
+
+def _stubs(problem: Problem) -> int:
+    """Count the strongly connected parts that reach only leaves, apart from the largest."""
+    ends, flow, size = with_loops(problem.network)[0], problem.flow, problem.network.node_count
+    arcs = np.concatenate([ends[flow >= 0], ends[flow <= 0, ::-1]])
+    links = sparse.coo_array((np.ones(len(arcs)), tuple(arcs.T)), shape=(size, size))
+    part = connected_components(links, connection="strong")[1]
+    tails, heads = part[arcs[part[arcs[:, 0]] != part[arcs[:, 1]]]].T
+    sizes = np.bincount(part)
+    main = [sizes.argmax()] if sizes.max() > 1 else []
+    return len(np.setdiff1d(tails, np.append(heads, main)))
+
+
+def _of_radius(problem: Problem) -> Iterator[str]:
+    network = problem.network
+    lengths = with_loops(network)[1][problem.demand]
+    if not lengths.any():
+        return
+    is_streets = network.geography is not None and network.unit in METRES
+    under_a_metre = is_streets and problem.delta * METRES[str(network.unit)] < 1
+    if under_a_metre or problem.delta < TINY_RADIUS * lengths.mean():
+        unit = f" {network.unit}" if network.unit else ""
+        yield (
+            f"delta {problem.delta:g}{unit} is very small for edges that are {lengths.mean():.4g}"
+            f"{unit} long on average; check that it is not in degrees or another unit"
+        )
