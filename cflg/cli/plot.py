@@ -35,9 +35,9 @@ def plot(network_path: str, solution_path: str, delta: str | None, **options: An
     """
     from cflg.plot import write_plot
 
-    problem, facilities = reading.load_cover(network_path, solution_path, delta, options)
+    problem, solution = reading.load_cover(network_path, solution_path, delta, options)
     paths = options["plot"] or [str(Path(solution_path).with_suffix(".png"))]
     reading.check_outputs(problem.network, {**options, "plot": paths}, also_read=[solution_path])
     for path in paths:
-        write_plot(problem, facilities, path)
+        write_plot(problem, solution.facilities, path, solution.figures)
         click.echo(f"Wrote {path}")
