@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 from cflg.arrays import Floats, Ints
 from cflg.compiled.jit import step
@@ -26,21 +25,14 @@ class Balls(NamedTuple):
     radius: float
 
     @classmethod
-    def of(
-        cls,
-        graph: Adjacency,
-        radius: float,
-        capacity: int,
-        table: sparse.csr_array | None = None,
-        way: int = OUT,
-    ) -> Balls:
-        """Make a pool of about `capacity` pairs, filled from a table of distances if given.
+    def of(cls, graph: Adjacency, radius: float, capacity: int, way: int = OUT) -> Balls:
+        """Make a pool of about `capacity` pairs.
 
         A ball holds the nodes that its centre reaches, or with `IN`, those that reach it.
         """
         count = len(graph.starts) - 1
-        size = count + (min(capacity, count * count) if table is None else table.nnz)
-        balls = cls(
+        size = count + min(capacity, count * count)
+        return cls(
             start=np.full(count, -1),
             stop=np.zeros(count, dtype=np.int64),
             node=np.empty(size, dtype=np.int32),
@@ -50,13 +42,6 @@ class Balls(NamedTuple):
             frontier=Frontier.of(graph, way),
             radius=radius,
         )
-        if table is not None:
-            order = np.lexsort((table.data, table.tocoo().row))
-            balls.start[:], balls.stop[:] = table.indptr[:-1], table.indptr[1:]
-            balls.node[: table.nnz] = table.indices[order]
-            balls.distance[: table.nnz] = table.data[order]
-            balls.used[0] = table.nnz
-        return balls
 
     def take_work(self) -> int:
         """Return the operations counted since the last call."""

@@ -5,16 +5,13 @@ from __future__ import annotations
 import math
 import threading
 from collections.abc import Iterator
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from cflg.arrays import Mask
 from cflg.engine.balls import Balls
 from cflg.points import Points
-from cflg.prepare.distances import bounded_distances
 from cflg.prepare.paths import OUT, Adjacency
 from cflg.prepare.reduce import Core
 from cflg.run import Run, log
@@ -37,9 +34,6 @@ Task = Iterator[Step]
 WIDEST = 1.01
 """The largest radius that a search may use."""
 
-_TABLE_NODES = 1_000
-"""Up to this size, igraph makes one table of distances. Beyond it, balls are grown on demand."""
-
 _POOL = 64_000_000
 """The pairs of nodes that all pools of balls may hold together, at 12 bytes each."""
 
@@ -56,6 +50,7 @@ class Board:
         self.cover: Points | None = None
         self.bound = 0
         self.notes: list[str] = []
+        self.capacity = _POOL // max(2, run.threads)  # of one task's pools of balls
         self._radius = max(WIDEST, core.generous)
         self._ceiling = ceiling - core.fixed
         self.solver_running = threading.Lock()  # held while there is a child process
@@ -94,22 +89,10 @@ class Board:
 
     def new_balls(self, way: int = OUT) -> Balls:
         """Return a pool of balls for one task."""
-        capacity = _POOL // max(2, self.run.threads)
-        return Balls.of(self.graph, self._radius, capacity, self._table, way)
+        return Balls.of(self.graph, self._radius, self.capacity, way)
 
     def new_rng(self, stream: int) -> np.random.Generator:
         return np.random.default_rng([self.run.seed, stream])
-
-    @cached_property
-    def _table(self) -> sparse.csr_array | None:
-        # Importing igraph can take half a second, which a short run cannot spare.
-        if (
-            self.core.graph.node_count > _TABLE_NODES
-            or self.run.time_limit < 2
-            or self.graph.one_way.any()
-        ):
-            return None
-        return bounded_distances(self.core.graph, self._radius)
 
     def _halt_if_settled(self) -> None:
         target = None if self.run.target is None else self.run.target - self.core.fixed

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import threading
 import time
 
@@ -12,13 +13,16 @@ from cflg.engine.balls import Balls
 from cflg.engine.bound.witnesses import Relaxation
 from cflg.engine.rough_cover import rough_cover
 from cflg.engine.search.episodes import Search
+from cflg.engine.search.terrain import Terrain
 from cflg.network import Network
 from cflg.prepare.paths import Adjacency
 from cflg.prepare.reduce import reduce
 from cflg.problem import Problem
-from cflg.run import Run, log
+from cflg.run import Run
 from cflg.setcover.local_search import find_cover
 from cflg.setcover.tree import Tree
+
+_notices = logging.getLogger("cflg.notice")
 
 _loaded = threading.Event()
 
@@ -31,7 +35,7 @@ class _Announcer(event.Listener):
     def on_start(self, _: event.Event) -> None:
         if self.since is None:
             self.since = time.monotonic()
-            log.warning("compiling the kernels, once: this takes about 20 s and is off the clock")
+            _notices.info("compiling the kernels, once: this takes about 30 s and is off the clock")
 
     def on_end(self, _: event.Event) -> None:
         pass
@@ -56,7 +60,7 @@ def _call_every_kernel() -> None:
     core, rng, halt = reduce(problem), np.random.default_rng(0), np.zeros(1, dtype=bool)
     graph = Adjacency.of(core.graph)
     balls = Balls.of(graph, core.generous, 1000)
-    search = Search(graph, balls, rng, halt)
+    search = Search(Terrain.of(core.graph, core.generous, 1000), rng, halt)
     search.improve(1000, 1)
     core.lift(search.points)
     relaxation = Relaxation(graph, balls, core.generous, rng, halt)

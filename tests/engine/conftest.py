@@ -4,6 +4,7 @@ from oracle import point_distances
 
 import cflg
 from cflg.engine.balls import Balls
+from cflg.engine.search.terrain import Terrain
 from cflg.points import Points
 from cflg.prepare.graph import scale
 from cflg.prepare.paths import Adjacency
@@ -13,12 +14,16 @@ from cflg.problem import Problem
 class World:
     """A random multigraph with no edge longer than δ = 1, and slow distances on it."""
 
-    def __init__(self, seed, capacity):
+    def __init__(self, seed, capacity, one_way=0.0):
         self.rng = rng = np.random.default_rng(seed)
         edges = [(*rng.integers(12, size=2).tolist(), rng.uniform(0.05, 1)) for _ in range(20)]
         self.edges = edges
-        self.problem = Problem.define(cflg.Network.from_edges(edges), 1)
-        self.graph = Adjacency.of(scale(self.problem).graph)
+        self.one_way = rng.random(len(edges)) < one_way if one_way else None
+        network = cflg.Network.from_edges(edges, one_way=self.one_way)
+        self.problem = Problem.define(network, 1, direction="from" if one_way else "ignore")
+        graph = scale(self.problem).graph
+        self.graph = Adjacency.of(graph)
+        self.terrain = Terrain.of(graph, 1 + 1e-9, capacity)
         self.balls = Balls.of(self.graph, 1 + 1e-9, capacity)
 
     def places(self, count):
@@ -33,10 +38,16 @@ class World:
 
     def distances(self, these, those):
         pairs = [list(zip(points.edge, points.offset, strict=True)) for points in (these, those)]
-        return point_distances(self.edges, *pairs)
+        return point_distances(self.edges, *pairs, self.one_way)
 
 
 @pytest.fixture(params=range(8))
 def world(request):
     """Every other world has a pool of balls so small that it is often emptied."""
     return World(request.param, 20 if request.param % 2 else 1000)
+
+
+@pytest.fixture(params=range(12))
+def any_world(request):
+    """As `world`, with none, a third or two thirds of the edges one-way."""
+    return World(request.param, 20 if request.param % 2 else 1000, request.param % 3 / 3)

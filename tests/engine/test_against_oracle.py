@@ -9,8 +9,9 @@ import cflg
 SCALES = [1, 0.1, 1e-6, 1e6]
 
 
-def solve(edges, delta, **options):
-    return cflg.solve(cflg.Network.from_edges(edges), delta, threads=1, work_limit=20, **options)
+def solve(edges, delta, one_way=None, **options):
+    network = cflg.Network.from_edges(edges, one_way=one_way)
+    return cflg.solve(network, delta, threads=1, work_limit=20, **options)
 
 
 @pytest.mark.parametrize("block", range(8))
@@ -77,3 +78,59 @@ def test_sites_at_the_users_nodes_only():
         result = solve(edges, delta, sites="nodes")
         assert result.count == result.lower_bound == optimum(edges, delta, None, [], ends), seed
         assert all((f.edge, f.offset) in ends for f in result.facilities), seed
+
+
+def assert_proven(result, expected, seed):
+    assert (result.count, result.lower_bound) == (expected, expected), seed
+    assert set(result.notes) <= set(result._problem.notes), seed
+
+
+@pytest.mark.parametrize("direction", ["from", "to"])
+def test_one_way_edges(direction):
+    for seed in range(200):
+        rng = np.random.default_rng(seed)
+        edges, delta = random_edges(rng, 8, 14, 7), int(rng.integers(1, 7))
+        travel = {"one_way": rng.random(len(edges)) < rng.random(), "direction": direction}
+        factor = SCALES[seed % 4]
+        result = solve(scaled(edges, factor), delta * factor, **travel)
+        assert_proven(result, optimum(edges, delta, **travel), seed)
+
+
+@pytest.mark.parametrize("direction", ["from", "to"])
+def test_one_way_edges_with_subsets_and_points(direction):
+    infeasible = 0
+    for seed in range(200):
+        rng = np.random.default_rng(seed)
+        edges, delta = random_edges(rng, 6, 11, 7), int(rng.integers(2, 9))
+        travel = {"one_way": rng.random(len(edges)) < 0.5, "direction": direction}
+        demand, sites = random_subset(rng, edges), random_subset(rng, edges)
+        existing = random_points(rng, edges, 2)
+        places = random_points(rng, edges, 20) if seed % 3 == 0 else []
+        homes = random_points(rng, edges, 9) if seed % 5 < 2 else []
+        demand, sites = [] if homes else demand, [] if places else sites
+        expected = optimum(edges, delta, demand, sites, places, existing, homes, **travel)
+        factor = SCALES[seed % 4]
+        places, existing, homes = (
+            [(edge, offset * factor) for edge, offset in points]
+            for points in (places, existing, homes)
+        )
+        scope = {"demand": homes or demand, "sites": places or sites, "existing": existing}
+        if expected is None:
+            infeasible += 1
+            with pytest.raises(cflg.InfeasibleError):
+                solve(scaled(edges, factor), delta * factor, **scope, **travel)
+        else:
+            result = solve(scaled(edges, factor), delta * factor, **scope, **travel)
+            assert_proven(result, expected, seed)
+    assert 5 < infeasible < 120
+
+
+def test_a_direction_changes_nothing_where_no_edge_is_one_way():
+    for seed in range(20):
+        edges = random_edges(np.random.default_rng(seed), 9, 14, 7)
+        plain, *directed = (
+            solve(edges, 3, [False] * len(edges), direction=way) for way in ("ignore", "from", "to")
+        )
+        for result in directed:
+            assert list(result.facilities) == list(plain.facilities), seed
+            assert result.lower_bound == plain.lower_bound, seed

@@ -48,8 +48,9 @@ def test_least_covered_points_are_the_least_covered(world):
     assert (share <= sampled.reshape(-1, 100).min(axis=1) + 1e-12).all()
 
 
-def test_gaps_and_losses_stay_true_as_facilities_move(world, halt):
-    search = Search(world.graph, world.balls, world.rng, halt)
+def test_gaps_and_losses_stay_true_as_facilities_move(any_world, halt):
+    world = any_world
+    search = Search(world.terrain, world.rng, halt)
     for work in (0, 3000, 30_000):
         search.restart(world.places(4), work)
         cover, points = search._state.cover, search.points
@@ -60,8 +61,9 @@ def test_gaps_and_losses_stay_true_as_facilities_move(world, halt):
             assert cover.loss[facility] == cover.weight[sorted(lost)].sum()
 
 
-def test_the_best_place_beats_every_sampled_one(world, halt):
-    search = Search(world.graph, world.balls, world.rng, halt)
+def test_the_best_place_beats_every_sampled_one(any_world, halt):
+    world = any_world
+    search = Search(world.terrain, world.rng, halt)
     while search.is_cover or not len(search.points):
         search.restart(world.places(2), 0)
     state, gaps = search._state, gaps_of(world, search.points)
@@ -74,15 +76,15 @@ def test_the_best_place_beats_every_sampled_one(world, halt):
     sampled = [closed(grid[index : index + 1]) for index in range(len(grid))]
     assert gaps
     for chosen in gaps:
-        edge, offset = compiled_best_place(*state[:4], state.dice, chosen)
+        edge, offset = compiled_best_place(*state[:3], state.dice, chosen)
         found = closed(Points(np.array([edge]), np.array([offset])))
         assert chosen in found
         rivals = [state.cover.weight[edges].sum() for edges in sampled if chosen in edges]
         assert state.cover.weight[found].sum() >= max(rivals)
 
 
-def test_the_rough_cover_is_a_cover(world):
-    assert check(world.problem, rough_cover(world.problem)).covered
+def test_the_rough_cover_is_a_cover(any_world):
+    assert check(any_world.problem, rough_cover(any_world.problem)).covered
 
 
 def test_tightening_never_widens_the_radius(world):

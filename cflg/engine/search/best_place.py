@@ -14,8 +14,9 @@ from numpy.typing import NDArray
 from cflg.arrays import Floats, Ints
 from cflg.compiled.dice import Dice, roll
 from cflg.compiled.jit import step, trailing_zeros
-from cflg.engine.balls import Balls, fetch
+from cflg.engine.balls import fetch
 from cflg.engine.search.residuals import Coverage
+from cflg.engine.search.terrain import Links, Terrain
 from cflg.prepare.graph import NOISE
 from cflg.prepare.paths import Adjacency, forget, offer, pending, settle
 
@@ -64,47 +65,46 @@ class Survey(NamedTuple):
 
 @step
 def best_place(
-    graph: Adjacency, balls: Balls, cover: Coverage, survey: Survey, dice: Dice, chosen: int
+    terrain: Terrain, cover: Coverage, survey: Survey, dice: Dice, chosen: int
 ) -> tuple[int, float]:
     """Return the edge and offset, or an edge of −1 if no site closes the chosen gap."""
+    hosts, lengths, work = terrain.hosts, terrain.graph.lengths, terrain.outward.work
     rows = 1
-    for gap in range(_gather(graph, balls, cover, survey, dice, chosen)):
-        rows = _measure(graph, balls, cover, survey, gap, rows)
+    for gap in range(_gather(terrain, cover, survey, dice, chosen)):
+        rows = _measure(terrain, cover, survey, gap, rows)
         if gap == 0:
-            rows = _add_neighbours(graph, survey, rows)
+            rows = _add_neighbours(hosts, survey, rows)
 
     best, ties, best_edge, best_offset = 0, 0, -1, 0.0
     for row in range(1, rows):
         if not survey.closes[row] & 1:
             break
         node = survey.nodes[row]
-        balls.work[0] += 2 * (graph.starts[node + 1] - graph.starts[node])
-        for arc in range(graph.starts[node], graph.starts[node + 1]):
-            other, edge = survey.row[graph.arc_node[arc]], graph.arc_edge[arc]
-            if other < row or survey.gain[row] + survey.gain[other] < best or not graph.sites[edge]:
+        work[0] += 2 * (hosts.starts[node + 1] - hosts.starts[node])
+        for arc in range(hosts.starts[node], hosts.starts[node + 1]):
+            other, edge = survey.row[hosts.arc_node[arc]], hosts.arc_edge[arc]
+            if other < row or survey.gain[row] + survey.gain[other] < best:
                 continue
             if (
                 survey.gain[row] + _weight(survey, survey.closes[other] & ~survey.closes[row])
                 < best
             ):
                 continue
-            balls.work[0] += 30
-            gain, along = _sweep(survey, dice, row, other, graph.arc_length[arc])
+            work[0] += 30
+            gain, along = _sweep(survey, dice, row, other, lengths[edge])
             if gain >= best:
                 ties = ties + 1 if gain == best else 1
                 if roll(dice, ties) == 0:
                     best, best_edge = gain, edge
-                    forward = graph.ends[edge, 0] == node
-                    best_offset = along if forward else graph.lengths[edge] - along
+                    forward = hosts.ends[edge, 0] == node
+                    best_offset = along if forward else lengths[edge] - along
     for row in range(1, rows):
         survey.row[survey.nodes[row]] = 0
     return best_edge, best_offset
 
 
 @step
-def _gather(
-    graph: Adjacency, balls: Balls, cover: Coverage, survey: Survey, dice: Dice, chosen: int
-) -> int:
+def _gather(terrain: Terrain, cover: Coverage, survey: Survey, dice: Dice, chosen: int) -> int:
     """List the gaps to weigh: all of them when they are few, else a sample of those nearby."""
     survey.gaps[0] = chosen
     count = 1
@@ -114,10 +114,10 @@ def _gather(
                 survey.gaps[count] = cover.gaps[slot]
                 count += 1
         return count
-    settled = 0
-    offer(balls.frontier, graph.ends[chosen, 0], 0.0)
-    while pending(balls.frontier):
-        node = settle(graph, balls.frontier, 2.0)
+    graph, frontier, settled = terrain.graph, terrain.frontier, 0
+    offer(frontier, graph.ends[chosen, 0], 0.0)
+    while pending(frontier):
+        node = settle(graph, frontier, 2.0)
         survey.listed[settled] = node
         settled += 1
         for arc in range(graph.starts[node], graph.starts[node + 1]):
@@ -127,36 +127,34 @@ def _gather(
                 if slot < WIDTH:
                     survey.gaps[slot] = edge
                 count += 1
-    forget(balls.frontier, survey.listed, settled)
-    balls.work[0] += 30 * settled
+    forget(frontier, survey.listed, settled)
+    terrain.outward.work[0] += 30 * settled
     return min(count, WIDTH)
 
 
 @step
-def _measure(
-    graph: Adjacency, balls: Balls, cover: Coverage, survey: Survey, gap: int, rows: int
-) -> int:
+def _measure(terrain: Terrain, cover: Coverage, survey: Survey, gap: int, rows: int) -> int:
     """Find a gap's leeway at each row. Gap 0 makes the rows. Return how many there are."""
-    edge = survey.gaps[gap]
-    length = graph.lengths[edge]
+    graph, balls, edge = terrain.graph, terrain.inward, survey.gaps[gap]
+    a, b, length = terrain.needs.ends[edge, 0], terrain.needs.ends[edge, 1], graph.lengths[edge]
     survey.weight[gap], survey.length[gap] = cover.weight[edge], length
     # What a new facility must bring to one end, if the other end keeps what it has.
-    need_a = max(0.0, length - cover.residual[graph.ends[edge, 1], 0])
-    need_b = max(0.0, length - cover.residual[graph.ends[edge, 0], 0])
+    need_a = max(0.0, length - cover.residual[b, 0])
+    need_b = max(0.0, length - cover.residual[a, 0])
 
     listed = 0
-    start, stop = fetch(graph, balls, graph.ends[edge, 0])
+    start, stop = fetch(graph, balls, a)
     for at in range(start, stop):
         node = balls.node[at]
         if gap == 0 or survey.row[node]:
-            survey.first[node] = cover.radius - balls.distance[at]
+            survey.first[node] = cover.reach[a] - balls.distance[at]
             survey.listed[listed] = node
             listed += 1
-    start, stop = fetch(graph, balls, graph.ends[edge, 1])
+    start, stop = fetch(graph, balls, b)
     for at in range(start, stop):
         node = balls.node[at]
         if gap == 0 or survey.row[node]:
-            at_a, at_b = survey.first[node], cover.radius - balls.distance[at]
+            at_a, at_b = survey.first[node], cover.reach[b] - balls.distance[at]
             survey.first[node] = -np.inf
             leeway = max(at_a - need_a, at_b - need_b, (at_a + at_b - length) / 2)
             if leeway >= -_SLIP:
@@ -192,13 +190,13 @@ def _add_row(survey: Survey, node: int, rows: int) -> int:
 
 
 @step
-def _add_neighbours(graph: Adjacency, survey: Survey, rows: int) -> int:
+def _add_neighbours(hosts: Links, survey: Survey, rows: int) -> int:
     """Add rows for the far ends of the edges from which the chosen gap can be closed."""
     for row in range(1, rows):
         node = survey.nodes[row]
-        for arc in range(graph.starts[node], graph.starts[node + 1]):
-            if not survey.row[graph.arc_node[arc]]:
-                rows = _add_row(survey, graph.arc_node[arc], rows)
+        for arc in range(hosts.starts[node], hosts.starts[node + 1]):
+            if not survey.row[hosts.arc_node[arc]]:
+                rows = _add_row(survey, hosts.arc_node[arc], rows)
     return rows
 
 

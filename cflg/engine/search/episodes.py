@@ -14,11 +14,11 @@ import numpy as np
 from cflg.arrays import Floats, Ints, Mask
 from cflg.compiled.dice import Dice, dice_from, roll
 from cflg.compiled.jit import kernel, routine, step
-from cflg.engine.balls import Balls
 from cflg.engine.search.best_place import Survey, best_place
 from cflg.engine.search.residuals import NOBODY, Coverage, mark_gap, reweigh, switch
+from cflg.engine.search.terrain import Terrain
 from cflg.points import Points
-from cflg.prepare.paths import Adjacency, forget, offer, pending, settle
+from cflg.prepare.paths import forget, offer, pending, settle
 
 _WINDOW = 60
 """The facilities that one episode may move."""
@@ -41,8 +41,7 @@ class _Roster(NamedTuple):
 
 
 class _State(NamedTuple):
-    graph: Adjacency
-    balls: Balls
+    terrain: Terrain
     cover: Coverage
     survey: Survey
     roster: _Roster
@@ -54,15 +53,9 @@ class Search:
     """A set of facilities on a graph with no edge longer than δ, and the ways to improve it."""
 
     def __init__(
-        self,
-        graph: Adjacency,
-        balls: Balls,
-        rng: np.random.Generator,
-        halt: Mask,
-        radius: float = 1.0,
+        self, terrain: Terrain, rng: np.random.Generator, halt: Mask, radius: float = 1.0
     ) -> None:
-        graph = graph._replace(demand=graph.demand.copy())
-        cover = Coverage.empty(graph, radius)
+        cover = Coverage.empty(terrain, radius)
         room = len(cover.host)
         roster = _Roster(
             counters=np.zeros(4, dtype=np.int64),
@@ -73,7 +66,7 @@ class Search:
             saved_host=np.zeros(room, dtype=np.int64),
             saved_offset=np.zeros(room),
         )
-        self._state = _State(graph, balls, cover, Survey.of(graph), roster, dice_from(rng), halt)
+        self._state = _State(terrain, cover, Survey.of(terrain.graph), roster, dice_from(rng), halt)
 
     @property
     def points(self) -> Points:
@@ -107,7 +100,7 @@ class Search:
 @kernel
 def _improve(state: _State, hosts: Ints, offsets: Floats, work: int, patience: int) -> None:
     """Restart from the given places, if any, or else run episodes. One kernel compiles once."""
-    cover, roster, spent = state.cover, state.roster, state.balls.work
+    cover, roster, spent = state.cover, state.roster, state.terrain.outward.work
     until = spent[0] + work
     if len(hosts):
         _open_everything(cover, roster)
@@ -130,38 +123,41 @@ def _improve(state: _State, hosts: Ints, offsets: Floats, work: int, patience: i
 @routine
 def _wander(state: _State, size: int, moves: int, work: int) -> bool:
     """Move at most `size` facilities in the window until no gap is left. Say if that came about."""
-    graph, balls, cover, survey, roster, dice, halt = state
-    until, gap = balls.work[0] + work, -1
+    terrain, cover, survey, roster, dice, halt = state
+    spent = terrain.outward.work
+    until, gap = spent[0] + work, -1
     while True:
         if roster.counters[_SIZE] + (gap >= 0) > size:
             nudge = gap >= 0 and roll(dice, _NUDGE) == 0
-            neighbour = cover.visitor[graph.ends[gap, roll(dice, 2)], 0] if nudge else NOBODY
+            neighbour = (
+                cover.visitor[terrain.needs.ends[gap, roll(dice, 2)], 0] if nudge else NOBODY
+            )
             facility = _dismiss(roster, _leaver(roster, cover.loss, neighbour))
-            switch(graph, balls, cover, facility, False)
+            switch(terrain, cover, facility, False)
             cover.host[facility] = -1
             continue
         if gap >= 0:
-            edge, offset = best_place(graph, balls, cover, survey, dice, gap)
+            edge, offset = best_place(terrain, cover, survey, dice, gap)
             if edge >= 0:
-                switch(graph, balls, cover, _recruit(cover, roster, edge, offset), True)
+                switch(terrain, cover, _recruit(cover, roster, edge, offset), True)
             else:  # Only a site within the tolerance reaches it. That is left to the final repair.
-                graph.demand[gap] = False
+                cover.need[gap] = -np.inf
                 mark_gap(cover, gap, False)
             moves -= 1
-            balls.work[0] += 50
+            spent[0] += 50
         gaps = cover.gap_count[0]
-        if not gaps or not size or not moves or balls.work[0] > until or halt[0]:
+        if not gaps or not size or not moves or spent[0] > until or halt[0]:
             return gaps == 0
         if roster.counters[_SIZE] < size:
             gap = cover.gaps[gaps - 1]
         else:
             gap = _press_gaps(cover, dice)
-            balls.work[0] += size + gaps
+            spent[0] += size + gaps
 
 
 @routine
 def _replace_window(state: _State, hosts: Ints, offsets: Floats, count: int) -> None:
-    graph, balls, cover, _, roster, _, _ = state
+    terrain, cover, _, roster, _, _ = state
     for index in range(-roster.counters[_SIZE], count):
         arrives = index >= 0
         facility = (
@@ -169,7 +165,7 @@ def _replace_window(state: _State, hosts: Ints, offsets: Floats, count: int) -> 
             if arrives
             else _dismiss(roster, 0)
         )
-        switch(graph, balls, cover, facility, arrives)
+        switch(terrain, cover, facility, arrives)
         if not arrives:
             cover.host[facility] = -1
 
@@ -243,8 +239,13 @@ def _open_everything(cover: Coverage, roster: _Roster) -> None:
 @step
 def _open_window(state: _State) -> None:
     """Free the facilities nearest to a random one."""
-    graph, cover, roster, frontier = state.graph, state.cover, state.roster, state.balls.frontier
-    state.balls.work[0] += 100
+    graph, cover, roster, frontier = (
+        state.terrain.graph,
+        state.cover,
+        state.roster,
+        state.terrain.frontier,
+    )
+    state.terrain.outward.work[0] += 100
     facility = roll(state.dice, roster.counters[_TOP] + 1)
     if cover.host[facility] < 0:
         return
@@ -262,7 +263,7 @@ def _open_window(state: _State) -> None:
         if roster.counters[_SIZE] >= _WINDOW:
             break
     forget(frontier, cover.touched, settled)
-    state.balls.work[0] += 40 * settled
+    state.terrain.outward.work[0] += 40 * settled
 
 
 @step

@@ -3,6 +3,7 @@
 from cflg.engine.board import SECOND, WIDEST, Board, Step, Task
 from cflg.engine.search.episodes import Search
 from cflg.engine.search.polisher import Polisher
+from cflg.engine.search.terrain import Terrain
 
 _PATIENCE = 40
 """The moves for each facility in its window after which an episode gives up."""
@@ -34,8 +35,10 @@ class Improver:
     """One search, which gives way to the prover the longer that it finds nothing."""
 
     def __init__(self, board: Board, stream: int) -> None:
-        self.board, self.rng, self.balls = board, board.new_rng(stream), board.new_balls()
-        self.main = Search(board.graph, self.balls, self.rng, board.halt)
+        self.board, self.rng = board, board.new_rng(stream)
+        self.terrain = Terrain.of(board.core.graph, WIDEST, board.capacity)
+        self.balls = self.terrain.outward
+        self.main = Search(self.terrain, self.rng, board.halt)
         self.spent = self.improved_at = 0
 
     @property
@@ -61,8 +64,8 @@ class Improver:
         """
         board, until = self.board, self.spent + work
         radius = 1 + (_TIGHTEST - 1) * ((WIDEST - 1) / (_TIGHTEST - 1)) ** self.rng.random()
-        loose = Search(board.graph, self.balls, self.rng, board.halt, radius)
-        polisher = Polisher(board, self.balls, self.rng)
+        loose = Search(self.terrain, self.rng, board.halt, radius)
+        polisher = Polisher(board, self.balls, self.rng, self.terrain)
         loose.restart(self.main.points, 0)
         while self.spent < until:
             loose.improve(SECOND // 40, _PATIENCE)

@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 
 from cflg.arrays import Floats, Ints, Mask
 from cflg.compiled.jit import step
-from cflg.engine.balls import Balls, fetch
+from cflg.engine.balls import fetch
+from cflg.engine.search.terrain import Terrain
 from cflg.prepare.graph import NOISE
-from cflg.prepare.paths import Adjacency
 
 NOBODY = 0
 """The number of no facility. Its loss collects the weight that belongs to none."""
@@ -27,12 +27,14 @@ class Coverage(NamedTuple):
     A node remembers only its nearest facilities. Forgetting one can hide a cover, never fake one.
     """
 
-    radius: float
+    reach: Floats  # by node: the residual there of a facility that stands on it
+    floor: Floats  # by node: its residual with no facility
+    need: Floats  # by edge: what the residuals at its ends must add up to
     host: Ints  # by facility: its edge, or −1 if the number is free
     offset: Floats
     loss: Ints
     visitor: NDArray[np.int32]  # by node: the facilities that reach it, nearest first
-    residual: Floats  # by node: their residuals, then −inf
+    residual: Floats  # by node: their residuals, then its floor
     weight: Ints  # by edge
     keepers: NDArray[np.int32]  # by edge: the one or two facilities that it cannot do without
     gaps: Ints  # the uncovered edges
@@ -42,20 +44,25 @@ class Coverage(NamedTuple):
     seen: Mask  # workspace, by node
 
     @classmethod
-    def empty(cls, graph: Adjacency, radius: float) -> Coverage:
+    def empty(cls, terrain: Terrain, radius: float) -> Coverage:
+        graph = terrain.graph
         nodes, edges = len(graph.starts) - 1, len(graph.lengths)
+        real = nodes - len(terrain.stand_ins)
+        floor = np.where(np.arange(nodes) < real, -np.inf, 0.0)
         depth = int(np.clip(4_000_000 // nodes, 8, 64))
         demand = np.flatnonzero(graph.demand)
         gaps, gap_slot = np.zeros(edges, dtype=np.int64), np.full(edges, -1)
         gaps[: len(demand)], gap_slot[demand] = demand, np.arange(len(demand))
         room = 2 * edges + 4
         return cls(
-            radius=radius,
+            reach=np.append(np.full(real, radius), terrain.stand_ins),
+            floor=floor,
+            need=graph.lengths - NOISE,
             host=np.full(room, -1),
             offset=np.zeros(room),
             loss=np.zeros(room, dtype=np.int64),
             visitor=np.zeros((nodes, depth), dtype=np.int32),
-            residual=np.full((nodes, depth), -np.inf),
+            residual=np.repeat(floor[:, None], depth, axis=1),
             weight=np.ones(edges, dtype=np.int64),
             keepers=np.zeros((edges, 2), dtype=np.int32),
             gaps=gaps,
@@ -67,13 +74,15 @@ class Coverage(NamedTuple):
 
 
 @step
-def switch(graph: Adjacency, balls: Balls, cover: Coverage, facility: int, on: bool) -> None:
+def switch(terrain: Terrain, cover: Coverage, facility: int, on: bool) -> None:
     """Count a facility in or out, at its `host` and `offset`."""
+    graph, needs, balls = terrain.graph, terrain.needs, terrain.outward
     edge, offset = cover.host[facility], cover.offset[facility]
     touched = 0
     for side in range(2):
-        reach = cover.radius - (graph.lengths[edge] - offset if side else offset)
-        start, stop = fetch(graph, balls, graph.ends[edge, side])
+        end = terrain.hosts.ends[edge, side]
+        reach = cover.reach[end] - (graph.lengths[edge] - offset if side else offset)
+        start, stop = fetch(graph, balls, end)
         for at in range(start, stop):
             node, residual = balls.node[at], reach - balls.distance[at]
             if residual < -NOISE:
@@ -88,11 +97,10 @@ def switch(graph: Adjacency, balls: Balls, cover: Coverage, facility: int, on: b
     for index in range(touched):
         node = cover.touched[index]
         cover.seen[node] = False
-        balls.work[0] += 3 * (graph.starts[node + 1] - graph.starts[node])
-        for arc in range(graph.starts[node], graph.starts[node + 1]):
-            edge, other = graph.arc_edge[arc], graph.arc_node[arc]
-            if graph.demand[edge] and not cover.seen[other]:
-                _review(cover, edge, node, other, graph.arc_length[arc] - NOISE)
+        balls.work[0] += 3 * (needs.starts[node + 1] - needs.starts[node])
+        for arc in range(needs.starts[node], needs.starts[node + 1]):
+            if not cover.seen[needs.arc_node[arc]]:
+                _review(cover, needs.arc_edge[arc], node, needs.arc_node[arc])
 
 
 @step
@@ -153,14 +161,14 @@ def _strike(cover: Coverage, node: int, facility: int) -> int:
     while at < last and visitor[node, at + 1] != NOBODY:
         visitor[node, at], residuals[node, at] = visitor[node, at + 1], residuals[node, at + 1]
         at += 1
-    visitor[node, at], residuals[node, at] = NOBODY, -np.inf
+    visitor[node, at], residuals[node, at] = NOBODY, cover.floor[node]
     return rank
 
 
 @step
-def _review(cover: Coverage, edge: int, a: int, b: int, need: float) -> None:
+def _review(cover: Coverage, edge: int, a: int, b: int) -> None:
     """Work out afresh whether an edge is covered, and which facilities it depends on."""
-    residual = cover.residual
+    residual, need = cover.residual, cover.need[edge]
     is_gap = residual[a, 0] + residual[b, 0] < need
     at_a, at_b = cover.visitor[a, 0], cover.visitor[b, 0]
     shared = int(at_a == at_b)
