@@ -18,7 +18,10 @@ class World:
         self.rng = rng = np.random.default_rng(seed)
         edges = [(*rng.integers(12, size=2).tolist(), rng.uniform(0.05, 1)) for _ in range(20)]
         self.edges = edges
-        self.one_way = rng.random(len(edges)) < one_way if one_way else None
+        self.one_way = None
+        if one_way:  # Each node gets a site of its own, as the reductions give one to a tail.
+            self.one_way = np.append(rng.random(len(edges)) < one_way, np.zeros(12, dtype=bool))
+            edges += [(node, node, 0.0) for node in range(12)]
         network = cflg.Network.from_edges(edges, one_way=self.one_way)
         self.problem = Problem.define(network, 1, direction="from" if one_way else "ignore")
         graph = scale(self.problem).graph

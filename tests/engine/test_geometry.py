@@ -18,6 +18,9 @@ compiled_best_place = numba.njit(lambda *arguments: best_place(*arguments))
 
 
 def gaps_of(world, facilities):
+    """To the search, offset 0 on a one-way edge is just past the tail."""
+    inside = world.graph.one_way[facilities.edge] * 1e-11
+    facilities = Points(facilities.edge, np.maximum(facilities.offset, inside))
     return {gap.edge for gap in check(world.problem, facilities).uncovered}
 
 
