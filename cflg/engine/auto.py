@@ -29,9 +29,7 @@ def search_cover(problem: Problem, run: Run, seconds: float) -> Points:
         return complete(problem, Team(problem, run, _plan).solve().points)
 
 
-def _plan(board: Board) -> list[list[Task]]:
-    """Return each thread's tasks: one proves, and the others search, each with its own seed."""
-    searches = min(board.run.threads - 1, max(1, _MOST_EDGES // board.core.graph.edge_count))
-    if not searches:
-        return [[lower_count(board, 1), raise_bound(board, 0)]]
-    return [[raise_bound(board, 0)], *([lower_count(board, 1 + n)] for n in range(searches))]
+def _plan(board: Board) -> list[Task]:
+    """Return the prover, and a search with its own seed for each other thread."""
+    searches = max(1, min(board.run.threads - 1, _MOST_EDGES // board.core.graph.edge_count))
+    return [*(lower_count(board, 1 + n) for n in range(searches)), raise_bound(board, 0)]

@@ -4,32 +4,21 @@ from __future__ import annotations
 
 import math
 import threading
-from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from cflg.arrays import Mask
 from cflg.engine.balls import Balls
+from cflg.engine.crew import SECOND, Step, Task, share
 from cflg.points import Points
 from cflg.prepare.paths import OUT, Adjacency
 from cflg.prepare.reduce import Core
+from cflg.result import relative_gap
 from cflg.run import Run, log
 from cflg.setcover.instance import round_up
 
-SECOND = 200_000_000
-"""The unit of work: about the operations that one core does in a second."""
-
-
-class Step(NamedTuple):
-    """The operations that a task just did, and how dearly they count against its next turn."""
-
-    work: int
-    price: float = 1.0
-
-
-Task = Iterator[Step]
-"""A job that yields after each short step."""
+__all__ = ["SECOND", "WIDEST", "Board", "Step", "Task"]
 
 WIDEST = 1.01
 """The largest radius that a search may use."""
@@ -44,11 +33,14 @@ class Board:
     `halt` is raised when the two meet or the run must end. Kernels watch it.
     """
 
+    share = staticmethod(share)
+
     def __init__(self, core: Core, run: Run, halt: Mask, ceiling: float = math.inf) -> None:
         self.core, self.run, self.halt = core, run, halt
         self.graph = Adjacency.of(core.graph)
         self.cover: Points | None = None
         self.bound = 0
+        self.record: Any = None  # why the bound holds, if the run wants a proof
         self.notes: list[str] = []
         self.capacity = _POOL // max(2, run.threads)  # of one task's pools of balls
         self._radius = max(WIDEST, core.generous)
@@ -64,6 +56,15 @@ class Board:
         """The size of the best cover known, here or to the caller."""
         return min(self._ceiling, math.inf if self.cover is None else len(self.cover))
 
+    @property
+    def verdict(self) -> str | None:
+        """Either "optimal" or "gap" once the count and the bound are as close as was asked."""
+        count, bound, fixed = self.count, self.bound, self.core.fixed
+        if count <= bound:
+            return "optimal"
+        is_close = count < math.inf and relative_gap(count + fixed, bound + fixed) <= self.run.gap
+        return "gap" if is_close else None
+
     def offer(self, cover: Points) -> bool:
         """Keep a cover if it is no worse than the best. Say whether it is better."""
         with self._lock:
@@ -73,12 +74,18 @@ class Board:
             self._halt_if_settled()
         return better
 
-    def prove(self, value: float) -> None:
-        """Record that every cover has at least this many facilities."""
+    def prove(self, value: float, record: Any = None) -> None:
+        """Take it that every cover has at least this many facilities.
+
+        In a run that wants a proof, that counts only with a `record` of why.
+        """
+        if self.run.proof and record is None:
+            return
         with self._lock:
             if self.halt[0]:  # The step that gave this value may have been cut short.
                 return
-            self.bound = max(self.bound, round_up(value))
+            if round_up(value) > self.bound:
+                self.bound, self.record = round_up(value), record
             self._halt_if_settled()
 
     def note(self, message: str) -> None:
@@ -97,5 +104,5 @@ class Board:
     def _halt_if_settled(self) -> None:
         target = None if self.run.target is None else self.run.target - self.core.fixed
         decided = target is not None and (self.count <= target or self.bound > target)
-        if self.count <= self.bound or (decided and self.count < math.inf):
+        if self.verdict or (decided and self.count < math.inf):
             self.halt[0] = True

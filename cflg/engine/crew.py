@@ -1,71 +1,177 @@
-"""Threads that take turns at tasks, and count their work."""
+"""Runs tasks on threads, a step at a time, while the caller's thread keeps the clock."""
 
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from cflg.engine.board import SECOND, Task
 from cflg.run import Run
+
+SECOND = 200_000_000
+"""The unit of work: about the operations that one core does in a second."""
+
+_CREDIT = SECOND
+"""The most work, for each thread, that a task can save up while it has no use for more threads."""
+
+T = TypeVar("T")
+
+
+class Step(NamedTuple):
+    """The operations that a task just did, and how dearly they count against its next turn."""
+
+    work: int
+    price: float = 1.0
+    shared: tuple[Task, ...] = ()  # see `share`
+
+
+Task = Iterator[Step]
+"""A job that yields after each short step. It may go on with the next on another thread."""
+
+
+def share(tasks: Iterable[Generator[Step, None, T]]) -> Generator[Step, None, list[T]]:
+    """Hand tasks to any free threads, and return what they return once all have ended.
+
+    They start in order, and one starts only when those before it have a thread or have ended. They
+    must have no workspace in common. Their work counts against the task that waits for them.
+    """
+    results: dict[int, T] = {}
+
+    def keep(index: int, task: Generator[Step, None, T]) -> Task:
+        results[index] = yield from task
+
+    yield Step(0, shared=tuple(keep(index, task) for index, task in enumerate(tasks)))
+    return [results[index] for index in sorted(results)]
+
+
+@dataclass(eq=False)
+class _Account:
+    """A task of the plan, with all that it has shared out."""
+
+    ready: deque[_Job] = field(default_factory=deque)
+    spent: float = 0.0
+
+
+@dataclass(eq=False)
+class _Job:
+    task: Task
+    account: _Account
+    parent: _Job | None = None
+    awaited: int = 0
 
 
 class Crew:
-    """The workers of one solve. They stop at `halt`, which kernels watch too.
+    """The threads of one run. A free one takes a step for the task that has had the least work.
 
-    They raise it themselves at an error, and at the work limit once `has_answer` says so.
+    `halt` is raised when the run must end, and kernels watch it. The work limit raises it only
+    when `may_stop` says that there is an answer.
     """
 
-    def __init__(self, run: Run, has_answer: Callable[[], bool]) -> None:
-        self.run, self.has_answer = run, has_answer
+    def __init__(self, run: Run, may_stop: Callable[[], bool] = lambda: True) -> None:
+        self.run, self.may_stop = run, may_stop
         self.halt = np.zeros(1, dtype=bool)
-        self.work = 0
-        self.failure: BaseException | None = None
-        self.done = threading.Event()
+        self.spent = 0
+        self._accounts: list[_Account] = []
+        self._busy = 0
+        self._changed = threading.Condition()
+        self._done = threading.Event()
+        self._failure: BaseException | None = None
 
     @property
     def out_of_work(self) -> bool:
         limit = self.run.work_limit
-        return limit is not None and self.work >= limit * SECOND
+        return limit is not None and self.spent >= limit * SECOND
 
-    def start(self, plan: Callable[[], list[list[Task]]]) -> None:
-        """Return at once. A worker calls `plan` for each thread's tasks, and at last sets `done`."""
-        self._spawn(self._lead, plan)
+    @property
+    def stop_reason(self) -> str:
+        return "work_limit" if self.out_of_work else self.run.stop_reason
 
-    def _lead(self, plan: Callable[[], list[list[Task]]]) -> None:
+    def work(self, plan: Callable[[], list[Task]], watch: Callable[[], bool]) -> None:
+        """Run the plan's tasks until they end, a halt, Ctrl-C, or `watch` returns True.
+
+        The caller's thread only calls `watch`, every 10 ms, so nothing can hold up a time limit.
+        """
+        self._start(self._lead, plan)
         try:
-            mine, *others = plan()
-            threads = [self._spawn(self._take_turns, tasks) for tasks in others]
-            self._guarded(self._take_turns, mine)
-            for thread in threads:
-                thread.join()
-        except BaseException as error:
-            self.failure = error
+            while not (self._done.wait(0.01) or self.halt[0] or self.run.interrupted or watch()):
+                pass
         finally:
-            self.done.set()
+            self.halt[0] = True
+            self._done.wait(0.05)  # A worker that is in a long step ends soon after, on its own.
+        if self._failure:
+            raise self._failure
 
-    def _take_turns(self, tasks: list[Task]) -> None:
-        """Always go on with the task that has done the least work."""
-        spent = dict.fromkeys(tasks, 0.0)
-        while not self.halt[0]:
-            task = min(spent, key=spent.__getitem__)
-            work, price = next(task)
-            spent[task] += work * price
-            self.work += work
-            if self.out_of_work and self.has_answer():
+    def _lead(self, plan: Callable[[], list[Task]]) -> None:
+        try:
+            self._guarded(lambda: self._enrol(plan()))
+            others = [self._start(self._guarded, self._serve) for _ in range(self.run.threads - 1)]
+            self._guarded(self._serve)
+            for thread in others:
+                thread.join()
+        finally:
+            self._done.set()
+
+    def _enrol(self, tasks: list[Task]) -> None:
+        for task in tasks:
+            account = _Account()
+            account.ready.append(_Job(task, account))
+            self._accounts.append(account)
+
+    def _serve(self) -> None:
+        while job := self._take():
+            self._put_back(job, next(job.task, None))
+
+    def _take(self) -> _Job | None:
+        """Wait for a step to take. Return None when there will be no more."""
+        with self._changed:
+            while not self.halt[0]:
+                if ready := [account for account in self._accounts if account.ready]:
+                    turn = min(ready, key=lambda account: account.spent)
+                    for account in self._accounts:
+                        account.spent = max(account.spent, turn.spent - _CREDIT * self.run.threads)
+                    self._busy += 1
+                    return turn.ready.popleft()
+                if not self._busy:
+                    break
+                self._changed.wait()
+        return None
+
+    def _put_back(self, job: _Job, step: Step | None) -> None:
+        """Account for a step, or with None, for the end of a task."""
+        with self._changed:
+            account = job.account
+            self._busy -= 1
+            if step is not None:
+                self.spent += step.work
+                account.spent += step.work * step.price
+                job.awaited = len(step.shared)
+                jobs = [_Job(task, account, job) for task in step.shared] or [job]
+                account.ready.extendleft(reversed(jobs))
+                self._changed.notify(len(jobs) - 1)
+            elif job.parent:
+                job.parent.awaited -= 1
+                if not job.parent.awaited:
+                    account.ready.appendleft(job.parent)
+            if self.out_of_work and self.may_stop():
                 self.halt[0] = True
 
-    def _spawn(self, job: Callable[..., None], *arguments: object) -> threading.Thread:
-        thread = threading.Thread(target=self._guarded, args=(job, *arguments), daemon=True)
-        thread.start()
-        return thread
-
-    def _guarded(self, job: Callable[..., None], *arguments: object) -> None:
+    def _guarded(self, job: Callable[[], None]) -> None:
         """Hand a worker's error to the caller. After a halt, half-done steps may fail unheard."""
         try:
-            job(*arguments)
+            job()
         except BaseException as error:
             if not self.halt[0]:
-                self.failure = error
+                self._failure = error
             self.halt[0] = True
+        with self._changed:
+            self._changed.notify_all()
+
+    @staticmethod
+    def _start(job: Callable[..., None], *arguments: Any) -> threading.Thread:
+        thread = threading.Thread(target=job, args=arguments, daemon=True)
+        thread.start()
+        return thread

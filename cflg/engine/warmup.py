@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import logging
-import threading
 import time
+from collections.abc import Callable
 
 import numpy as np
 from numba.core import event
 
+from cflg.engine.balance import balance
 from cflg.engine.balls import Balls
 from cflg.engine.bound.witnesses import Relaxation
 from cflg.engine.rough_cover import rough_cover
@@ -24,7 +25,7 @@ from cflg.setcover.tree import Tree
 
 _notices = logging.getLogger("cflg.notice")
 
-_loaded = threading.Event()
+_loaded: set[Callable[[], None]] = set()
 
 
 class _Announcer(event.Listener):
@@ -41,22 +42,27 @@ class _Announcer(event.Listener):
         pass
 
 
-def load(run: Run) -> None:
-    """Make the kernels ready, from the disk cache or by compiling them."""
-    if _loaded.is_set():
+def load(run: Run, *others: Callable[[], None]) -> None:
+    """Make the kernels ready, from the disk cache or by compiling them.
+
+    Each of `others` calls the further kernels that some question needs.
+    """
+    missing = [caller for caller in (_call_every_kernel, *others) if caller not in _loaded]
+    if not missing:
         return
     announcer = _Announcer()
     with event.install_listener("numba:compile", announcer):
-        _call_every_kernel()
+        for caller in missing:
+            caller()
     if announcer.since is not None:
         run.started += time.monotonic() - announcer.since
-    _loaded.set()
+    _loaded.update(missing)
 
 
 def _call_every_kernel() -> None:
     edges = [(u, v, 1 + u * v / 7) for u in range(4) for v in range(u)]
     problem = Problem.define(Network.from_edges(edges), 0.8)
-    rough_cover(problem)
+    balance(problem, rough_cover(problem), lambda: False)
     core, rng, halt = reduce(problem), np.random.default_rng(0), np.zeros(1, dtype=bool)
     graph = Adjacency.of(core.graph)
     balls = Balls.of(graph, core.generous, 1000)
