@@ -22,7 +22,14 @@ import mip
 import numpy as np
 
 _SLACK = 1e-5
-"""Solvers differ on whether a solution at the cutoff counts, so theirs is set this much higher."""
+"""An objective that passes the cutoff by no more than this is at the cutoff."""
+
+_MARGIN = 0.5
+"""A solver's own cutoff is this much higher, and what it finds in between is dropped.
+
+With a margin near its tolerances, CBC often calls a program infeasible that has a solution at the
+cutoff. Half a unit is as far as can be from every whole objective.
+"""
 
 
 def load(
@@ -173,7 +180,7 @@ def solve(
     if start is not None:
         model.start = list(zip(model.vars, start.tolist(), strict=True))
     if cutoff < math.inf:
-        model.cutoff = cutoff + _SLACK
+        model.cutoff = cutoff + _MARGIN
     monitor.attach(model)
     seconds = deadline - time.monotonic()
     if seconds <= 0:
