@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import replace
-from os import PathLike
+import os
 from typing import Any
 
 import numpy as np
 
-from cflg.io.places.point_files import locate_shapes, read_facilities
-from cflg.io.places.subsets import load_demand, load_existing, load_sites
+from cflg.io.places.choice import Choice, all_points, edge_mask, own_columns
+from cflg.io.places.locating import locate_sheet
+from cflg.io.places.placer import Placer
+from cflg.io.places.point_files import open_places
+from cflg.io.places.sheets import Sheet
+from cflg.io.places.subsets import DEMAND, EXISTING, FACILITIES, SITES, as_sheet, choose
+from cflg.io.places.weights import weigh
 from cflg.io.solution import Solution
-from cflg.network import Network
-from cflg.points import Points, locate
-from cflg.problem import Problem
+from cflg.io.text.decoding import is_number
+from cflg.network import Network, with_loops
+from cflg.problem import Problem, parse_delta, require_network
 
 
 def define_problem(
@@ -29,55 +32,73 @@ def define_problem(
     max_snap: float | str | None = None,
 ) -> Problem:
     """Check and interpret the arguments of `cflg.solve`. With no delta, the problem's is 1."""
-    if isinstance(network, Network):
-        demand = _typed(network, demand, load_demand)
-        sites = _typed(network, sites, load_sites)
-        existing = _typed(network, existing, load_existing)
-        sites = _snapped(network, sites, "site")
-        existing = _snapped(network, existing, "existing facility")
-    radius = 1.0 if delta is None else delta
-    problem = Problem.define(
-        network, radius, demand=demand, sites=sites, existing=existing, direction=direction
+    require_network(network)
+    radius = None if delta is None else parse_delta(delta, network)
+    placer = Placer(network, radius, max_snap)
+    everything = [Choice("edges", np.arange(len(with_loops(network)[1])))]
+    needs = everything if demand is None else choose(demand, DEMAND, placer)
+    edges, edge_weights, parts = weigh(needs, weights, placer)
+    candidates = everything if sites is None else choose(sites, SITES, placer)
+    standing = [] if existing is None else choose(existing, EXISTING, placer)
+    return Problem(
+        network,
+        radius or 1.0,
+        edges,
+        edge_mask(candidates, network),
+        all_points(candidates),
+        all_points(standing),
+        parts=parts,
+        weights=edge_weights,
+        direction=direction,
+        notes=tuple(dict.fromkeys(placer.notes)),
+        site_columns=own_columns(candidates),
+        existing_columns=own_columns(standing),
     )
-    if weights is None:
-        return problem
-    values = np.asarray(weights, dtype=float)
-    if len(problem.parts):
-        return replace(problem, parts=replace(problem.parts, weight=values))
-    return replace(problem, weights=np.append(values, np.zeros(len(network.lone_nodes))))
 
 
 def given_facilities(
-    network: Network, facilities: Any, delta: Any = None, max_snap: Any = None
+    network: Network,
+    facilities: Any,
+    delta: float | str | None = None,
+    max_snap: float | str | None = None,
 ) -> Solution:
-    """Place whatever the user gave as the facilities to verify or draw."""
-    if isinstance(facilities, str | PathLike):
-        return read_facilities(facilities, network)
-    return Solution(locate_places(network, facilities))
+    """Place the facilities to verify or draw, with as much of their problem as they state."""
+    require_network(network)
+    placer = Placer(network, None if delta is None else parse_delta(delta, network), max_snap)
+    if isinstance(facilities, str | os.PathLike):
+        content: Any = open_places(facilities, placer, FACILITIES.layers)
+    else:
+        content = as_sheet(facilities, FACILITIES)
+    if isinstance(content, Solution):
+        return content
+    stated, arguments = None, {}
+    if content is None:
+        choices = choose(facilities, FACILITIES, placer)
+    else:
+        stated = _stated_delta(content)
+        placer.delta = placer.delta or stated
+        found = locate_sheet(content, placer, planned=True)
+        role = content.find("role")
+        roles = [""] * len(content) if role is None else content.texts(role)
+        stands = np.array(roles)[found.rows] == "existing"
+        choices, standing = [found.only(~stands)], found.only(stands)
+        if stands.any():
+            arguments = {"existing": standing.points, "existing_columns": own_columns([standing])}
+    return Solution(
+        all_points(choices),
+        stated,
+        arguments,
+        surveyed=any(np.isfinite(choice.snapped).any() for choice in choices),
+        notes=tuple(placer.notes),
+        columns=own_columns(choices),
+    )
 
 
-def _typed(network: Network, given: Any, load: Any) -> Any:
-    if not (isinstance(given, tuple) and given and all(isinstance(text, str) for text in given)):
-        return given
-    found = [load(text, network) for text in given]
-    if len(found) == 1:
-        return found[0]
-    if all(isinstance(part, Points) for part in found):
-        return Points.join(*found)
-    return np.concatenate([np.arange(network.edge_count)[part] for part in found])
-
-
-def locate_places(network: Network, places: Any, what: str = "facility") -> Points:
-    """Return the points for anything that `locate` takes, or for GIS points."""
-    return locate(network, _snapped(network, places, what), what)
-
-
-def _snapped(network: Network, places: Any, what: str) -> Any:
-    places = list(places) if isinstance(places, Iterator) else places
-    return locate_shapes(network, places, what) if _are_shapes(places) else places
-
-
-def _are_shapes(places: Any) -> bool:
-    """Say whether places are geopandas or shapely objects, without loading either library."""
-    items = places if isinstance(places, list | tuple | np.ndarray) else ()
-    return hasattr(places, "geom_type") or any(hasattr(item, "geom_type") for item in items)
+def _stated_delta(sheet: Sheet) -> float | None:
+    """Return the radius in a facility table, if all the rows that have one agree."""
+    if (column := sheet.find("delta")) is None:
+        return None
+    cells = list(filter(is_number, dict.fromkeys(sheet.texts(column))))
+    given = Sheet(sheet.source, cells, "delta", columns=[cells], delimiter=sheet.delimiter)
+    radii = {radius for radius in given.numbers(0, "delta").tolist() if 0 < radius < np.inf}
+    return radii.pop() if len(radii) == 1 else None

@@ -1,72 +1,189 @@
-"""Points that a file gives twice: as an offset along an edge, and as coordinates.
+"""Points that a sheet gives by name, as a node or an offset along an edge.
 
-Snapping the coordinates would lose digits, or take a point from a bridge to the street below.
-Trusting the offsets would miss that a point has been moved, or belongs to another network.
+It may give their coordinates too. Snapping those would lose digits, or take a point from a bridge
+to the street below. Trusting the names would miss that a point has been moved, that the edges have
+been numbered anew, or that the names are the user's own and mean nothing here.
 """
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+import math
+from collections import defaultdict
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
-from cflg.arrays import Floats, Mask
+from cflg.arrays import Floats, Ints, Mask
 from cflg.errors import InputError
-from cflg.io.geometry.crs import transform
+from cflg.io.geometry.crs import impossible, transform
 from cflg.io.geometry.geography import Geography, shares
-from cflg.io.geometry.nearest import snap_coordinates
-from cflg.network import Network
-from cflg.points import Points, _Locator
+from cflg.io.places.columns import EDGE, ENDS, NODE, has_offsets
+from cflg.io.places.placer import Placer
+from cflg.io.places.sheets import Sheet
+from cflg.io.places.systems import Coordinates
+from cflg.io.text.decoding import counted, whole_number
+from cflg.network import Network, with_loops
+from cflg.points import Facility, Points, _Locator
 
 _UNMOVED = 0.02
 """The metres by which rounding may have shifted a point's coordinates."""
 
 
-class Reading(NamedTuple):
-    """Coordinates in the network's system, and the system in which the file gave them."""
-
-    xy: Floats
-    crs: Any
-
-
-def reconcile(
-    network: Network, recorded: list[Any], readings: list[Reading], labels: list[str], source: str
-) -> Points:
-    """Keep each recorded place that all readings bear out, and snap the other points."""
-    locator, geography = _Locator(network), network.geography
-    found = [_try(locator, place) for place in recorded]
-    points = as_points([place or (0, 0.0) for place in found])
-    moved: Mask = np.array([place is None for place in found], dtype=bool)
-    expected = geography.positions(points.edge, shares(network, points.edge, points.offset))
-    xy = readings[0].xy.copy()
-    for reading in readings:
-        differs = _differs(reading, expected, geography)
-        xy[differs] = reading.xy[differs]
-        moved |= differs
-    snapped = snap_coordinates(network, xy[moved], np.array(labels)[moved], source)
-    points.edge[moved], points.offset[moved] = snapped.edge, snapped.offset
-    return points
-
-
-def as_points(found: list[tuple[int, float]]) -> Points:
-    """Return pairs of an edge and an offset as arrays."""
-    edges, offsets = zip(*found, strict=True) if found else ((), ())
-    return Points(np.array(edges, dtype=np.int64), np.array(offsets, dtype=np.float64))
-
-
-def _try(locator: _Locator, place: Any) -> tuple[int, float] | None:
-    try:
-        return None if place is None else locator.find(place, "")
-    except InputError:
+def named_points(sheet: Sheet, placer: Placer) -> Points | None:
+    """Return the points of a sheet with no coordinates, or None if it does not name any."""
+    network, places = placer.network, _places(sheet)
+    if places is None:
         return None
+    if not has_offsets(sheet):
+        places = _respelt(places, sheet, placer)
+    locator, between = _Locator(network), None
+    found, renumbered = [], 0
+    for row, place in enumerate(places):
+        try:
+            found.append(locator.find(place, sheet.place(row)))
+        except InputError:
+            between = between or edges_between(network)
+            if (moved := _by_ends(place, between, network)) is None:
+                raise
+            found.append(locator.find(moved, sheet.place(row)))
+            renumbered += 1
+    if renumbered:
+        placer.note(
+            sheet.source,
+            f"found {counted(renumbered, 'point')} by u and v, since the edge has another number",
+        )
+    return _as_points(found)
 
 
-def _differs(reading: Reading, expected: Floats, geography: Geography) -> Mask:
+def confirmed_points(
+    sheet: Sheet, rows: Ints, readings: list[Coordinates], placer: Placer
+) -> tuple[Points, Mask, Floats]:
+    """Return the named points, which of them every reading bears out, and where the others are."""
+    network, xy = placer.network, readings[-1].xy
+    xy = np.where(np.isnan(readings[-1].given).any(axis=1, keepdims=True), readings[0].xy, xy)
+    points = Points(np.zeros(len(rows), dtype=np.int64), np.zeros(len(rows)))
+    valid = np.zeros(len(rows), dtype=bool)
+    if (places := _places(sheet)) is None:
+        return points, valid, xy
+    locator = _Locator(network)
+    for index, row in enumerate(rows.tolist()):
+        with suppress(InputError):
+            points.edge[index], points.offset[index] = locator.find(places[row], "")
+            valid[index] = True
+    if not has_offsets(sheet):
+        agrees = ~_differs(readings[-1], points, network) & ~np.isnan(readings[-1].given[:, 0])
+        return points, valid & agrees, xy
+    doubtful = np.flatnonzero(~valid | _differs(readings[0], points, network))
+    offsets = sheet.numbers(sheet.find("offset") or 0, "offset")[rows[doubtful]]
+    which, edges = _by_offset(readings[0].xy[doubtful], offsets, placer)
+    points.edge[doubtful[which]], points.offset[doubtful[which]] = edges, offsets[which]
+    valid[doubtful[which]] = True
+    named = valid.copy()
+    for reading in readings:
+        differs = named & _differs(reading, points, network)
+        xy[differs] = reading.xy[differs]
+        valid &= ~differs
+    return points, valid, xy
+
+
+def edges_between(network: Network) -> dict[frozenset[str], list[int]]:
+    """Return the edges by the names of their ends."""
+    names, between = list(map(str, network.names)), defaultdict(list)
+    for edge, (u, v) in enumerate(network.ends.tolist()):
+        between[frozenset((names[u], names[v]))].append(edge)
+    return dict(between)
+
+
+def _places(sheet: Sheet) -> list[Any] | None:
+    """Return the rows as places for `locate`, if they name nodes or offsets along edges."""
+    edge, offset, node = sheet.find(*EDGE), sheet.find("offset"), sheet.find(*NODE, "osmid")
+    if not sheet.header and len(sheet.columns) == 1:
+        node = 0
+    elif not sheet.header and len(sheet.columns) == 2 and all(map(str.isdecimal, sheet.texts(0))):
+        edge, offset = 0, 1
+    if edge is None or offset is None:
+        return None if node is None else sheet.texts(node)
+    numbers = [
+        (cell or None) if (n := whole_number(cell)) is None else n for cell in sheet.texts(edge)
+    ]
+    # A row that was added by hand may have coordinates alone.
+    offsets = [None if math.isnan(at) else at for at in sheet.numbers(offset, "offset").tolist()]
+    if ends := sheet.find_pair(ENDS):
+        return list(map(Facility, numbers, *map(sheet.texts, ends), offsets))
+    return list(zip(numbers, offsets, strict=True))
+
+
+def _respelt(places: list[Any], sheet: Sheet, placer: Placer) -> list[Any]:
+    """Find the nodes whose names a spreadsheet took for numbers, so that 007.10 became 7.1."""
+    names = set(map(str, placer.network.names))
+    unknown = {place for place in places if isinstance(place, str) and place not in names}
+    if not unknown:
+        return places
+    alike = defaultdict(list)
+    for name in names:
+        alike[_number(name)].append(name)
+    meant = {text: alike[_number(text)][0] for text in unknown if len(alike[_number(text)]) == 1}
+    for text in sorted(meant)[:1]:
+        example = f'such as "{text}" with "{meant[text]}"'
+        placer.note(sheet.source, f"matched {counted(len(meant), 'node')} by number, {example}")
+    return [meant.get(place, place) for place in places]
+
+
+def _number(text: str) -> float | str:
+    """Return the number that text spells, if a float holds all its digits."""
+    try:
+        return float(text) if abs(float(text)) < 1e15 else text
+    except ValueError:
+        return text
+
+
+def _by_ends(
+    place: Any, between: dict[frozenset[str], list[int]], network: Network
+) -> tuple[int, float] | None:
+    """Return a facility's place on the only edge between its ends, which may run the other way."""
+    if not isinstance(place, Facility) or place.offset is None:
+        return None
+    edges = between.get(frozenset((place.u, place.v)), [])
+    if len(edges) != 1:
+        return None
+    is_forward = str(network.names[network.ends[edges[0], 0]]) == place.u
+    return edges[0], place.offset if is_forward else float(network.lengths[edges[0]]) - place.offset
+
+
+def _by_offset(xy: Floats, offsets: Floats, placer: Placer) -> tuple[Ints, Ints]:
+    """Return the points that lie at their offset along some edge, and those edges."""
+    geography, lengths = placer.network.geography, with_loops(placer.network)[1]
+    possible = np.delete(np.arange(len(xy)), impossible(xy, geography.crs))
+    if not len(possible):
+        return possible, possible
+    near = placer.index.within(xy[possible], _slack(geography))
+    point, length = possible[near.point], lengths[near.curve]
+    error = np.abs(near.share * length - offsets[point]) * geography.lengths[near.curve]
+    fits = (
+        (error <= _slack(geography) * length) & (offsets[point] >= 0) & (offsets[point] <= length)
+    )
+    return point[fits], near.curve[fits]
+
+
+def _slack(geography: Geography) -> float:
+    return _UNMOVED if geography.crs else 1e-6 * float(geography.lengths.mean())
+
+
+def _differs(reading: Coordinates, points: Points, network: Network) -> Mask:
+    """Say which points are not where a reading has them. A blank one says nothing."""
+    geography = network.geography
     own = geography.crs
+    expected = geography.positions(points.edge, shares(network, points.edge, points.offset))
     candidates = [expected]
     if reading.crs is not None and own is not None and reading.crs != own:
         # A change of datum may not come back to where it began, so the same trip is made here.
         candidates.append(transform(transform(expected, own, reading.crs), reading.crs, own))
     flat = geography.flat(reading.xy)
     away = np.fmin.reduce([np.hypot(*(flat - geography.flat(xy)).T) for xy in candidates])
-    return away > (_UNMOVED if own else 1e-6 * geography.lengths.mean())
+    return ~(away <= _slack(geography)) & ~np.isnan(reading.given).any(axis=1)
+
+
+def _as_points(found: list[tuple[int, float]]) -> Points:
+    edges, offsets = zip(*found, strict=True) if found else ((), ())
+    return Points(np.array(edges, dtype=np.int64), np.array(offsets, dtype=np.float64))

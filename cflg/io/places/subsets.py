@@ -1,61 +1,154 @@
-"""Demand, sites and existing facilities as the command line names them: a file, filter or list."""
+"""Demand, sites and facilities as users name them: words, files, frames, shapes and lists."""
 
 from __future__ import annotations
 
-import logging
+import os
 import re
-from collections import defaultdict
-from typing import Any
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from cflg.arrays import Ints, Mask
 from cflg.errors import InputError
-from cflg.io.attributes import filter_edges
 from cflg.io.extras import require
-from cflg.io.files import is_present, plain_text
-from cflg.io.geometry.geography import geography_of
-from cflg.io.geometry.nearest import in_network_system
-from cflg.io.geometry.shapes import LINES, POINTS, crs_of, simple_parts
-from cflg.io.places.point_files import (
-    EDGE_COLUMNS,
-    END_COLUMNS,
-    as_solution,
-    find_pair,
-    has_points,
-    read_facilities,
-    read_places,
-    split_layer,
-)
+from cflg.io.files import is_present
+from cflg.io.geometry.shapes import LINES, POINTS, simple_parts
+from cflg.io.places.choice import Choice
+from cflg.io.places.columns import EDGE, ENDS, NODE, coordinate_columns
+from cflg.io.places.features import is_pandas, selected_edges, selects_features
+from cflg.io.places.filters import filter_edges, is_filter, only_excludes
+from cflg.io.places.locating import locate_sheet
+from cflg.io.places.overlay import overlaid_edges
+from cflg.io.places.placer import Placer
+from cflg.io.places.point_files import open_places, split_layer
+from cflg.io.places.recorded import edges_between
+from cflg.io.places.sheets import Sheet
 from cflg.io.solution import Solution
-from cflg.io.text.decoding import whole_number
-from cflg.io.text.delimited import Table
-from cflg.network import Network
+from cflg.io.text.decoding import counted, whole_number
+from cflg.network import Network, with_loops
 from cflg.points import Points, locate
-
-log = logging.getLogger("cflg")
-
-_ON_LINE = 1.0
-"""The metres within which an edge counts as lying on a line of another file."""
+from cflg.problem import edges_or_points
 
 
-def load_demand(text: str, network: Network) -> Ints | Mask:
-    """Return the edges that `--demand` names."""
-    edges = _edges_or_points(text, network, "--demand")
-    if isinstance(edges, Points):
-        raise InputError(f"{text}: this holds points, but demand is made of whole edges")
-    return edges
+_KEYWORDS = "nodes", "junctions"
 
 
-def load_sites(text: str, network: Network) -> Ints | Mask | Points | str:
-    """Return the edges or points that `--sites` names."""
-    return text if text == "nodes" else _edges_or_points(text, network, "--sites")
+class Role(NamedTuple):
+    """What places are for.
+
+    Attributes:
+        name: What to call them all in messages.
+        each: What to call one point.
+        layers: The kinds of layer that suit, best first. Only with "Line" may they be edges.
+    """
+
+    name: str
+    each: str
+    layers: tuple[str, ...]
+
+    @property
+    def takes_edges(self) -> bool:
+        return "Line" in self.layers
 
 
-def load_existing(text: str, network: Network) -> Points:
-    """Return the facilities of a file, or of a list of nodes and EDGE:OFFSET pairs."""
-    if is_present(split_layer(text)[0]):
-        return _all_facilities(read_facilities(text, network))
+DEMAND = Role("demand", "demand point", ("Polygon", "Line", "Point"))
+SITES = Role("sites", "site", ("Point", "Polygon", "Line"))
+EXISTING = Role("existing", "existing facility", ("Point", "Polygon"))
+FACILITIES = Role("facilities", "facility", ("Point", "Polygon"))
+
+
+def choose(given: Any, role: Role, placer: Placer) -> list[Choice]:
+    """Return what an argument stands for. A list may hold several of the things that one may be."""
+    given = list(given) if isinstance(given, Iterator) else given
+    if not isinstance(given, list | tuple):
+        return [_one(given, role, placer)]
+    names, typed = set(map(str, placer.network.names)), isinstance(given, tuple)
+    whole: list[Any] = []
+    plain: list[Any] = []
+    for item in given:
+        is_word = isinstance(item, str) and not _is_node(item, names, role, typed)
+        (whole if is_word or _is_collection(item) else plain).append(item)
+    words = [item for item in whole if isinstance(item, str) and role.takes_edges]
+    excluding = [word for word in words if _is_filter(word) and only_excludes(word)]
+    if len(excluding) > 1:
+        whole = [item for item in whole if not (isinstance(item, str) and item in excluding)]
+        whole.append(" and ".join(excluding))
+    if plain or not whole:
+        whole.append(plain)
+    return [_one(item, role, placer) for item in whole]
+
+
+def _is_node(text: str, names: set[str], role: Role, typed: bool) -> bool:
+    """Say whether text means a node. As `typed` for a command, 12 is sooner a file or an edge."""
+    if text not in names:
+        return not (typed or role.takes_edges or re.search("[,:]", text) or is_present(text))
+    is_reserved = role.takes_edges and (text.isdecimal() or text in _KEYWORDS)
+    return not (typed and (is_reserved or is_present(text)))
+
+
+def _is_collection(item: Any) -> bool:
+    return (
+        isinstance(item, os.PathLike | np.ndarray | Points | range)
+        or hasattr(item, "facilities")
+        or is_pandas(item, "DataFrame", "Series", "Index")
+    )
+
+
+def _is_filter(text: str) -> bool:
+    return is_filter(text) and not is_present(split_layer(text)[0])
+
+
+def _one(given: Any, role: Role, placer: Placer) -> Choice:
+    network = placer.network
+    if isinstance(given, os.PathLike):
+        return _from_file(os.fspath(given), role, placer)
+    if isinstance(given, str):
+        return _from_word(str(given), role, placer)
+    if (sheet := as_sheet(given, role)) is not None:
+        return _from_sheet(sheet, role, placer, centres=role is SITES)
+    if role.takes_edges and selects_features(given, network):
+        return Choice("edges", selected_edges(given, network, role.name))
+    is_named = isinstance(given, list) and any(isinstance(item, str) for item in given)
+    if is_named or not role.takes_edges:
+        return _exact(locate(network, given, role.each), role)
+    mask, points = edges_or_points(network, given, role.name, role.each)
+    return _exact(points, role) if len(points) else Choice("edges", np.flatnonzero(mask))
+
+
+def as_sheet(given: Any, role: Role) -> Sheet | None:
+    """Return a frame, a GeoSeries, or one or more shapely geometries as a sheet."""
+    if is_pandas(given, "DataFrame"):
+        return Sheet.from_frame(given, role.name)
+    if hasattr(given, "geom_type") and is_pandas(given, "Series"):
+        return Sheet.from_frame(given.to_frame(), role.name)
+    is_listed = isinstance(given, list) or (isinstance(given, np.ndarray) and given.ndim == 1)
+    items = given if is_listed or isinstance(given, tuple) else ()
+    if not (hasattr(given, "geom_type") or any(hasattr(item, "geom_type") for item in items)):
+        return None
+    geopandas, shapely = require("geopandas"), require("shapely")
+    shapes = [given] if isinstance(given, shapely.Geometry) else list(given)
+    if not all(shape is None or isinstance(shape, shapely.Geometry) for shape in shapes):
+        raise InputError(f"{role.each}: give either GIS shapes or other places, not a mixture")
+    frame = geopandas.GeoDataFrame(geometry=shapes, crs=getattr(given, "crs", None))
+    return Sheet.from_frame(frame, role.name)
+
+
+def _exact(points: Points, role: Role) -> Choice:
+    return Choice.exactly(points, Sheet(role.name, range(len(points)), "point"))
+
+
+def _from_word(text: str, role: Role, placer: Placer) -> Choice:
+    network = placer.network
+    if role.takes_edges and text in _KEYWORDS:
+        return _nodes(text, role, network)
+    if is_present(split_layer(text)[0]) and not (Path(text).is_dir() and text in network.names):
+        return _from_file(text, role, placer)
+    if role.takes_edges and is_filter(text):
+        return Choice("edges", np.flatnonzero(filter_edges(text, placer)))
+    if role.takes_edges and re.fullmatch(r"\d+(\s*,\s*\d+)*", text):
+        edges = [_edge(cell.strip(), network, role.name) for cell in text.split(",")]
+        return Choice("edges", np.array(edges))
     names = set(map(str, network.names))
     places: list[Any] = []
     for item in [text] if text in names else map(str.strip, text.split(",")):
@@ -64,36 +157,50 @@ def load_existing(text: str, network: Network) -> Points:
         elif pair := re.fullmatch(r"(\d{1,18}):(\d+\.?\d*|\.\d+)", item):
             places.append((int(pair[1]), float(pair[2])))
         else:
+            edges_too = "no filter such as highway=primary, no list of edge numbers, "
             raise InputError(
-                f'--existing: "{item}" is no file, no node of {network.source}, and no EDGE:OFFSET'
+                f'{role.name}: "{item}" is no file, {edges_too if role.takes_edges else ""}'
+                f"no node of {network.source}, and no EDGE:OFFSET"
             )
-    return locate(network, places, "existing facility")
+    return _exact(locate(network, places, role.each), role)
 
 
-def _all_facilities(solution: Solution) -> Points:
-    return Points.join(solution.facilities, solution.arguments.get("existing", Points.none()))
+def _nodes(word: str, role: Role, network: Network) -> Choice:
+    streets = np.bincount(network.ends.ravel(), minlength=network.node_count)
+    nodes = np.flatnonzero(streets >= (3 if word == "junctions" else 0))
+    if not len(nodes):
+        raise InputError(f"{role.name}: three streets meet nowhere in {network.source}")
+    sheet = Sheet(f'{role.name} "{word}"', [network.names[node] for node in nodes.tolist()], "node")
+    return Choice.exactly(Points.at_nodes(*with_loops(network), nodes), sheet)
 
 
-def _edges_or_points(text: str, network: Network, option: str) -> Ints | Mask | Points:
-    if not is_present(split_layer(text)[0]):
-        if "=" in text:
-            return filter_edges(network, text)
-        if re.fullmatch(r"\d+(\s*,\s*\d+)*", text):
-            return np.array([_edge(cell.strip(), network, option) for cell in text.split(",")])
-        raise InputError(
-            f'{option}: "{text}" is no file, no filter such as highway=primary,secondary, '
-            "and no list of edge numbers"
-        )
-    kinds = ("Point", "Polygon", "Line") if option == "--sites" else ("Polygon", "Line")
-    content = read_places(text, network, kinds)
-    if isinstance(content, Table):
-        if not has_points(content):
-            return _listed_edges(content, network, option)
-    elif not isinstance(content, Solution):
-        parts = simple_parts(content.geometry.to_numpy())[0]
-        if (require("shapely").get_dimensions(parts) > POINTS).any():
-            return _overlaid_edges(parts, crs_of(content), network, text)
-    return _all_facilities(as_solution(content, network, text))
+def _from_file(path: str, role: Role, placer: Placer) -> Choice:
+    content = open_places(path, placer, role.layers)
+    if isinstance(content, Solution):
+        existing = content.arguments.get("existing", Points.none())
+        return _exact(Points.join(content.facilities, existing), role)
+    return _from_sheet(content, role, placer)
+
+
+def _from_sheet(sheet: Sheet, role: Role, placer: Placer, centres: bool = False) -> Choice:
+    """Return a sheet's edges or points. With `centres`, or among points, a polygon is a point."""
+    if not role.takes_edges:
+        return locate_sheet(sheet, placer, planned=role is FACILITIES)
+    is_listed = sheet.find(*EDGE) is not None or sheet.find_pair(ENDS) is not None
+    if sheet.shapes is not None and not (is_listed and placer.network.geography is None):
+        kinds = require("shapely").get_dimensions(simple_parts(sheet.shapes)[0])
+        points = int(np.sum(kinds == POINTS))
+        if (kinds == LINES).any() or (len(kinds) and not points and not centres):
+            if points:
+                placer.note(sheet.source, f"ignored {counted(points, 'point')} among its lines")
+            return overlaid_edges(sheet, placer)
+        if centres and points < len(kinds):
+            placer.note(sheet.source, "each polygon stands for its centre")
+        return locate_sheet(sheet, placer)
+    has_points = sheet.find("offset", *NODE) is not None or coordinate_columns(sheet)
+    if has_points or (sheet.header and not is_listed):
+        return locate_sheet(sheet, placer)
+    return _listed_edges(sheet, placer)
 
 
 def _edge(cell: str, network: Network, place: str) -> int:
@@ -106,55 +213,31 @@ def _edge(cell: str, network: Network, place: str) -> int:
     return edge
 
 
-def _listed_edges(table: Table, network: Network, option: str) -> Ints:
+def _listed_edges(sheet: Sheet, placer: Placer) -> Choice:
     """Return the edges that a table gives by number, or by their two ends."""
-    if not table.rows:
-        raise InputError(f"{table.source}: the file lists no edges")
-    column, ends = table.find(*EDGE_COLUMNS), find_pair(table, END_COLUMNS)
-    if table.header is None and all(len(row) == 1 for row in table.rows):
+    if not len(sheet):
+        raise InputError(f"{sheet.source}: it lists no edges")
+    network, column, ends = placer.network, sheet.find(*EDGE), sheet.find_pair(ENDS)
+    if not sheet.header and len(sheet.columns) == 1:
         column = 0
-        if option == "--sites" and {*table.column(0)} <= set(map(str, network.names)):
-            log.warning(
-                '%s was read as edge numbers; if it lists nodes, put the line "node" above them',
-                table.source,
-            )
-    if column is not None:
-        cells = enumerate(table.column(column))
-        return np.array([_edge(cell, network, table.place(row)) for row, cell in cells])
-    between = defaultdict(list)
-    for edge, pair in enumerate(network.ends.tolist()):
-        between[frozenset(str(network.names[end]) for end in pair)].append(edge)
-    edges = []
-    for row, (u, v) in enumerate(zip(*map(table.column, ends or (0, 1)), strict=True)):
-        if (key := frozenset(map(plain_text, (u, v)))) not in between:
+        if {*sheet.texts(0)} <= set(map(str, network.names)):
+            placer.note(sheet.source, 'read as edge numbers; to list nodes, put "node" above them')
+    numbers = [""] * len(sheet) if column is None else sheet.texts(column)
+    if column is not None and ends is None:
+        edges = [_edge(cell, network, sheet.place(row)) for row, cell in enumerate(numbers)]
+        return Choice("edges", np.array(edges), sheet=sheet, rows=np.arange(len(sheet)))
+    between, found = edges_between(network), []
+    for row, (number, u, v) in enumerate(
+        zip(numbers, *map(sheet.texts, ends or (0, 1)), strict=True)
+    ):
+        edges = between.get(frozenset((u, v)), [])
+        if number and (not edges or whole_number(number) in edges):
+            edges = [_edge(number, network, sheet.place(row))]
+        if not edges:
             raise InputError(
-                f'{table.place(row)}: {network.source} has no edge between "{u}" and "{v}"; '
+                f'{sheet.place(row)}: {network.source} has no edge between "{u}" and "{v}"; '
                 "other kinds of list need a header, such as edge, node, edge,offset or x,y"
             )
-        edges += between[key]
-    return np.array(edges)
-
-
-def _overlaid_edges(parts: Any, crs: Any, network: Network, source: str) -> Mask:
-    """Say which edges lie along the lines, or have their middle in the polygons."""
-    shapely, geography = require("shapely"), geography_of(network, f"{source}: choosing edges")
-    shapes = shapely.transform(
-        parts, lambda xy: geography.flat(in_network_system(xy, crs, network, source))
-    )
-    is_line = shapely.get_dimensions(shapes) == LINES
-    lines, areas = shapely.STRtree(shapes[is_line]), shapely.STRtree(shapes[~is_line])
-    edges = np.arange(network.edge_count)
-    metres = geography.lengths[edges]
-    slack = np.minimum(_ON_LINE if geography.crs else 1e-3 * metres, 0.1 * metres)
-
-    def at(share: float) -> Any:
-        xy = geography.positions(edges, np.full(len(edges), share))
-        return shapely.points(geography.flat(xy))
-
-    along = np.ones(len(edges), dtype=bool)
-    for share in (0.2, 0.5, 0.8):
-        along &= np.isin(edges, lines.query(at(share), "dwithin", slack)[0])
-    chosen = along | np.isin(edges, areas.query(at(0.5), "intersects")[0])
-    if not chosen.any():
-        raise InputError(f"{source}: no edge of {network.source} lies on its lines or in its areas")
-    return chosen
+        found += [(edge, row) for edge in edges]
+    pairs = np.array(found)
+    return Choice("edges", pairs[:, 0], sheet=sheet, rows=pairs[:, 1])

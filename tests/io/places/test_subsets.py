@@ -1,21 +1,29 @@
 import geopandas
 import numpy as np
+import pandas
 import pyproj
 import pytest
 import shapely
 
 import cflg
-from cflg.io.places.subsets import load_demand, load_existing, load_sites
-from cflg.points import locate
+from cflg.io.places.problems import define_problem
 
 TRUE = 1 / 0.9996
 SCHOOL = shapely.Point(500_410, 5_000_100)
 LON, LAT = pyproj.Transformer.from_crs(32632, 4326, always_xy=True).transform(SCHOOL.x, SCHOOL.y)
 
 
-@pytest.fixture
-def network(frame):
-    return cflg.Network.from_geodataframe(frame)
+def load_demand(text, network):
+    return define_problem(network, 100, demand=(text,)).demand
+
+
+def load_sites(text, network):
+    problem = define_problem(network, 100, sites=(text,))
+    return problem.site_points if len(problem.site_points) else problem.site_edges
+
+
+def load_existing(text, network):
+    return define_problem(network, 100, existing=(text,)).existing
 
 
 def pairs(points):
@@ -23,7 +31,7 @@ def pairs(points):
 
 
 def chosen(edges):
-    return (np.flatnonzero(edges) if edges.dtype == bool else edges).tolist()
+    return np.flatnonzero(edges).tolist()
 
 
 @pytest.mark.parametrize(
@@ -33,7 +41,12 @@ def chosen(edges):
         ("Highway = Residential", [2]),
         ("highway!=primary", [2, 3]),
         ("minutes=4", [2]),
-        ("3, 0", [3, 0]),
+        ("3, 0", [0, 3]),
+        ("minutes>4", [0, 1, 3]),
+        ("minutes <= 6", [2, 3]),
+        ("minutes>4 AND highway!=primary", [3]),
+        ("length>500 and minutes>=10", [0]),
+        ('name=="Main Road"', [0, 1]),
     ],
 )
 def test_filters_and_lists(network, text, edges):
@@ -93,7 +106,8 @@ def test_a_spreadsheet_error_is_not_silently_a_comment(network, save, caplog):
 
 
 def test_sites_as_points_or_nodes(network, save):
-    assert load_sites("nodes", network) == "nodes"
+    assert len(load_sites("nodes", network)) == network.node_count
+    assert pairs(load_sites("junctions", network)) == [(0, 700.28)]
     assert pairs(load_sites(str(save("node\n1\n")), network)) == [(0, 0)]
     assert pairs(load_sites(str(save("x,y\n500410,5000100\n")), network)) == [(0, 500.2)]
 
@@ -120,16 +134,98 @@ def test_an_earlier_solution_brings_its_own_existing(network, result_at, tmp_pat
     ],
 )
 def test_gis_points_from_python(network, places):
-    assert pairs(locate(network, places)) == [(0, 500.2)]
+    assert pairs(define_problem(network, 100, existing=places).existing) == [(0, 500.2)]
     assert cflg.verify(network, [(0, 0)], 2000, sites=places).misplaced
 
 
-def test_a_far_point_draws_a_warning(network, caplog):
-    locate(network, [SCHOOL])
-    assert not caplog.text
-    locate(network, [SCHOOL, shapely.Point(500_700, 5_001_300)])
-    assert "1 point that lay far from every street" in caplog.text
-    assert "feature 1 by 855 m" in caplog.text
+def test_a_value_may_hold_the_word_and(save):
+    text = (
+        "u,v,length,name,speed\na,b,1,Rock and Roll,30 mph\nb,c,1,Rock and Roll,walk\nc,d,1,A,9\n"
+    )
+    problem = define_problem(cflg.read(save(text)), 1, demand="name=rock and roll and speed>8")
+    assert chosen(problem.demand) == [0]
+    assert "no number: walk" in problem.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("minutes>many", "needs a bare number"),
+        ("minutes>99", "no edge .* meets"),
+        ("=1", "no attr"),
+    ],
+)
+def test_faulty_filters(network, text, message):
+    with pytest.raises(cflg.InputError, match=message):
+        load_demand(text, network)
+
+
+@pytest.mark.parametrize("kind", [tuple, list])
+@pytest.mark.parametrize(
+    ("texts", "edges"),
+    [
+        (["highway=primary", "highway=secondary"], [0, 1, 3]),
+        (["highway!=primary", "highway!=secondary"], [2]),
+        (["highway!=primary", "0,0"], [0, 2, 3]),
+        (["highway!=primary", "minutes=6", "highway!=secondary"], [2, 3]),
+    ],
+)
+def test_repeats(network, kind, texts, edges):
+    problem = define_problem(network, 1, demand=kind(texts), sites=kind(texts))
+    assert chosen(problem.demand) == chosen(problem.site_edges) == edges
+
+
+def test_edges_and_points_add_up(network, save):
+    given = ["highway=secondary", save("x,y\n500410,5000100\n"), "junctions"]
+    problem = define_problem(network, 1, demand=given, sites=given)
+    assert chosen(problem.demand) == chosen(problem.site_edges) == [3]
+    assert pairs(problem.parts.starts) == pairs(problem.site_points) == [(0, 500.2), (0, 700.28)]
+    assert problem.site_columns == {"snapped_m": [pytest.approx(10 * TRUE), None]}
+
+
+def test_plain_lists_keep_their_meaning(network, result_at):
+    assert chosen(define_problem(network, 1, demand=(1, 2)).demand) == [1, 2]
+    assert chosen(define_problem(network, 1, demand=[False, True, False, True]).demand) == [1, 3]
+    assert chosen(define_problem(network, 1, demand=pandas.Series([1, 2])).demand) == [1, 2]
+    assert not define_problem(network, 1, demand=[]).demand.any()
+    assert pairs(define_problem(network, 1, sites=["1"]).site_points) == [(0, 0)]
+    existing = [result_at(network, 1, [(2, 5)]), "1", (1, 2.0), 5]
+    assert pairs(define_problem(network, 1, existing=existing).existing) == [
+        *[(2, 5), (0, 0), (1, 2), (3, 0)]
+    ]
+
+
+@pytest.mark.parametrize("index", [[0, 1, 2], [2, 0, 1], ["a", "b", "c"], [7, 8, 9]])
+def test_pandas_selects_features(frame, index):
+    frame.index = index
+    network, mask = cflg.Network.from_geodataframe(frame), frame["minutes"] > 5
+    ways = [mask, mask.to_numpy(), mask.astype("boolean"), frame[mask]]
+    if frame.index.is_unique:
+        ways += [frame.index[mask], mask[::-1], mask[mask]]
+    for given in ways:
+        assert chosen(define_problem(network, 1, demand=given).demand) == [0, 1, 3]
+
+
+@pytest.mark.parametrize("ending", ["geojson"])
+def test_pandas_selects_the_features_of_a_file(frame, tmp_path, ending):
+    frame.to_file(path := tmp_path / f"a.{ending}")
+    network = cflg.read(path)
+    for read in (geopandas.read_file(path), geopandas.read_file(path, fid_as_index=True)):
+        mask = read["highway"] == "residential"
+        for given in (mask, read.index[mask]):
+            assert chosen(define_problem(network, 1, sites=given).site_edges) == [2]
+
+
+def test_frames_of_edges_and_nodes(network):
+    ends = pandas.DataFrame({"u": [2.0], "v": [4]})
+    assert chosen(define_problem(network, 1, demand=ends).demand) == [2]
+    nodes = pandas.DataFrame({"node": [1, 5]})
+    assert pairs(define_problem(network, 1, sites=nodes).site_points) == [(0, 0), (3, 0)]
+
+
+def test_outlines_among_points_are_points(street, drawn, tmp_path):
+    drawn("POINT (10 5)", "POLYGON ((40 5, 60 5, 50 9, 40 5))").to_file(tmp_path / "a.geojson")
+    assert pairs(load_sites(str(tmp_path / "a.geojson"), street)) == [(0, 10.004), (0, 50.02)]
 
 
 @pytest.mark.parametrize(
@@ -137,11 +233,10 @@ def test_a_far_point_draws_a_warning(network, caplog):
     [
         (load_demand, "0\n9\n", 'line 2: .* no edge "9"'),
         (load_demand, "1 5\n", 'line 1: .* no edge between "1" and "5"'),
-        (load_demand, "node\n1\n", "demand is made of whole edges"),
         (load_existing, "node\n1\n77\n", 'line 3: .* no node "77"'),
         (load_existing, "edge,offset\n0,9999\n", "line 2: offset 9999"),
-        (load_existing, "lon,lat\n9,\n", "line 2: the coordinate is missing"),
-        (load_existing, "lon,lat\n9,145\n", "line 2: .*impossible"),
+        (load_existing, "lon,lat\n9,\n", "no row has coordinates"),
+        (load_existing, "lon,lat\n9,145\n", "line 2, .*impossible"),
         (load_existing, "9.5,45.1\n", "expected a header"),
         (load_existing, "", "empty"),
     ],

@@ -1,0 +1,98 @@
+"""What one of the user's words, files or objects stands for."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from cflg.arrays import Floats, Ints, Mask
+from cflg.errors import InputError
+from cflg.io.places.columns import coordinate_columns, has_offsets
+from cflg.io.places.sheets import Sheet
+from cflg.network import Network, with_loops
+from cflg.points import Points
+
+SNAPPED = "snapped_m"
+
+
+def _no_ints() -> Ints:
+    return np.zeros(0, dtype=np.int64)
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """Some edges, or some points.
+
+    Attributes:
+        edges: The positions of the edges, perhaps with repeats.
+        points: The points.
+        sheet: The user's rows that they came from, if any.
+        rows: The row of each edge or point.
+        snapped: How far each point was moved to its street, or NaN if it was given exactly.
+        kind: "points", "edges", or else the shapes that chose the edges: "lines" or "areas".
+    """
+
+    kind: str
+    edges: Ints = field(default_factory=_no_ints)
+    points: Points = field(default_factory=Points.none)
+    sheet: Sheet | None = None
+    rows: Ints = field(default_factory=_no_ints)
+    snapped: Floats = field(default_factory=lambda: np.zeros(0))
+
+    @classmethod
+    def exactly(cls, points: Points, sheet: Sheet) -> Choice:
+        """Return points that needed no snapping, one for each row."""
+        rows = np.arange(len(points))
+        return cls("points", _no_ints(), points, sheet, rows, np.full(len(points), np.nan))
+
+    def only(self, kept: Mask) -> Choice:
+        """Return some of the points."""
+        return Choice(
+            "points", self.edges, self.points[kept], self.sheet, self.rows[kept], self.snapped[kept]
+        )
+
+
+def edge_mask(choices: Sequence[Choice], network: Network) -> Mask:
+    """Say which edges of `with_loops(network)` are chosen. Shapes must choose some."""
+    mask = np.zeros(len(with_loops(network)[1]), dtype=bool)
+    for choice in choices:
+        if choice.sheet is not None and choice.kind != "points" and not len(choice.edges):
+            raise InputError(
+                f"{choice.sheet.source}: no edge of {network.source} lies on its lines or in its "
+                "areas"
+            )
+        mask[choice.edges] = True
+    return mask
+
+
+def all_points(choices: Sequence[Choice]) -> Points:
+    return Points.join(Points.none(), *(choice.points for choice in choices))
+
+
+def own_columns(choices: Sequence[Choice]) -> dict[str, list[Any]]:
+    """Return the user's data on all the points, and how far they were snapped."""
+    each = [(_columns(choice), len(choice.points)) for choice in choices]
+    names = dict.fromkeys(name for columns, _ in each for name in columns)
+    return {
+        name: [value for columns, count in each for value in columns.get(name, [None] * count)]
+        for name in names
+    }
+
+
+def _columns(choice: Choice) -> dict[str, list[Any]]:
+    sheet = choice.sheet
+    if sheet is None or not len(choice.points):
+        return {}
+    used = {column for pair, _ in coordinate_columns(sheet) for column in pair}
+    role, edge = sheet.find("role"), sheet.find("edge")
+    if has_offsets(sheet) and role is not None and edge is not None:
+        # In a facility table, the other columns speak of the plan that it was written for.
+        used.update({*range(len(sheet.header))} - {*range(role + 1, edge)})
+    columns = sheet.values(choice.rows, used)
+    columns.pop(SNAPPED, None)
+    if not np.isnan(choice.snapped).all():
+        columns[SNAPPED] = [None if np.isnan(away) else away for away in choice.snapped.tolist()]
+    return columns

@@ -1,0 +1,71 @@
+"""The names that people give to the columns of a table of places."""
+
+from __future__ import annotations
+
+import re
+
+from cflg.io.places.sheets import Sheet
+from cflg.io.text.decoding import is_number
+from cflg.io.text.delimited import Row, column_key
+
+NODE = ("node", "nodeid", "nodes", "vertex")
+EDGE = ("edge", "edges")
+ENDS = (("u", "v"), ("from", "to"), ("source", "target"))
+
+_LON_LAT = (
+    *((lon, "lat") for lon in ("lon", "lng", "long")),
+    *(("longitude", "latitude"), ("longitud", "latitud"), ("longitudine", "latitudine")),
+    *(
+        ("längengrad", "breitengrad"),
+        ("lengtegraad", "breedtegraad"),
+        ("经度", "纬度"),
+        ("経度", "緯度"),
+    ),
+)
+_X_Y = (
+    *(("x", "y"), ("easting", "northing"), ("pointx", "pointy"), ("xcoord", "ycoord")),
+    *(("xcoordinate", "ycoordinate"), ("eastings", "northings"), ("rechtswert", "hochwert")),
+)
+
+
+def coordinate_columns(sheet: Sheet) -> list[tuple[tuple[int, int], bool]]:
+    """Return the pairs of columns that hold coordinates, and whether each is named as degrees."""
+    found = [(sheet.find_pair(_X_Y), False), (sheet.find_pair(_LON_LAT), True)]
+    # Beside an offset, a name such as mid_lon is one of the street's own attributes.
+    if not found[1][0] and not has_offsets(sheet):
+        longer = _longer_names(sheet.header, _LON_LAT), _longer_names(sheet.header, _X_Y)
+        if len(longer[0]) == 1 and not found[0][0]:
+            found[1] = longer[0][0], True
+        elif len(longer[1]) == 1 and not found[0][0]:
+            found[0] = longer[1][0], False
+    return [(pair, in_degrees) for pair, in_degrees in found if pair]
+
+
+def _longer_names(header: Row, pairs: tuple[tuple[str, str], ...]) -> list[tuple[int, int]]:
+    """Return the columns whose names differ by a pair alone, as stop_lon and stop_lat do."""
+    names = [re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", name).casefold().strip() for name in header]
+    found = set()
+    for first, second in pairs:
+        word = rf"\b{first}\b" if len(first) == 1 else first
+        for index, name in enumerate(names):
+            for match in re.finditer(word, name):
+                if (twin := name[: match.start()] + second + name[match.end() :]) in names:
+                    found.add((index, names.index(twin)))
+    return sorted(found)
+
+
+def has_offsets(sheet: Sheet) -> bool:
+    """Say whether a sheet gives places as an edge and the distance along it."""
+    return sheet.find("offset") is not None and sheet.find(*EDGE) is not None
+
+
+def is_header(row: Row) -> bool:
+    """Say whether a row names the columns of a table of places. A year may be a name."""
+    if any(is_number(cell) and not re.fullmatch(r"(19|20)\d\d", cell) for cell in row):
+        return False
+    keys = set(map(column_key, row))
+    return bool(
+        keys & {*NODE, "osmid", *EDGE}
+        or any({*pair} <= keys for pair in (*ENDS, *_LON_LAT, *_X_Y))
+        or _longer_names(row, (*_LON_LAT, *_X_Y))
+    )
