@@ -12,8 +12,9 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from cflg.arrays import Floats, Ints
+from cflg.check.spans import Survey
 from cflg.io.geometry.geography import Geography, shares
-from cflg.io.outputs.areas import Areas, service_areas
+from cflg.io.outputs.areas import Areas, curves_of, service_areas
 from cflg.network import Network, with_loops
 from cflg.plot.embedding import lay_out
 from cflg.points import Points
@@ -126,8 +127,8 @@ def compose(problem: Problem, points: Points) -> Scene:
     """Prepare a map of new facilities at `points`."""
     network = problem.network
     geography = network.geography or lay_out(network)
-    areas = service_areas(problem, points)
-    curves = areas.curves(network, geography)
+    areas = service_areas(problem, Survey.of(problem, points))
+    curves = curves_of(network, geography, areas)
     points = Points.join(points, problem.existing)
     colours = _colours(len(points), areas, curves)
     return Scene(problem, points, geography, areas, curves, colours)

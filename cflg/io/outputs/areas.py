@@ -1,4 +1,4 @@
-"""Service areas: every stretch of street with its nearest facility."""
+"""Service areas: every stretch of street, and every point of demand, with its nearest facility."""
 
 from __future__ import annotations
 
@@ -10,15 +10,16 @@ from cflg.arrays import Floats, Ints, Mask
 from cflg.check.spans import Survey
 from cflg.io.geometry.geography import Geography, shares
 from cflg.network import Network, with_loops
-from cflg.points import Points
-from cflg.problem import Problem
+from cflg.points import Points, Stretches
+from cflg.problem import TOLERANCE, Problem
 
 
 class Areas(NamedTuple):
-    """Stretches that make up the edges of `with_loops(network)`, in order of edge and start.
+    """Stretches of the edges of `with_loops(network)`, or points on them.
 
     `facility` counts the new facilities and then the existing ones. It is −1 where none can be
-    reached. `covered` says whether the stretch is within delta of it.
+    reached. `covered` says whether the stretch is within delta of it, `demand` whether it has to
+    be, and `skipped` whether it would have to be if some site reached it.
     """
 
     edge: Ints
@@ -26,17 +27,23 @@ class Areas(NamedTuple):
     end: Floats
     facility: Ints
     covered: Mask
+    demand: Mask
+    skipped: Mask
 
-    def curves(self, network: Network, geography: Geography) -> Geography:
-        """Return the curve of each stretch."""
-        whole = self.end >= with_loops(network)[1][self.edge]
-        end = np.where(whole, 1.0, shares(network, self.edge, self.end))
-        return geography.cut(self.edge, shares(network, self.edge, self.start), end)
+    def only(self, which: Ints | Mask) -> Areas:
+        return Areas._make(column[which] for column in self)
 
 
-def service_areas(problem: Problem, points: Points) -> Areas:
-    """Divide the network among new facilities at `points` and the existing ones."""
-    pieces = Survey.of(problem, points).spans
+def curves_of(network: Network, geography: Geography, parts: Areas | Stretches) -> Geography:
+    """Return the curve of each stretch."""
+    whole = parts.end >= with_loops(network)[1][parts.edge]
+    end = np.where(whole, 1.0, shares(network, parts.edge, parts.end))
+    return geography.cut(parts.edge, shares(network, parts.edge, parts.start), end)
+
+
+def service_areas(problem: Problem, survey: Survey) -> Areas:
+    """Divide the whole network among the surveyed facilities, in order of edge and start."""
+    pieces = survey.spans
     length = with_loops(problem.network)[1][pieces.edge]
     low, high, middle = pieces.start, pieces.end, pieces.divide
     gap = pieces.farthest > problem.reach
@@ -48,23 +55,63 @@ def service_areas(problem: Problem, points: Points) -> Areas:
     kept = np.diff(marks, axis=1) > 0
     # An edge of no length still gets a stretch, but only one.
     empty = np.flatnonzero((length == 0) & (np.diff(pieces.edge, prepend=-1) != 0))
-    kept[empty, gap[empty].astype(np.int64)] = True
+    kept[empty, np.where(pieces.after < -pieces.before, 3 - gap, gap)[empty]] = True
     piece, part = np.nonzero(kept)
-    return _merged(
-        Areas(
-            edge=pieces.edge[piece],
-            start=marks[piece, part],
-            end=marks[piece, part + 1],
-            facility=np.where(part < 2, pieces.first[piece], pieces.second[piece]),
-            covered=(part == 0) | (part == 3),
-        )
+    edge = pieces.edge[piece]
+    areas = Areas(
+        edge=edge,
+        start=marks[piece, part],
+        end=marks[piece, part + 1],
+        facility=np.where(part < 2, pieces.first[piece], pieces.second[piece]),
+        covered=(part == 0) | (part == 3),
+        demand=problem.demand[edge],
+        skipped=np.zeros(len(edge), dtype=bool),
     )
+    return _merged(_with_parts(areas, problem))
+
+
+def point_areas(problem: Problem, survey: Survey) -> tuple[Areas, Floats, Floats]:
+    """Return the points of demand and then the skipped ones, with their distances and weights."""
+    parts = Stretches.join(problem.parts, problem.skipped)
+    is_point = parts.start == parts.end
+    points, is_demand = parts[is_point], np.flatnonzero(is_point) < len(problem.parts)
+    away, nearest = survey.at(points.starts)
+    place = points.edge, points.start, points.end
+    return Areas(*place, nearest, away <= problem.reach, is_demand, ~is_demand), away, points.weight
+
+
+def _with_parts(areas: Areas, problem: Problem) -> Areas:
+    """Cut the stretches where part of an edge is demand or was skipped, and say which they are."""
+    parts, skipped = (some[some.start < some.end] for some in (problem.parts, problem.skipped))
+    if not len(both := Stretches.join(parts, skipped)):
+        return areas
+    starts = Points(areas.edge, areas.start).keys
+    cuts = np.unique(Points.join(both.starts, both.ends).keys)
+    host = np.searchsorted(starts, cuts, side="right") - 1
+    # A cut that only rounding parts from the end of a stretch would leave a sliver.
+    room = np.minimum(cuts.imag - areas.start[host], areas.end[host] - cuts.imag)
+    real = room > problem.delta * TOLERANCE
+    host, at = host[real], cuts.imag[real]
+    start, end = np.insert(areas.start, host + 1, at), np.insert(areas.end, host, at)
+    areas = areas.only(np.insert(np.arange(len(starts)), host, host))
+    middles = Points(areas.edge, (start + end) / 2)
+    demand = areas.demand | _within(parts, middles)
+    return areas._replace(start=start, end=end, demand=demand, skipped=_within(skipped, middles))
+
+
+def _within(stretches: Stretches, points: Points) -> Mask:
+    begun, ended = (
+        np.searchsorted(np.sort(marks.keys), points.keys)
+        for marks in (stretches.starts, stretches.ends)
+    )
+    return begun > ended
 
 
 def _merged(areas: Areas) -> Areas:
     """Join neighbouring stretches that differ only in where they lie."""
-    kinds = np.column_stack([areas.edge, areas.facility, areas.covered])
+    kinds = np.column_stack(
+        [areas.edge, areas.facility, areas.covered, areas.demand, areas.skipped]
+    )
     first = np.flatnonzero(np.append(True, np.diff(kinds, axis=0).any(axis=1)))
     last = np.append(first[1:], len(kinds)) - 1
-    edge, start, end, facility, covered = areas
-    return Areas(edge[first], start[first], end[last], facility[first], covered[first])
+    return areas.only(first)._replace(end=areas.end[last])

@@ -2,34 +2,55 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from cflg.arrays import Floats, Ints, expand
-from cflg.io.attributes import free_name, plain
+from cflg.check.spans import Survey
+from cflg.io.attributes import plain
 from cflg.io.extras import require
-from cflg.io.geometry.geography import geography_of, shares
-from cflg.io.outputs.areas import service_areas
-from cflg.network import Network, with_loops
+from cflg.io.geometry.crs import LON_LAT, transform
+from cflg.io.geometry.geography import geography_of
+from cflg.io.outputs.areas import Areas, curves_of, point_areas, service_areas
+from cflg.io.outputs.naming import Columns, coordinate_columns, in_metres, positions
+from cflg.io.outputs.roster import Roster, attribute_columns, beside, edge_columns
+from cflg.network import Network
 from cflg.points import Points, locate
+from cflg.problem import SECONDS
 from cflg.result import Plan
-
-Columns = dict[str, list[Any]]
-
-_RESERVED = ("x", "y", "lon", "lat", "fid", "geom", "geometry")
 
 
 @dataclass(frozen=True)
 class Layer:
-    """Rows that are points, or lines if `starts` says where each begins in `xy`."""
+    """Rows that are points, or lines if `starts` says where each begins in `xy`.
+
+    `titles` says what to call each facility on a map, after its number.
+    """
 
     name: str
     network: Network
     columns: Columns
     xy: Floats | None = None
     starts: Ints | None = None
+    titles: Sequence[str] = ()
+
+    @property
+    def kind(self) -> str:
+        return "Point" if self.starts is None else "LineString"
+
+    def rows(self) -> Iterator[tuple[Any, ...]]:
+        return zip(*self.columns.values(), strict=True)
+
+    def lon_lat(self) -> list[list[list[float]]]:
+        """Return the vertices of each row as longitudes and latitudes. A point has one."""
+        assert self.xy is not None
+        vertices = transform(self.xy, self.network.geography.crs, LON_LAT).tolist()
+        starts = range(len(vertices) + 1) if self.starts is None else self.starts.tolist()
+        return [vertices[start:end] for start, end in pairwise(starts)]
 
     def to_dataframe(self) -> Any:
         columns = {name: _typed(values) for name, values in self.columns.items()}
@@ -43,64 +64,53 @@ class Layer:
             shapes = shapely.points(self.xy)
         else:
             shapes = shapely.linestrings(self.xy, indices=expand(np.diff(self.starts))[0])
-        columns = {name: _typed(values) for name, values in self.columns.items()}
-        return geopandas.GeoDataFrame(columns, geometry=shapes, crs=crs)
+        return geopandas.GeoDataFrame(self.to_dataframe(), geometry=shapes, crs=crs)
 
 
 def facility_layer(result: Plan) -> Layer:
     """Return the new facilities, and then the existing ones."""
     problem = result._problem
     network = problem.network
-    points = Points.join(locate(network, result.facilities), problem.existing)
-    columns: Columns = {
-        "facility": list(range(len(points))),
-        "role": ["new"] * result.count + ["existing"] * len(problem.existing),
-        **_edge_names(network, points.edge),
-        "offset": points.offset.tolist(),
-        "delta": [result.delta] * len(points),
-    }
-    _add_attributes(columns, network, points.edge)
-    if network.geography is None:
-        return Layer("facilities", network, columns)
-    xy = network.geography.positions(points.edge, shares(network, points.edge, points.offset))
-    return Layer("facilities", network, columns, xy)
+    roster = Roster(problem, locate(network, result.facilities))
+    xy = None if network.geography is None else positions(network, roster.points)
+    return Layer("facilities", network, roster.table, xy, titles=roster.titles)
 
 
 def area_layer(result: Plan) -> Layer:
-    """Return every stretch of the network with its nearest facility."""
+    """Return every stretch of the network, and every point of demand, with its nearest facility.
+
+    Where the demand is nothing but points, the stretches are left out.
+    """
     problem = result._problem
     network = problem.network
-    areas = service_areas(problem, locate(network, result.facilities))
+    survey = Survey.of(problem, locate(network, result.facilities))
+    lines, (dots, away, weight) = service_areas(problem, survey), point_areas(problem, survey)
+    only_points = len(away) > 0 and not (lines.demand | lines.skipped).any()
+    areas = dots if only_points else Areas._make(map(np.concatenate, zip(lines, dots, strict=True)))
     columns: Columns = {
         "facility": [index if index >= 0 else None for index in areas.facility.tolist()],
-        **_edge_names(network, areas.edge),
-        "start": areas.start.tolist(),
-        "end": areas.end.tolist(),
-        "covered": areas.covered.tolist(),
-        "demand": problem.demand[areas.edge].tolist(),
+        **edge_columns(network, areas.edge),
+        **{name: getattr(areas, name).tolist() for name in ("start", "end", "covered", "demand")},
     }
-    _add_attributes(columns, network, areas.edge)
+    columns |= attribute_columns(network, areas.edge, columns)
+    added: Columns = {"skipped": areas.skipped.tolist()} if len(problem.skipped) else {}
+    if len(away):
+        blanks = [None] * (len(areas.edge) - len(away))
+        added["distance"] = [*blanks, *map(plain, np.where(away < np.inf, away, np.nan))]
+        added["weight"] = [*blanks, *weight.tolist()]
+    if only_points:
+        places = Points(areas.edge, areas.start)
+        added |= coordinate_columns(network, places)
+    elif network.unit in SECONDS:
+        metres = in_metres(network, areas.edge, areas.end - areas.start)
+        added |= {} if metres is None else {"length_m": metres.tolist()}
+    columns |= beside(columns, added, "area_")
     if network.geography is None:
         return Layer("service_areas", network, columns)
-    curves = areas.curves(network, network.geography)
+    if only_points:
+        return Layer("service_areas", network, columns, positions(network, places))
+    curves = curves_of(network, network.geography, areas)
     return Layer("service_areas", network, columns, curves.xy, curves.starts)
-
-
-def _edge_names(network: Network, edges: Ints) -> Columns:
-    us, vs = with_loops(network)[0][edges].T.tolist()
-    return {
-        "edge": [edge if edge < network.edge_count else None for edge in edges.tolist()],
-        "u": [plain(network.names[u]) for u in us],
-        "v": [plain(network.names[v]) for v in vs],
-    }
-
-
-def _add_attributes(columns: Columns, network: Network, edges: Ints) -> None:
-    """Add the user's own columns, so that each row names its street."""
-    rows, count = edges.tolist(), network.edge_count
-    for name, values in network.attributes.items():
-        cells = [plain(values[row]) if row < count else None for row in rows]
-        columns[free_name(name, [*columns, *_RESERVED])] = cells
 
 
 def _typed(values: list[Any]) -> Any:

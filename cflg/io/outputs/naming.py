@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cflg.arrays import Floats
+from cflg.arrays import Floats, Ints
 from cflg.io.geometry.crs import LON_LAT, transform
 from cflg.io.geometry.geography import shares
 from cflg.io.outputs.streets import Streets
@@ -32,7 +32,7 @@ def describe(network: Network, places: Iterable[Facility | Stretch]) -> list[str
         network, [Facility(s.edge, s.u, s.v, (s.start + s.end) / 2) for s in stretches]
     )
     sizes = np.array([stretch.end - stretch.start for stretch in stretches])
-    metres = in_metres(network, Points(middles.edge, sizes))
+    metres = in_metres(network, middles.edge, sizes)
     sizes, unit = (sizes, network.unit) if metres is None else (metres, "m")
     columns = street_columns(network, middles) | coordinate_columns(network, middles)
     if not columns:
@@ -76,7 +76,7 @@ def street_columns(network: Network, points: Points) -> Columns:
     side of it by the compass. Each is there only if the network can tell.
     """
     ends, lengths = with_loops(network)
-    metres = in_metres(network, Points(np.arange(len(lengths)), lengths))
+    metres = in_metres(network, np.arange(len(lengths)), lengths)
     streets = Streets(network, lengths if metres is None else metres)
     if not streets:
         return {}
@@ -117,13 +117,13 @@ def positions(network: Network, points: Points) -> Floats:
     return network.geography.positions(points.edge, shares(network, points.edge, points.offset))
 
 
-def in_metres(network: Network, lengths: Points) -> Floats | None:
+def in_metres(network: Network, edge: Ints, lengths: Floats) -> Floats | None:
     """Return lengths along edges as metres, even if they are minutes, or None if nothing tells."""
     if network.unit in METRES:
-        return lengths.offset * METRES[network.unit]
+        return lengths * METRES[network.unit]
     if network.geography is None or network.geography.crs is None:
         return None
-    return shares(network, lengths.edge, lengths.offset) * network.geography.lengths[lengths.edge]
+    return shares(network, edge, lengths) * network.geography.lengths[edge]
 
 
 def rows_of(columns: Columns) -> list[dict[str, Any]]:

@@ -21,6 +21,7 @@ _LATEX = {character: "\\" + character for character in "#$%&_{}"} | {
     "[": "{[}",  # At the start of a row, these two would be arguments of the line break above.
     "*": "{*}",
 }
+_NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _MARKDOWN = re.compile(r"[\\`*\[\]<>|&~$]|(?<![^\W_])_|_(?![^\W_])")
 
 
@@ -76,6 +77,11 @@ def printable(value: Any) -> str:
     if text.isprintable():
         return text
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def xml_safe(text: str) -> str:
+    """Return text with the characters that XML cannot hold spelled out."""
+    return _NOT_XML.sub(lambda match: printable(match[0]), text)
 
 
 def _aligned(table: Table, escape: Callable[[str], str]) -> list[tuple[str, ...]]:

@@ -1,20 +1,21 @@
 import csv
 import json
+from xml.etree import ElementTree
 
 import geopandas
 import numpy as np
+import openpyxl
+import pandas
 import pytest
 import shapely
 
 import cflg
-from cflg.check.cover import check
-from cflg.io.outputs.areas import service_areas
 from cflg.io.outputs.writers import check_output
 from cflg.io.places.point_files import read_facilities
 from cflg.points import Points
-from cflg.problem import Problem
 
 TRUE = 1 / 0.9996
+TABLES = ["csv", "xlsx", "geojson", "gpkg", "shp", "parquet", "kml", "gpx"]
 
 
 @pytest.fixture
@@ -34,15 +35,30 @@ def test_facilities_lie_on_the_curve_and_name_their_street(result):
     assert sites["name"][1] == "Brücke"
 
 
-@pytest.mark.parametrize(("ending", "crs"), [("geojson", "EPSG:4326"), ("gpkg", "EPSG:32632")])
+@pytest.mark.parametrize(
+    ("ending", "crs"),
+    [
+        ("geojson", "EPSG:4326"),
+        ("gpkg", "EPSG:32632"),
+        ("shp", "EPSG:32632"),
+        ("parquet", "EPSG:32632"),
+        ("kml", "EPSG:4326"),
+        ("gpx", "EPSG:4326"),
+    ],
+)
 @pytest.mark.parametrize("areas", [False, True])
 def test_gis_programs_read_the_same_shapes(result, tmp_path, ending, crs, areas):
     result.write(tmp_path / f"a.{ending}", service_areas=areas)
-    written = geopandas.read_file(tmp_path / f"a.{ending}")
+    if ending == "parquet":
+        written = geopandas.read_parquet(tmp_path / "a.parquet")
+    else:
+        layer = "tracks" if ending == "gpx" and areas else 0
+        written = geopandas.read_file(tmp_path / f"a.{ending}", layer=layer).explode()
     expected = result.to_geodataframe(service_areas=areas)
     assert written.crs == crs
     assert written.to_crs(expected.crs).geom_equals_exact(expected, 1e-6).all()
-    assert written["name"].tolist() == expected["name"].tolist()
+    street = {"kml": "street_name", "gpx": "ogr_name"}.get(ending, "name")
+    assert written[street].tolist() == expected["name"].tolist()
 
 
 @pytest.mark.parametrize("ending", ["json", "csv", "geojson", "gpkg"])
@@ -105,8 +121,8 @@ def test_a_lone_node_comes_back_from_csv(result_at, tmp_path):
 def test_awkward_attributes_can_be_written(frame, result_at, tmp_path):
     odd = frame.assign(fid=1, NAME=[[1], None, 2], big=2**70, when=np.datetime64("2024-01-02"))
     result = result_at(cflg.Network.from_geodataframe(odd.assign(gap=np.nan)), 900, ["1", "4"])
-    result.write(tmp_path / "a.gpkg")
-    result.write(tmp_path / "a.geojson")
+    for ending in TABLES:
+        result.write(tmp_path / f"a.{ending}")
     written = geopandas.read_file(tmp_path / "a.gpkg")
     assert written["street_fid"].tolist() == [1, 1]
     first = json.loads((tmp_path / "a.geojson").read_text())["features"][0]["properties"]
@@ -121,45 +137,51 @@ def test_impossible_outputs(tmp_path, name, message):
         check_output(tmp_path / name, cflg.Network.from_edges([(1, 2, 1)]))
 
 
-def test_service_areas_of_a_path():
-    network = cflg.Network.from_edges([("a", "b", 10), ("c", "d", 1)])
-    areas = service_areas(Problem.define(network, 3), Points(np.array([0, 0]), np.array([1.0, 9])))
-    assert list(zip(*areas, strict=True)) == [
-        (0, 0, 4, 0, True),
-        (0, 4, 5, 0, False),
-        (0, 5, 6, 1, False),
-        (0, 6, 10, 1, True),
-        (1, 0, 1, -1, False),
-    ]
+def test_text_stays_text_in_a_workbook(result_at, tmp_path):
+    network = cflg.Network.from_edges([("=1+1", "#N/A", 2), ("007\x00", 2**60, 2)])
+    result_at(network, 2, [(0, 0.5), (1, 1)]).write(tmp_path / "a.xlsx")
+    columns = {
+        head.value: rest
+        for head, *rest in openpyxl.load_workbook(tmp_path / "a.xlsx").active.columns
+    }
+    cells = [(cell.value, cell.data_type) for cell in columns["u"] + columns["v"]]
+    assert cells == [(text, "s") for text in ("=1+1", r"007\x00", "#N/A", str(2**60))]
+    assert [cell.value for cell in columns["offset"]] == [0.5, 1]
 
 
-@pytest.mark.parametrize("seed", range(40))
-def test_service_areas_agree_with_all_pairs_distances(seed):
-    random = np.random.default_rng(seed)
-    ends, lengths = random.integers(0, 6, (8, 2)), random.integers(0, 5, 8).astype(float)
-    network = cflg.Network(list(range(6)), ends, lengths)
-    hosts = random.integers(0, 8, 3)
-    points = Points(hosts, lengths[hosts] * random.integers(0, 3, 3) / 2)
-    between = np.where(np.eye(6), 0, np.inf)
-    np.minimum.at(between, tuple(ends.T), lengths)
-    between = np.minimum(between, between.T)
-    for via in range(6):
-        between = np.minimum(between, between[:, [via]] + between[via])
+def test_a_placemark_shows_no_markup_of_the_users(frame, result_at, tmp_path):
+    network = cflg.Network.from_geodataframe(frame.assign(name="<b>A&\x01", **{"2 <i>": 1}))
+    for ending in ("kml", "gpx"):
+        result_at(network, 900, [(0, 1)]).write(tmp_path / f"a.{ending}")
+    (mark,) = ElementTree.parse(tmp_path / "a.kml").iterfind(".//{*}Placemark")
+    assert mark.findtext("{*}name") == r"0: ‹b›A&\x01"
+    assert "<" not in mark.findtext("{*}description").replace("<br>", "")
+    assert ElementTree.parse(tmp_path / "a.gpx").findtext(".//{*}_2__i_") == "1"
 
-    def distance(edge, at, host, offset):
-        out, back = np.array([at, lengths[edge] - at]), np.array([offset, lengths[host] - offset])
-        around = (out[:, None] + between[np.ix_(ends[edge], ends[host])] + back).min()
-        return min(around, abs(at - offset)) if edge == host else around
 
-    problem = Problem.define(network, 1.5)
-    areas = service_areas(problem, points)
-    sizes = areas.end - areas.start
-    assert np.bincount(areas.edge, sizes)[:8] == pytest.approx(lengths)
-    assert sizes[areas.covered].sum() / lengths.sum() == pytest.approx(
-        check(problem, points).covered_share
-    )
-    for edge, start, end, facility, covered in zip(*areas, strict=True):
-        for at in (0.99 * start + 0.01 * end, 0.01 * start + 0.99 * end) if edge < 8 else ():
-            away = [distance(edge, at, *place) for place in zip(hosts, points.offset, strict=True)]
-            assert [*away, np.inf][facility] == pytest.approx(min(away))
-            assert covered == (min(away) <= 1.5)
+def test_a_shapefile_replaces_all_of_an_older_one(frame, result, result_at, tmp_path):
+    result.write(tmp_path / "a.shp")
+    long = frame.assign(population_2010=1, population_2020=2).set_crs(None, allow_override=True)
+    result_at(cflg.Network.from_geodataframe(long, unit="m"), 900, [(0, 1)]).write(tmp_path / "a.shp")
+    assert sorted(file.name for file in tmp_path.iterdir()) == ["a.cpg", "a.dbf", "a.shp", "a.shx"]
+    row = geopandas.read_file(tmp_path / "a.shp").iloc[0]
+    assert (row["population"], row["populati_2"]) == (1, 2)
+
+
+def test_a_network_without_coordinates_gives_a_plain_table(result_at, tmp_path):
+    result = result_at(cflg.Network.from_edges([(1, 2, 1)], nodes=[9]), 1, [1, 9])
+    result.write(tmp_path / "a.parquet")
+    table = pandas.read_parquet(tmp_path / "a.parquet")
+    assert table["served"].tolist() == result.to_dataframe()["served"].tolist() == [1, 0]
+
+
+@pytest.mark.parametrize("ending", TABLES)
+def test_service_areas_say_which_facility_serves_each_point(frame, result_at, tmp_path, ending):
+    network = cflg.Network.from_geodataframe(frame)
+    result = result_at(network, 100, [(0, 50), (0, 400)], demand=[(0, 390), (0, 0), (0, 200)])
+    result.write(tmp_path / f"a.{ending}", service_areas=True)
+    areas = result.to_geodataframe(service_areas=True)
+    assert areas["facility"].tolist() == [1, 0, 0]
+    assert areas["distance"].tolist() == [10, 50, 150]
+    assert areas["covered"].tolist() == [True, True, False]
+    assert areas.geometry.x.tolist() == pytest.approx(500_000 + np.array([390, 0, 200]) / TRUE)

@@ -1,0 +1,88 @@
+"""A layer for Google Earth, a phone or a satnav: KML and GPX, with every column and digit."""
+
+from __future__ import annotations
+
+import html
+import re
+from collections.abc import Iterator
+from typing import Any
+from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
+
+import numpy as np
+
+from cflg.io.files import PathLike, atomic_write
+from cflg.io.outputs.layers import Layer
+from cflg.io.outputs.roster import beside
+from cflg.io.outputs.text_tables import xml_safe
+
+_KML = {"xmlns": "http://www.opengis.net/kml/2.2"}
+_GPX = {"xmlns": "http://www.topografix.com/GPX/1/1", "xmlns:ogr": "http://osgeo.org/gdal"}
+
+_KML_FIELDS = ("name", "description")
+"""Readers merge a column of such a name with the placemark's own."""
+
+
+def write_kml(layer: Layer, path: PathLike) -> None:
+    root = Element("kml", _KML)
+    document = SubElement(root, "Document")
+    _add(document, "name", layer.name)
+    if layer.network.credit:
+        _add(document, "description", html.escape(layer.network.credit))
+    names = list(beside(_KML_FIELDS, layer.columns, "street_"))
+    for title, row, shape in _features(layer, names):
+        mark = SubElement(document, "Placemark")
+        # Viewers take a name, a description and bare data alike for HTML. Given a description,
+        # they show that and not the data.
+        _add(mark, "name", title.replace("<", "‹").replace(">", "›"))
+        lines = (html.escape(f"{name}: {value}") for name, value in row.items())
+        _add(mark, "description", "<br>".join(lines))
+        data = SubElement(mark, "ExtendedData")
+        for name, value in row.items():
+            _add(SubElement(data, "Data", name=xml_safe(name)), "value", value)
+        vertices = " ".join(f"{_degrees(lon)},{_degrees(lat)}" for lon, lat in shape)
+        _add(SubElement(mark, layer.kind), "coordinates", vertices)
+    _save(root, path)
+
+
+def write_gpx(layer: Layer, path: PathLike) -> None:
+    """Write points as waypoints and lines as tracks, with the columns where GDAL looks for them."""
+    root = Element("gpx", _GPX, version="1.1", creator="cflg")
+    if layer.network.credit:
+        _add(SubElement(root, "metadata"), "desc", layer.network.credit)
+    tags: dict[str, list[Any]] = {}
+    for name in layer.columns:
+        tags |= beside(tags, {re.sub(r"^(?![a-zA-Z_])|\W", "_", name, flags=re.ASCII): []}, "_")
+    for title, row, shape in _features(layer, list(tags)):
+        places = [{"lat": _degrees(lat), "lon": _degrees(lon)} for lon, lat in shape]
+        feature = SubElement(root, "trk") if places[1:] else SubElement(root, "wpt", places[0])
+        _add(feature, "name", title)
+        extensions = SubElement(feature, "extensions")
+        for tag, value in row.items():
+            _add(extensions, f"ogr:{tag}", value)
+        if places[1:]:
+            SubElement(feature, "trkseg").extend(Element("trkpt", place) for place in places)
+    _save(root, path)
+
+
+def _features(layer: Layer, names: list[str]) -> Iterator[tuple[str, dict[str, Any], Any]]:
+    """Yield each row's title, its filled cells under these names, and its vertices."""
+    titles = layer.titles or [""] * len(layer.columns["facility"])
+    for title, row, shape in zip(titles, layer.rows(), layer.lon_lat(), strict=True):
+        cells = {name: cell for name, cell in zip(names, row, strict=True) if cell is not None}
+        number = "No facility" if row[0] is None else str(row[0])
+        yield f"{number}: {title}" if title else number, cells, shape
+
+
+def _degrees(angle: float) -> str:
+    """Return every digit, and no exponent, which GPX forbids."""
+    return np.format_float_positional(angle, trim="0")
+
+
+def _add(parent: Element, tag: str, value: Any) -> None:
+    SubElement(parent, tag).text = xml_safe(str(value))
+
+
+def _save(root: Element, path: PathLike) -> None:
+    indent(root)
+    with atomic_write(path) as draft:
+        ElementTree(root).write(draft, encoding="utf-8", xml_declaration=True)
