@@ -11,8 +11,10 @@ import numpy as np
 from cflg.arrays import Floats, Ints, Mask
 from cflg.errors import InputError
 from cflg.io.places.columns import coordinate_columns, has_offsets
+from cflg.io.places.placer import Placer
 from cflg.io.places.sheets import Sheet
-from cflg.network import Network, with_loops
+from cflg.io.text.decoding import some
+from cflg.network import with_loops
 from cflg.points import Points
 
 SNAPPED = "snapped_m"
@@ -55,16 +57,25 @@ class Choice:
         )
 
 
-def edge_mask(choices: Sequence[Choice], network: Network) -> Mask:
-    """Say which edges of `with_loops(network)` are chosen. Shapes must choose some."""
+def edge_mask(choices: Sequence[Choice], placer: Placer) -> Mask:
+    """Say which edges of `with_loops(network)` are chosen, and report shapes that chose none."""
+    network = placer.network
     mask = np.zeros(len(with_loops(network)[1]), dtype=bool)
     for choice in choices:
-        if choice.sheet is not None and choice.kind != "points" and not len(choice.edges):
-            raise InputError(
-                f"{choice.sheet.source}: no edge of {network.source} lies on its lines or in its "
-                "areas"
-            )
         mask[choice.edges] = True
+        if (sheet := choice.sheet) is None or choice.kind == "points":
+            continue
+        if not len(choice.edges):
+            raise InputError(
+                f"{sheet.source}: no edge of {network.source} lies on its lines or in its areas; "
+                "check their coordinate system or, for buildings, give their centres as points"
+            )
+        if len(idle := np.setdiff1d(np.arange(len(sheet)), choice.rows)):
+            placer.note(
+                sheet.source,
+                f"no edge lies on or in {len(idle):,} of its {len(sheet):,} shapes: "
+                + some(map(sheet.label, idle)),
+            )
     return mask
 
 
@@ -86,7 +97,8 @@ def _columns(choice: Choice) -> dict[str, list[Any]]:
     sheet = choice.sheet
     if sheet is None or not len(choice.points):
         return {}
-    used = {column for pair, _ in coordinate_columns(sheet) for column in pair}
+    pairs = coordinate_columns(sheet) if sheet.shapes is None else []
+    used = {column for pair, _ in pairs for column in pair}
     role, edge = sheet.find("role"), sheet.find("edge")
     if has_offsets(sheet) and role is not None and edge is not None:
         # In a facility table, the other columns speak of the plan that it was written for.

@@ -26,19 +26,24 @@ _X_Y = (
     *(("x", "y"), ("easting", "northing"), ("pointx", "pointy"), ("xcoord", "ycoord")),
     *(("xcoordinate", "ycoordinate"), ("eastings", "northings"), ("rechtswert", "hochwert")),
 )
+_OF_PLACE = re.compile(
+    r"east|wert|[ck]oord|utm|gps|geo|map|pos|loc|point|cent|proj|grid|plane|wgs|\d\d|\((m|ft)\)|_(m|ft)$",
+    re.IGNORECASE,
+)
 
 
 def coordinate_columns(sheet: Sheet) -> list[tuple[tuple[int, int], bool]]:
     """Return the pairs of columns that hold coordinates, and whether each is named as degrees."""
-    found = [(sheet.find_pair(_X_Y), False), (sheet.find_pair(_LON_LAT), True)]
+    usual = [(sheet.find_pair(_X_Y), False), (sheet.find_pair(_LON_LAT), True)]
+    found = [(pair, in_degrees) for pair, in_degrees in usual if pair]
     # Beside an offset, a name such as mid_lon is one of the street's own attributes.
-    if not found[1][0] and not has_offsets(sheet):
-        longer = _longer_names(sheet.header, _LON_LAT), _longer_names(sheet.header, _X_Y)
-        if len(longer[0]) == 1 and not found[0][0]:
-            found[1] = longer[0][0], True
-        elif len(longer[1]) == 1 and not found[0][0]:
-            found[0] = longer[1][0], False
-    return [(pair, in_degrees) for pair, in_degrees in found if pair]
+    if found or has_offsets(sheet):
+        return found
+    if len(pairs := _longer_names(sheet.header, _LON_LAT)) == 1:
+        return [(pairs[0], True)]
+    # pandas also adds _x and _y to the names that two merged frames share.
+    pairs = [p for p in _longer_names(sheet.header, _X_Y) if _OF_PLACE.search(sheet.header[p[0]])]
+    return [(pairs[0], False)] if len(pairs) == 1 else []
 
 
 def _longer_names(header: Row, pairs: tuple[tuple[str, str], ...]) -> list[tuple[int, int]]:

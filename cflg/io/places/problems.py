@@ -39,12 +39,13 @@ def define_problem(
     needs = everything if demand is None else choose(demand, DEMAND, placer)
     edges, edge_weights, parts = weigh(needs, weights, placer)
     candidates = everything if sites is None else choose(sites, SITES, placer)
+    site_edges = edge_mask(candidates, placer)
     standing = [] if existing is None else choose(existing, EXISTING, placer)
     return Problem(
         network,
         radius or 1.0,
         edges,
-        edge_mask(candidates, network),
+        site_edges,
         all_points(candidates),
         all_points(standing),
         parts=parts,

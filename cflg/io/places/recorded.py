@@ -64,7 +64,10 @@ def confirmed_points(
     xy = np.where(np.isnan(readings[-1].given).any(axis=1, keepdims=True), readings[0].xy, xy)
     points = Points(np.zeros(len(rows), dtype=np.int64), np.zeros(len(rows)))
     valid = np.zeros(len(rows), dtype=bool)
-    if (places := _places(sheet)) is None:
+    places = None
+    with suppress(InputError):  # The user's own columns may have these names, and hold anything.
+        places = _places(sheet)
+    if places is None:
         return points, valid, xy
     locator = _Locator(network)
     for index, row in enumerate(rows.tolist()):

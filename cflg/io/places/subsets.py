@@ -30,7 +30,6 @@ from cflg.network import Network, with_loops
 from cflg.points import Points, locate
 from cflg.problem import edges_or_points
 
-
 _KEYWORDS = "nodes", "junctions"
 
 

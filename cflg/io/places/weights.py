@@ -10,7 +10,7 @@ import numpy as np
 
 from cflg.arrays import Floats, Ints, Mask
 from cflg.errors import InputError
-from cflg.io.places.choice import Choice, edge_mask
+from cflg.io.places.choice import Choice, all_points, edge_mask
 from cflg.io.places.features import aligned, by_feature, features_of
 from cflg.io.places.filters import edge_values
 from cflg.io.places.locating import locate_sheet
@@ -28,14 +28,13 @@ def weigh(
     """Return the edges that are demand from end to end, their weights, and the other demand."""
     network, lengths = placer.network, with_loops(placer.network)[1]
     if weights is None:
-        points = [Stretches.at(choice.points) for choice in choices]
-        return edge_mask(choices, network), None, Stretches.join(Stretches.none(), *points)
+        return edge_mask(choices, placer), None, Stretches.at(all_points(choices))
     if not isinstance(weights, Iterable):
         raise InputError(f"weights: expected a column's name or a list of numbers, not {weights!r}")
     if not (isinstance(weights, str | Mapping) or hasattr(weights, "dtype")):
         weights = list(weights)
     own = _own_values(choices, weights, network)
-    mask = edge_mask([c for c, values in zip(choices, own, strict=True) if values is None], network)
+    mask = edge_mask([c for c, values in zip(choices, own, strict=True) if values is None], placer)
     totals = _of_edges(weights, mask, network) if mask.any() else np.zeros(len(mask))
     parts = [Stretches.none()]
     for choice, values in zip(choices, own, strict=True):
@@ -167,7 +166,7 @@ def _spread(choice: Choice, values: Floats, placer: Placer) -> Stretches:
     elif choice.kind == "areas":
         pieces, rows = _in_areas(sheet, values, placer)
     else:
-        edge_mask([choice], placer.network)
+        edge_mask([choice], placer)
         lengths = placer.network.lengths[edges]
         pieces, rows = Stretches(edges, 0 * lengths, lengths, lengths), choice.rows
     if lost := np.nansum(np.delete(values, rows)):

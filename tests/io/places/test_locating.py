@@ -168,3 +168,9 @@ def test_names_that_pandas_took_for_numbers():
     assert '"60.1" with "060.10"' in problem.notes[0]
     with pytest.raises(cflg.InputError, match='no node "07"'):
         existing(network, pandas.DataFrame({"node": ["07"]}))
+
+
+def test_columns_that_only_look_like_places(street, save, drawn):
+    assert along(existing(street, save("node,beds_x,beds_y\n2,5,6\n")).existing) == [100]
+    posts = drawn("POINT (30 0)", edge=["north"], offset=["3 ft"])
+    assert along(existing(street, posts).existing) == [30]

@@ -250,3 +250,10 @@ def test_faults(network, save, load, text, message):
 def test_a_missing_file(network, load):
     with pytest.raises(cflg.InputError, match=r'"absent\.csv" is no file'):
         load("absent.csv", network)
+
+
+def test_shapes_that_choose_nothing_are_reported(street, drawn):
+    lines = drawn("LINESTRING (0 0, 100 0)", "LINESTRING (0 50, 100 50)")
+    assert "1 of its 2 shapes: feature 1" in define_problem(street, 1, sites=lines).notes[0]
+    with pytest.raises(cflg.InputError, match=r"no edge .* lies on its lines"):
+        define_problem(street, 1, demand=lines[1:])
