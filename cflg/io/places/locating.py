@@ -29,6 +29,8 @@ def locate_sheet(
     Points that are `planned` were put on the streets by someone, and so may well be in a tunnel.
     A sheet of which nothing is left is refused, unless it `may_vanish`.
     """
+    if not len(sheet) and not planned:
+        placer.note(sheet.source, "it lists no points")
     located = sheet.shapes is not None or coordinate_columns(sheet)
     by_name = not located or placer.network.geography is None
     if by_name and (named := named_points(sheet, placer)) is not None:

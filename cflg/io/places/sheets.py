@@ -20,8 +20,10 @@ from cflg.io.text.delimited import Table
 
 log = logging.getLogger("cflg")
 
-_BLANK = {"", "na", "n/a", "#n/a", "nan", "null", "<null>", "none", "-", "\\n"}
-_THOUSANDS = re.compile(r"[1-9]\d{0,2}(,\d{3})+")
+_BLANK = {"", "na", "n/a", "nan", "null", "<null>", "none", "-", "\\n"}
+_BLANK |= {"#n/a", "#div/0!", "#value!", "#ref!", "#num!"}
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}([.,]\d{3})+")
+_DECIMALS = re.compile(r"-?\d+([.,])(\d\d?|\d{4,})")
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,20 +104,25 @@ class Sheet:
         texts = self.texts(column)
         rows = [row for row, text in enumerate(texts) if text.strip().lower() not in _BLANK]
         filled = [texts[row] for row in rows]
-        marked = [text for text in filled if "," in text]
-        decimal = None
-        if self.delimiter != ";" and marked and all(map(_THOUSANDS.fullmatch, marked)):
-            log.warning(
-                '%s: the comma in %s "%s" was read as marking thousands',
-                self.source,
-                what,
-                marked[0],
-            )
-            decimal = "."
+        decimal = self._decimal_mark(filled, what)
         numbers = np.full(len(texts), np.nan)
         likely = "," if self.delimiter == ";" else None
         numbers[rows] = parse_numbers(filled, what, partial(self._among, rows), decimal, likely)
         return numbers
+
+    def _decimal_mark(self, cells: list[str], what: str) -> str | None:
+        """Return the mark for a column of values such as 1,250, which do not show it themselves."""
+        marked = [cell for cell in cells if "," in cell or "." in cell]
+        if not marked or not all(map(_THOUSANDS.fullmatch, marked)):
+            return None
+        sample = (cell for column in self.columns for cell in column[:200] if isinstance(cell, str))
+        shown = {match[1] for cell in sample if (match := _DECIMALS.fullmatch(cell))}
+        if len(shown) == 1:
+            return shown.pop()
+        if self.delimiter == ";" or "," not in marked[0]:
+            return None
+        log.warning('%s: %s "%s" was read as thousands', self.source, what, marked[0])
+        return "."
 
     def _among(self, rows: list[int], index: int) -> str:
         return self.place(rows[index])

@@ -104,12 +104,9 @@ def _numbers(cells: Any, source: str, noun: str, labels: Any) -> Floats:
 def _check(values: Floats, used: Ints, place: Callable[[int], str]) -> None:
     wrong = np.unique(used[~(np.isfinite(values[used]) & (values[used] >= 0))])
     for row in wrong[:1].tolist():
-        value = values[row]
-        fault = (
-            "is missing"
-            if np.isnan(value)
-            else f"{value:g} is {'negative' if value < 0 else 'infinite'}"
-        )
+        fault = "is missing" if np.isnan(values[row]) else "is infinite"
+        if values[row] < 0:
+            fault = f"{values[row]:g} is negative"
         others = f" ({len(wrong) - 1:,} more are wrong)" if len(wrong) > 1 else ""
         raise InputError(
             f"{place(row)}: the weight {fault}{others}; each must be a number, 0 or more"

@@ -146,3 +146,19 @@ def test_lines_and_areas_may_leave_the_weights_to_the_network(frame, network):
 def test_faults(demand, weights, message):
     with pytest.raises(cflg.InputError, match=message):
         define_problem(PATH, 1, demand=demand, weights=weights)
+
+
+@pytest.mark.parametrize(
+    ("text", "weight"),
+    [
+        ("node;n;area\na;1.250;0,5", 1250),
+        ("node;n;area\na;1,250;0.5", 1250),
+        ("node,n\na,1.250", 1.25),
+    ],
+)
+def test_other_columns_show_the_decimal_mark(save, text, weight):
+    assert define_problem(PATH, 1, demand=save(text), weights="n").parts.weight == [weight]
+
+
+def test_a_file_with_no_rows_is_reported(save):
+    assert "lists no points" in define_problem(PATH, 1, demand=save("node,n\n")).notes[0]
