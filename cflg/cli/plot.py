@@ -7,9 +7,11 @@ from typing import Any
 
 import click
 
+from cflg.check.cover import check
 from cflg.cli import reading
 from cflg.cli.networks import network_options
 from cflg.cli.options import delta_option, network_argument
+from cflg.questions.verify import claim_holds
 
 
 @click.command()
@@ -30,14 +32,17 @@ from cflg.cli.options import delta_option, network_argument
 def plot(network_path: str, solution_path: str, delta: str | None, **options: Any) -> None:
     """Draw a solution, or a file of your own points.
 
-    Streets are coloured by their nearest facility, and uncovered stretches are red. The radius,
-    demand, sites and existing facilities are the solution file's, unless they are given here.
+    Streets are coloured by their nearest facility, and uncovered stretches are red. The problem is
+    the solution file's. Where an option changes it, the map leaves out the file's status and bound.
     """
     from cflg.plot import write_plot
 
     problem, solution = reading.load_cover(network_path, solution_path, delta, options)
     paths = options["plot"] or [str(Path(solution_path).with_suffix(".png"))]
     reading.check_outputs(problem.network, {**options, "plot": paths}, also_read=[solution_path])
+    # A file that was edited, or that belongs to other streets, has no right to its status.
+    is_intact = solution.figures.get("count") == len(solution.facilities)
+    holds = is_intact and claim_holds(solution, check(problem, solution.facilities))
     for path in paths:
-        write_plot(problem, solution.facilities, path, solution.figures)
+        write_plot(problem, solution.facilities, path, solution.figures if holds else None)
         click.echo(f"Wrote {path}")

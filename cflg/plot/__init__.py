@@ -38,7 +38,7 @@ def write_plot(
     `figures` is what a result claims of them, under the names of the solution file.
     """
     check_plot(path, problem.network)
-    scene = compose(problem, points)
+    scene = compose(problem, points, figures)
     with atomic_write(path) as draft:
         if Path(path).suffix.lower() == ".html":
             draft.write_text(render_page(scene), encoding="utf-8")
@@ -55,7 +55,7 @@ def draw_plot(
     pyplot = require("matplotlib.pyplot")
     from cflg.plot.picture import draw, figure_size
 
-    scene = compose(problem, points)
+    scene = compose(problem, points, figures)
     if ax is None:
         ax = pyplot.figure(figsize=figure_size(scene), layout="constrained").add_subplot()
     draw(scene, ax)

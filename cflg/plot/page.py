@@ -5,34 +5,44 @@ from __future__ import annotations
 import html
 import json
 from importlib.resources import files
+from itertools import pairwise
 from string import Template
 from typing import Any
 
 import numpy as np
 
 from cflg.arrays import Floats
-from cflg.io.attributes import plain
 from cflg.io.geometry.crs import LON_LAT, transform
-from cflg.plot.scene import INK, KINDS, PALETTE, Scene
-from cflg.points import name_edge
+from cflg.io.geometry.geography import Geography
+from cflg.io.outputs.areas import between, curves_of, point_areas
+from cflg.io.outputs.naming import figure, rows_of
+from cflg.plot.captions import weighs_length
+from cflg.plot.colours import BANDS, INK, PALETTE
+from cflg.plot.scene import SERVED, Scene, Stroke
+from cflg.points import Facilities
 
 _GRID = 1 << 22
 """The network's longer side in whole page units."""
 
 _EQUATOR = 40_075_016.686
-_DESCRIBING = ("name", "ref", "highway", "feature")
+_LENGTHS, _WEIGHTS = ("farthest", "offset", "delta"), ("served", "uncovered_without")
+_SCRIPTS = ("drawing.js", "moving.js", "panel.js")
 
 
 def render_page(scene: Scene) -> str:
     """Return the page. The user's text reaches it only escaped, or as JSON that is never markup."""
     data = json.dumps(_data(scene), separators=(",", ":"), allow_nan=False)
-    folder = files("cflg.plot")
-    return Template(folder.joinpath("page.html").read_text(encoding="utf-8")).substitute(
-        title=html.escape(scene.title),
-        subtitle=html.escape(scene.subtitle),
+    words = {**scene.captions._asdict(), "credit": scene.network.credit or ""}
+    return Template(_asset("page.html")).substitute(
+        {name: html.escape(text) for name, text in words.items()},
         data=data.replace("<", "\\u003c"),
-        viewer=folder.joinpath("viewer.js").read_text(encoding="utf-8"),
+        style=_asset("page.css"),
+        viewer="\n".join(map(_asset, _SCRIPTS)),
     )
+
+
+def _asset(name: str) -> str:
+    return files("cflg.plot").joinpath(name).read_text(encoding="utf-8")
 
 
 class _Plane:
@@ -53,6 +63,11 @@ class _Plane:
     def place(self, xy: Floats) -> Any:
         return np.rint((self._world(xy) - self.corner) / self.unit).astype(np.int64)
 
+    def pack(self, curves: Geography) -> dict[str, list[int]]:
+        """Return the number of vertices of each curve, and the steps from vertex to vertex."""
+        steps = np.diff(self.place(curves.xy), axis=0, prepend=0)
+        return {"counts": np.diff(curves.starts).tolist(), "steps": steps.ravel().tolist()}
+
     def facts(self) -> dict[str, Any]:
         """Return the page's size, its metres per unit, and its place in the world of tiles."""
         if not self.is_mercator:
@@ -71,54 +86,83 @@ class _Plane:
 
 
 def _data(scene: Scene) -> dict[str, Any]:
-    plane = _Plane(scene)
-    strokes = [
-        {
-            "colour": colour,
-            "label": KINDS[colour].label if colour in KINDS else None,
-            "width": scene.line_width * (KINDS[colour].width if colour in KINDS else 1),
-            "counts": np.diff(curves.starts).tolist(),
-            "steps": np.diff(plane.place(curves.xy), axis=0, prepend=0).ravel().tolist(),
-        }
-        for colour, curves in scene.strokes().items()
-    ]
-    xy = plane.place(scene.place(scene.points)).tolist()
-    facilities = [
-        {"at": at, "colour": PALETTE[colour], "existing": index >= scene.new_count, "text": text}
-        for index, (at, colour, text) in enumerate(
-            zip(xy, scene.colours.tolist(), _descriptions(scene), strict=True)
-        )
-    ]
+    plane, roster = _Plane(scene), scene.roster
+    alone = roster.alone.parts
+    kept = (alone.start < alone.end) | (alone.weight > 0)
+    lengths = _LENGTHS + (_WEIGHTS if weighs_length(scene.problem) else ())
+    tail, head, length = scene.arrows()
     return {
         **plane.facts(),
         "ink": INK,
-        "width": scene.line_width,
         "sample": PALETTE[0],
-        "strokes": strokes,
-        "facilities": facilities,
+        "width": scene.line_width,
+        "strokes": [_stroke(plane, stroke) for stroke in scene.strokes],
+        "bands": _bands(scene, plane),
+        "alone": {
+            **plane.pack(curves_of(scene.network, scene.geography, alone[kept])),
+            "owners": roster.alone.facility[kept].tolist(),
+        },
+        "arrows": np.column_stack(
+            [plane.place(tail), plane.place(head), _GRID * length // (scene.extent.max() or 1)]
+        ).tolist(),
         "sites": plane.place(scene.place(scene.problem.site_points)).tolist(),
+        "facilities": _facilities(scene, plane),
+        "columns": list(roster.table),
+        "units": [scene.network.unit if name in lengths else None for name in roster.table],
     }
 
 
-def _descriptions(scene: Scene) -> list[list[str]]:
-    """Return the lines of each facility's note."""
-    network, areas = scene.network, scene.areas
-    unit = f" {network.unit}" if network.unit else ""
-    serving = areas.covered & scene.problem.demand[areas.edge]
-    lengths = (areas.end - areas.start)[serving]
-    served = np.bincount(areas.facility[serving], lengths, len(scene.points))
-    names = [name for name in network.attributes if name.casefold() in _DESCRIBING]
-    notes = []
-    for index, (row, offset) in enumerate(zip(scene.points.edge, scene.points.offset, strict=True)):
-        edge, u, v = name_edge(network, int(row))
-        note = [f"{'Existing facility' if index >= scene.new_count else 'Facility'} {index}"]
-        if edge is None:
-            note.append(f"At node {u}")
-        else:
-            values = {name: plain(network.attributes[name][edge]) for name in names}
-            note += [
-                f"{name}: {value}" for name, value in values.items() if value not in (None, "")
-            ]
-            note.append(f"Edge {edge}, {offset:,.6g}{unit} from {u} towards {v}")
-        notes.append([*note, f"Serves a length of {served[index]:,.6g}{unit}"])
-    return notes
+def _stroke(plane: _Plane, stroke: Stroke) -> dict[str, Any]:
+    return {
+        "label": stroke.label,
+        "colour": stroke.colour,
+        "width": stroke.width,
+        "dots": stroke.are_dots,
+        "owners": stroke.facility.tolist() if stroke.label == SERVED else None,
+        **plane.pack(stroke.curves),
+    }
+
+
+def _bands(scene: Scene, plane: _Plane) -> list[dict[str, Any]]:
+    """Return the streets and the covered points of demand in equal steps of distance."""
+    problem, survey = scene.problem, scene.roster.survey
+    dots, away, _ = point_areas(problem, survey)
+    marks = np.linspace(0, problem.delta, len(BANDS) + 1)
+    band = np.where(dots.demand & dots.covered, np.searchsorted(marks[1:-1], away), -1)
+    return [
+        {
+            "label": f"{figure(near)} to {figure(far, scene.network.unit)}",
+            "colour": BANDS[index],
+            "width": width,
+            "dots": are_dots,
+            **plane.pack(curves_of(scene.network, scene.geography, parts)),
+        }
+        for index, (near, far) in enumerate(pairwise(marks))
+        for are_dots, width, parts in [
+            (False, scene.line_width, between(survey, near, far)),
+            (True, scene.dot_width, dots.only(band == index)),
+        ]
+    ]
+
+
+def _facilities(scene: Scene, plane: _Plane) -> list[dict[str, Any]]:
+    roster = scene.roster
+    xy, rows = plane.place(scene.place(roster.points)).tolist(), rows_of(roster.table)
+    edges = (
+        f"Node {f.u}"
+        if f.edge is None
+        else f"Edge {f.edge}, {figure(f.offset, scene.network.unit)} from {f.u}"
+        for f in Facilities(scene.network, roster.points)
+    )
+    return [
+        {
+            "at": at,
+            "colour": PALETTE[colour],
+            "existing": row["role"] == "existing",
+            "title": title or edge,
+            "row": list(row.values()),
+        }
+        for at, colour, title, edge, row in zip(
+            xy, scene.colours, roster.titles, edges, rows, strict=True
+        )
+    ]

@@ -3,159 +3,129 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.spatial import KDTree
 
-from cflg.arrays import Floats, Ints
-from cflg.check.spans import Survey
+from cflg.arrays import Floats, Ints, Mask
 from cflg.io.geometry.geography import Geography, shares
-from cflg.io.outputs.areas import Areas, curves_of, service_areas
-from cflg.network import Network, with_loops
+from cflg.io.outputs.areas import Areas, curves_of, point_areas, service_areas
+from cflg.io.outputs.roster import Roster
+from cflg.network import Network
+from cflg.plot.captions import Captions, caption
+from cflg.plot.colours import NO_DEMAND, PALETTE, SITE, SKIPPED, UNCOVERED, colour_areas
 from cflg.plot.embedding import lay_out
 from cflg.points import Points
-from cflg.problem import Problem
+from cflg.problem import DIRECTIONS, Problem
 
-PALETTE = (
-    *("#2f7ab9", "#eda228", "#2a9d78", "#8d66b8", "#55bcd9"),
-    *("#a8763e", "#8fba3c", "#dd8fc0", "#35508c"),
-)
-"""The colours of service areas. Red and grey have meanings of their own."""
+SERVED = "Coloured by nearest facility"
 
-UNCOVERED = "#e01e26"
-NO_DEMAND = "#c4c8cd"
-SITE = "#fbe9a9"
-INK = "#1d2630"
-
-_MOST_TO_COLOUR = 50_000
+_SMALL_GAPS = 0.1
+"""Up to this share of the demand, what is not covered is drawn bold so that it can be found."""
 
 
-class Kind(NamedTuple):
-    """What a line's colour means, and its width against that of a street."""
+class Stroke(NamedTuple):
+    """Stretches of one colour, or dots for points of demand, with what they mean.
+
+    `width` is that of a line or a dot, in points, and `facility` the nearest to each.
+    """
 
     label: str
+    colour: str
     width: float
-
-
-KINDS = {
-    SITE: Kind("Candidate street", 3.2),
-    NO_DEMAND: Kind("Needs no cover", 0.6),
-    UNCOVERED: Kind("Not covered", 1.7),
-}
+    are_dots: bool
+    curves: Geography
+    facility: Ints
 
 
 @dataclass(frozen=True)
 class Scene:
-    """A cover, ready to draw. All coordinates are in the system of `geography`.
+    """A plan, ready to draw. All coordinates are in the system of `geography`.
 
     Attributes:
-        problem: The problem.
-        points: The new facilities, and then the existing ones.
+        roster: The new facilities, and then the existing ones.
         geography: The curves of the edges: the input's own, or a layout.
-        areas: The stretches of the service areas.
-        curves: The curves of those stretches.
         colours: Each facility's position in `PALETTE`.
+        strokes: What to draw, from the bottom to the top.
+        line_width: The width of a street in points, which is less the more there are.
+        dot_width: The same for a point of demand.
+        captions: The words above the map.
     """
 
-    problem: Problem
-    points: Points
+    roster: Roster
     geography: Geography
-    areas: Areas
-    curves: Geography
     colours: Ints
+    strokes: list[Stroke]
+    line_width: float
+    dot_width: float
+    captions: Captions
+
+    @property
+    def problem(self) -> Problem:
+        return self.roster.problem
 
     @property
     def network(self) -> Network:
         return self.problem.network
 
-    @property
-    def new_count(self) -> int:
-        return len(self.points) - len(self.problem.existing)
-
-    @property
-    def title(self) -> str:
-        noun = "facility" if self.new_count == 1 else "facilities"
-        if existing := len(self.problem.existing):
-            return f"{self.new_count:,} new {noun}, beside {existing:,} existing"
-        return f"{self.new_count:,} {noun}"
-
-    @property
-    def subtitle(self) -> str:
-        network, areas, demand = self.network, self.areas, self.problem.demand
-        delta = f"{self.problem.delta:,.6g} {network.unit or ''}".strip()
-        gaps = demand[areas.edge] & ~areas.covered
-        if gaps.any():
-            total = with_loops(network)[1][demand].sum()
-            share = 1 - (areas.end - areas.start)[gaps].sum() / total if total else 0
-            reach = f"{min(share, 0.999):.1%} of the length to cover is"
-        else:
-            reach = "every point is" if demand.all() else "all demand is"
-        name = f"{Path(network.source).name}: " if network.source != "network" else ""
-        return f"{name}{reach} within {delta} of a facility"
-
-    @property
-    def line_width(self) -> float:
-        """The width of a street in points, which is less the more there are."""
-        return float(np.clip(52 / math.sqrt(len(self.geography.lengths)), 0.45, 3.2))
+    @cached_property
+    def extent(self) -> Floats:
+        """The width and height of the network, in metres if it has a coordinate system."""
+        return np.ptp(self.geography.flat(self.geography.xy), axis=0)
 
     def place(self, points: Points) -> Floats:
         """Return the coordinates of points on the network."""
         along = shares(self.network, points.edge, points.offset)
         return self.geography.positions(points.edge, along)
 
-    def strokes(self) -> dict[str, Geography]:
-        """Return the curves to draw in each colour, from the bottom to the top."""
-        areas, curves, sites = self.areas, self.curves, self.problem.site_edges
-        demand = self.problem.demand[areas.edge]
-        served = np.where(demand & areas.covered, np.append(self.colours, -1)[areas.facility], -1)
-        chosen = {
-            SITE: sites[areas.edge] & ~sites.all(),
-            NO_DEMAND: ~demand,
-            **{colour: served == index for index, colour in enumerate(PALETTE)},
-            UNCOVERED: demand & ~areas.covered,
-        }
-        return {
-            key: curves.take(np.flatnonzero(mask)) for key, mask in chosen.items() if mask.any()
-        }
+    def arrows(self) -> tuple[Floats, Floats, Floats]:
+        """Return a tail and a head amid each one-way street that counts, and its length."""
+        edge = np.flatnonzero(self.problem.flow)
+        step = 0.02 * DIRECTIONS[self.problem.direction] * self.problem.flow[edge]
+        tail, head = (self.geography.positions(edge, 0.5 + way * step) for way in (-1, 1))
+        return tail, head, self.geography.lengths[edge]
 
 
-def compose(problem: Problem, points: Points) -> Scene:
-    """Prepare a map of new facilities at `points`."""
-    network = problem.network
+def compose(problem: Problem, points: Points, figures: Mapping[str, Any] | None = None) -> Scene:
+    """Prepare a map of new facilities at `points`, of which `figures` are claimed."""
+    network, roster = problem.network, Roster(problem, points)
     geography = network.geography or lay_out(network)
-    areas = service_areas(problem, Survey.of(problem, points))
-    curves = curves_of(network, geography, areas)
-    points = Points.join(points, problem.existing)
-    colours = _colours(len(points), areas, curves)
-    return Scene(problem, points, geography, areas, curves, colours)
+    lines, dots = service_areas(problem, roster.survey), point_areas(problem, roster.survey)[0]
+    curves = curves_of(network, geography, lines)
+    colours = colour_areas(len(roster.points), lines, curves)
+    line_width = float(np.clip(52 / math.sqrt(len(geography.lengths)), 0.45, 3.2))
+    dot_width = float(np.clip(150 / math.sqrt(len(dots.edge) + 1), 1, 6))
+    sites = problem.site_edges[lines.edge] & ~problem.site_edges.all()
+    plain = [
+        ("Candidate street", SITE, 3.2, sites),
+        ("Needs no cover", NO_DEMAND, 0.6, ~lines.demand & ~lines.skipped),
+    ]
+    kinds = [
+        (lines, curves, line_width, [*plain, *_demand(lines, lines.end - lines.start, colours)]),
+        (dots, curves_of(network, geography, dots), dot_width, _demand(dots, dots.demand, colours)),
+    ]
+    strokes = [
+        Stroke(
+            label, colour, width * factor, areas is dots, shapes.take(rows), areas.facility[rows]
+        )
+        for areas, shapes, width, chosen in kinds
+        for label, colour, factor, mask in chosen
+        if len(rows := np.flatnonzero(mask))
+    ]
+    captions = caption(roster, figures or {})
+    return Scene(roster, geography, colours, strokes, line_width, dot_width, captions)
 
 
-def _colours(count: int, areas: Areas, curves: Geography) -> Ints:
-    """Give each facility in turn the colour that its area's neighbours use least."""
-    if not len(PALETTE) < count <= _MOST_TO_COLOUR:
-        return np.arange(count) % len(PALETTE)
-    closeness = _closeness(count, areas, curves)
-    colours = np.full(count, len(PALETTE))  # The spare colour is for those not yet coloured.
-    used = np.zeros(len(PALETTE))
-    for facility in np.argsort(-np.diff(closeness.indptr), kind="stable"):
-        row = slice(*closeness.indptr[facility : facility + 2])
-        clashes = np.bincount(colours[closeness.indices[row]], closeness.data[row], len(used) + 1)
-        colours[facility] = np.lexsort([used, clashes[:-1]])[0]
-        used[colours[facility]] += 1
-    return colours
-
-
-def _closeness(count: int, areas: Areas, curves: Geography) -> sparse.csr_array:
-    """Count how often the end of a stretch of one area is among the nearest to one of another."""
-    served = np.flatnonzero(areas.facility >= 0)
-    served = served[:: len(served) // _MOST_TO_COLOUR + 1]
-    ends = np.concatenate([curves.starts[served], curves.starts[served + 1] - 1])
-    xy, owner = curves.flat(curves.xy[ends]), np.tile(areas.facility[served], 2)
-    nearby = KDTree(xy).query(xy, min(len(xy), 24))[1]
-    pairs = np.repeat(owner, nearby.shape[1]), owner[nearby].ravel()
-    counts = sparse.csr_array((np.ones(nearby.size), pairs), shape=(count, count))
-    return counts + counts.T
+def _demand(areas: Areas, size: Floats | Mask, colours: Ints) -> list[tuple[str, str, float, Mask]]:
+    """Return the label, colour, relative width and members of each kind of demand."""
+    served = np.where(areas.demand & areas.covered, np.append(colours, -1)[areas.facility], -1)
+    gaps = areas.demand & ~areas.covered
+    are_few = size[gaps].sum() <= _SMALL_GAPS * size[areas.demand].sum()
+    return [
+        ("Skipped: no site reaches it", SKIPPED, 0.7, areas.skipped & ~areas.demand),
+        *((SERVED, colour, 1, served == index) for index, colour in enumerate(PALETTE)),
+        ("Not covered", UNCOVERED, 1.7 if are_few else 0.55, gaps),
+    ]

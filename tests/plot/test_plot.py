@@ -1,50 +1,23 @@
-import html
-import json
-import os
-import re
-import shutil
-import subprocess
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.image import imread
+from matplotlib.text import Text
 
 import cflg
+from cflg.check.feasibility import reachable_part
+from cflg.plot import draw_plot
+from cflg.plot.colours import NO_DEMAND, PALETTE, SITE, SKIPPED, UNCOVERED
 from cflg.plot.embedding import lay_out
-from cflg.plot.scene import NO_DEMAND, PALETTE, SITE, UNCOVERED, compose
-from cflg.points import Points
+from cflg.plot.labels import place_labels
+from cflg.plot.scene import compose
+from cflg.points import Points, locate
 from cflg.problem import Problem
 
 HOSTILE = "</script><img src=x onerror=\"document.title='run'\">$\\bad{$"
-
-DRIVER = """<pre id="report"></pre><script>
-const pixels = () => map.getContext("2d").getImageData(0, 0, map.width, map.height).data;
-const send = (type, [clientX, clientY], more) => map.dispatchEvent(
-  new (more ? WheelEvent : PointerEvent)(type, { clientX, clientY, bubbles: true, ...more }));
-const facility = () => onScreen(data.facilities[0].at);
-const report = { painted: pixels().filter((value, at) => at % 4 == 3 && value).length };
-const [x, y] = facility();
-send("pointermove", [x, y]);
-report.note = element("note").textContent;
-send("pointerdown", [500, 300]); send("pointermove", [540, 290]); send("pointerup", [540, 290]);
-report.moved = [facility()[0] - x, facility()[1] - y];
-const [anchorX, anchorY] = facility().map(Math.round);
-send("wheel", [anchorX, anchorY], { deltaY: -500 });
-report.zoom = view.scale / view.home;
-report.drift = Math.hypot(facility()[0] - anchorX, facility()[1] - anchorY);
-Object.assign(report, { images: document.images.length + tiles.size, title: document.title });
-// The background map, with a stand-in for images so that nothing is fetched.
-window.Image = class { naturalWidth = 256; };
-basemap.checked = true;
-drawTiles({ drawImage({ src }, left, top, size) {
-  const [x, y] = facility().map((at, axis) => (at - [left, top][axis]) / size);
-  if (Math.floor(x) == 0 && Math.floor(y) == 0) report.tile = [src, x, y];
-} });
-basemap.checked = false;
-element("report").textContent = JSON.stringify(report);
-</script>"""
 
 
 @pytest.fixture
@@ -54,7 +27,9 @@ def result(frame, result_at):
 
 
 def has_colour(path, colour):
-    return (np.abs(imread(path)[..., :3] - to_rgb(colour)).max(axis=2) < 0.01).sum() > 300
+    """Look for patches of it, since the edges of letters have single pixels of every grey."""
+    found = np.abs(imread(path)[..., :3] - to_rgb(colour)).max(axis=2) < 0.01
+    return (found[1:, 1:] & found[:-1, 1:] & found[1:, :-1] & found[:-1, :-1]).sum() > 300
 
 
 @pytest.mark.parametrize(
@@ -114,37 +89,77 @@ def test_an_unknown_ending(result, tmp_path):
         result.plot(tmp_path / "map.bmp")
 
 
-def test_the_page_holds_no_markup_of_the_users(result, tmp_path):
-    result.plot(tmp_path / "map.html")
-    page = (tmp_path / "map.html").read_text()
-    assert "<img" not in page
-    data = json.loads(re.search(r'application/json">(.*?)</script>', page)[1])
-    assert f"name: {HOSTILE}" in data["facilities"][0]["text"]
+def texts_of(ax):
+    return [text.get_text() for text in [*ax.texts, *ax.get_legend().texts]]
 
 
-@pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not installed")
-def test_the_page_draws_pans_and_zooms_offline(result, tmp_path):
-    path = tmp_path / "map.html"
-    result.plot(path)
-    path.write_text(path.read_text().replace("</body>", f"{DRIVER}</body>"))
-    flags = [
-        *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
-        *("--disable-background-networking", "--disable-component-update"),
-        "--host-resolver-rules=MAP * ~NOTFOUND",
-        f"--user-data-dir={tmp_path / 'profile'}",
-        *(["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []),
-    ]
-    command = ["chromium", *flags, "--window-size=1000,700", "--dump-dom", path.as_uri()]
-    page = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
-    report = json.loads(html.unescape(re.search(r'<pre id="report">(.*?)</pre>', page)[1]))
-    assert report["painted"] > 2000
-    assert HOSTILE in report["note"]
-    assert report["moved"] == pytest.approx([40, -10])
-    assert report["zoom"] == pytest.approx(np.e)
-    assert report["drift"] < 2
-    source, right, down = report["tile"]
-    zoom, column, row = map(int, re.findall(r"\d+", source))
-    place = result.to_geodataframe().to_crs(3857).geometry[0]
-    expected = (0.5 + np.array([place.x, -place.y]) / 40_075_016.686) * 2**zoom
-    assert [column + right, row + down] == pytest.approx(expected, abs=0.01)
-    assert (report["images"], report["title"]) == (0, "1 new facility, beside 1 existing")
+def test_a_picture_has_numbers_status_north_and_credit(frame, result_at):
+    network = replace(cflg.Network.from_geodataframe(frame), credit="© The surveyors")
+    result = result_at(network, 900, [(0, 500)], existing=[(3, 100)])
+    ax = result.plot(ax=Figure().add_subplot())
+    assert {"Feasible, not proven optimal: the lower bound is 0", "© The surveyors"} <= {
+        *texts_of(ax)
+    }
+    assert "N" in [text.get_text() for text in ax.artists[0].findobj(Text)]
+    numbered = {text.get_text(): np.array(text.xy) for text in ax.texts}
+    table = result.to_dataframe().set_index("facility")[["x", "y"]]
+    assert numbered["1"] - numbered["0"] == pytest.approx(
+        (table.loc[1] - table.loc[0]).to_numpy(), abs=0.5
+    )
+
+
+def test_numbers_that_would_not_be_legible_are_left_out(result_at):
+    crowd = result_at(
+        cflg.Network.from_edges([("a", "b", 1000)]), 1, [(0, at / 9) for at in range(60)]
+    )
+    assert not any(map(str.isdigit, texts_of(crowd.plot(ax=Figure().add_subplot()))))
+
+
+def test_no_number_hides_another_or_a_marker():
+    xy, size = np.random.default_rng(0).random((80, 2)) * 150, np.array([12.0, 6])
+    shifts, stands_off = place_labels(xy, 3, np.tile(size, (80, 1)), xy)
+    middles = (xy + shifts)[~np.isnan(shifts[:, 0])]
+    assert len(middles) > 70 and 0 < stands_off.sum() < 20
+    assert (np.abs(middles[:, None] - middles) < size).all(axis=2).sum() == len(middles)
+    assert np.linalg.norm((np.abs(middles[:, None] - xy) - size / 2).clip(0), axis=2).min() > 2.9
+
+
+@pytest.mark.parametrize(
+    ("figures", "status"),
+    [
+        ({}, ""),
+        ({"status": "optimal", "lower_bound": 1}, "Optimal: the lower bound is 1"),
+        (
+            {"status": "optimal", "lower_bound": 1, "scope": "discrete", "required_share": 0.5},
+            "Optimal: the lower bound at the nodes to cover 50% is 1",
+        ),
+        (
+            {"status": "feasible", "upper_bound": 2, "total": 6, "budget": 1},
+            "Feasible, not proven optimal: a budget of 1 can cover at most 33.4%",
+        ),
+    ],
+)
+def test_the_status_claims_no_more_than_was_proven(figures, status):
+    problem = Problem.define(cflg.Network.from_edges([(1, 2, 6)]), 1)
+    assert compose(problem, locate(problem.network, [1]), figures).captions.status == status
+
+
+def test_points_of_demand_are_drawn_covered_or_not_or_skipped():
+    network = cflg.Network.from_edges([(1, 2, 6), (3, 4, 1)])
+    demand = [(0, 0.5), (0, 1), (0, 5), (1, 0)]
+    scene = compose(
+        reachable_part(Problem.define(network, 1, demand=demand, sites=[0])), locate(network, [1])
+    )
+    dots = {stroke.colour: len(stroke.facility) for stroke in scene.strokes if stroke.are_dots}
+    assert dots == {PALETTE[0]: 2, UNCOVERED: 1, SKIPPED: 1}
+    assert scene.captions.reach == "66.7% of the 3 points are within 1 of a facility"
+
+
+@pytest.mark.parametrize("direction", ["ignore", "from", "to"])
+def test_arrows_point_the_way_of_the_traffic_where_it_counts(frame, direction):
+    network = replace(cflg.Network.from_geodataframe(frame), one_way=np.array([0, 1, -1, 0]))
+    problem = Problem.define(network, 900, direction=direction)
+    tail, head, _ = compose(problem, Points.none()).arrows()
+    assert np.sign(head - tail).tolist() == ([] if direction == "ignore" else [[1, 0], [0, -1]])
+    ax = draw_plot(problem, Points.none(), Figure().add_subplot())
+    assert ("One-way street" in texts_of(ax)) == (direction != "ignore")

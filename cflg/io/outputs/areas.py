@@ -115,3 +115,13 @@ def _merged(areas: Areas) -> Areas:
     first = np.flatnonzero(np.append(True, np.diff(kinds, axis=0).any(axis=1)))
     last = np.append(first[1:], len(kinds)) - 1
     return areas.only(first)._replace(end=areas.end[last])
+
+
+def between(survey: Survey, near: float, far: float) -> Stretches:
+    """Return the stretches whose distance from the nearest facility lies in this range."""
+    pieces = survey.spans
+    divide, steps = pieces.divide, np.array([[near], [far]])
+    outward = np.clip(pieces.before + steps, pieces.start, divide)
+    inward = np.clip(pieces.after - steps[::-1], divide, pieces.end)
+    start, end = np.concatenate([outward, inward], axis=1)
+    return Stretches(np.tile(pieces.edge, 2), start, end, end - start)[start < end]

@@ -11,7 +11,7 @@ import shapely
 
 import cflg
 from cflg.io.outputs.writers import check_output
-from cflg.io.places.point_files import read_facilities
+from cflg.io.places.problems import given_facilities
 from cflg.points import Points
 
 TRUE = 1 / 0.9996
@@ -69,7 +69,7 @@ def test_every_digit_comes_back(frame, result_at, tmp_path, ending, crs, count):
     edge = np.arange(count) % 4
     points = Points(edge, np.random.default_rng(0).random(count) * network.lengths[edge])
     result_at(network, 2000 / 3, points, existing=[(3, 100 * TRUE)]).write(tmp_path / f"a.{ending}")
-    solution = read_facilities(tmp_path / f"a.{ending}", network)
+    solution = given_facilities(network, tmp_path / f"a.{ending}")
     assert solution.facilities.edge.tolist() == points.edge.tolist()
     assert solution.facilities.offset.tolist() == points.offset.tolist()
     assert solution.arguments["existing"].edge.tolist() == [3]
@@ -82,7 +82,7 @@ def test_a_datum_change_that_does_not_come_back(frame, result_at, tmp_path, endi
     corner = frame.translate(-500_000, -5e6).set_crs(27700, allow_override=True)
     network = cflg.Network.from_geodataframe(corner)
     result_at(network, 900, [(0, 50.5), (3, 150.5)]).write(tmp_path / f"a.{ending}")
-    points = read_facilities(tmp_path / f"a.{ending}", network).facilities
+    points = given_facilities(network, tmp_path / f"a.{ending}").facilities
     assert (points.edge.tolist(), points.offset.tolist()) == ([0, 3], [50.5, 150.5])
 
 
@@ -90,14 +90,14 @@ def test_a_datum_change_that_does_not_come_back(frame, result_at, tmp_path, endi
 def test_no_facilities_at_all(frame, result_at, tmp_path, ending):
     network = cflg.Network.from_geodataframe(frame)
     result_at(network, 1, [], demand=[]).write(tmp_path / f"a.{ending}")
-    assert len(read_facilities(tmp_path / f"a.{ending}", network).facilities) == 0
+    assert len(given_facilities(network, tmp_path / f"a.{ending}").facilities) == 0
 
 
 def test_a_point_that_was_moved_is_taken_where_it_now_is(result, tmp_path):
     sites = result.to_geodataframe()
     sites.loc[0, "geometry"] = shapely.Point(500_600, 5_000_305)
     sites.to_file(tmp_path / "a.gpkg")
-    points = read_facilities(tmp_path / "a.gpkg", result._problem.network).facilities
+    points = given_facilities(result._problem.network, tmp_path / "a.gpkg").facilities
     assert points.edge.tolist() == [1, 3]
     assert points.offset == pytest.approx([200 * TRUE, 100 * TRUE])
 
@@ -109,13 +109,13 @@ def test_names_stay_text_in_a_spreadsheet_and_come_back(result_at, save, tmp_pat
         (row,) = csv.DictReader(file)
     assert (row["u"], row["v"], row["'@note"]) == ("'=A1", "#Zoë, 1", "'-1+1")
     assert (row["offset"], row["street_offset"]) == ("0.5", "x")
-    assert read_facilities(tmp_path / "a.csv", network).facilities.offset == [0.5]
+    assert given_facilities(network, tmp_path / "a.csv").facilities.offset == [0.5]
 
 
 def test_a_lone_node_comes_back_from_csv(result_at, tmp_path):
     network = cflg.Network.from_edges([(1, 2, 1)], nodes=[9])
     result_at(network, 1, [1, 9]).write(tmp_path / "a.csv")
-    assert read_facilities(tmp_path / "a.csv", network).facilities.edge.tolist() == [0, 1]
+    assert given_facilities(network, tmp_path / "a.csv").facilities.edge.tolist() == [0, 1]
 
 
 def test_awkward_attributes_can_be_written(frame, result_at, tmp_path):
@@ -162,7 +162,9 @@ def test_a_placemark_shows_no_markup_of_the_users(frame, result_at, tmp_path):
 def test_a_shapefile_replaces_all_of_an_older_one(frame, result, result_at, tmp_path):
     result.write(tmp_path / "a.shp")
     long = frame.assign(population_2010=1, population_2020=2).set_crs(None, allow_override=True)
-    result_at(cflg.Network.from_geodataframe(long, unit="m"), 900, [(0, 1)]).write(tmp_path / "a.shp")
+    result_at(cflg.Network.from_geodataframe(long, unit="m"), 900, [(0, 1)]).write(
+        tmp_path / "a.shp"
+    )
     assert sorted(file.name for file in tmp_path.iterdir()) == ["a.cpg", "a.dbf", "a.shp", "a.shx"]
     row = geopandas.read_file(tmp_path / "a.shp").iloc[0]
     assert (row["population"], row["populati_2"]) == (1, 2)

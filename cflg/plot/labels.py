@@ -1,0 +1,40 @@
+"""Places for the numbers of a picture's facilities, where none hides another."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from cflg.arrays import Floats, Mask
+
+_ANGLES = np.radians(45 - np.arange(0, 360, 22.5))
+_WAYS = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
+
+
+def place_labels(xy: Floats, radius: float, sizes: Floats, streets: Floats) -> tuple[Floats, Mask]:
+    """Return each label's shift from its marker, or NaN if none fits, and whether it stands off.
+
+    `sizes` holds the labels' widths and heights, and `streets` points that they had better not
+    hide. A label keeps clear of other markers, so that it is plain whose it is. If it has no room
+    beside its own, it stands off, and needs a line to lead to it.
+    """
+    shifts, stands_off = np.full(xy.shape, np.nan), np.zeros(len(xy), dtype=bool)
+    halves, drawn = sizes / 2, KDTree(streets)
+    crowding = KDTree(xy).query_ball_point(xy, 6 * radius, return_length=True)
+    for distance in (radius, 2.6 * radius):
+        for index in np.argsort(-crowding, kind="stable"):
+            if not np.isnan(shifts[index, 0]):
+                continue
+            half = halves[index]
+            options = distance * _WAYS + half * np.clip(2 * _WAYS, -1, 1)
+            middles = xy[index] + options[:, None]
+            to_markers = np.abs(middles - np.delete(xy, index, axis=0)) - half
+            room = (
+                np.linalg.norm(to_markers.clip(0), axis=2).min(axis=1, initial=3 * radius) / radius
+            )
+            is_free = (room > 1.2) & ~(np.abs(middles - xy - shifts) < half + halves).all(2).any(1)
+            if is_free.any():
+                hidden = drawn.query_ball_point(middles[:, 0], half.mean(), return_length=True)
+                best = np.where(is_free, room - hidden / (hidden.max() or 1), -np.inf).argmax()
+                shifts[index], stands_off[index] = options[best], distance > radius
+    return shifts, stands_off
