@@ -4,23 +4,32 @@ from __future__ import annotations
 
 import bz2
 import gzip
+import logging
 import lzma
 import os
 import secrets
 import shutil
+import warnings
+import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from io import BytesIO
 from pathlib import Path
 from typing import Any
 
 from cflg.errors import InputError
 
+log = logging.getLogger("cflg")
+
 PathLike = str | os.PathLike[str]
 
 MAX_BYTES = 2 * 1024**3
 """The most that one input may hold, once unpacked."""
+
+MAX_LONE_NODES = 10_000_000
+"""The most nodes that a file may count without giving them an edge."""
 
 _UNPACKERS: dict[bytes | tuple[bytes, ...], Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -47,6 +56,39 @@ def read_bytes(path: PathLike) -> bytes:
             except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
                 raise InputError(f"{path}: the compressed data is damaged: {error}") from None
     return data
+
+
+def zip_members(data: bytes, source: str) -> dict[str, Callable[[], bytes]]:
+    """Return a function that unpacks each file of a zip file, by name, past hidden ones."""
+
+    def unpack(member: zipfile.ZipInfo) -> bytes:
+        with blaming(source, "zip"), archive.open(member) as packed:
+            return _within_limit(packed, source)
+
+    with blaming(source, "zip"):
+        archive = zipfile.ZipFile(BytesIO(data))
+    check_size(sum(member.file_size for member in archive.infolist()), source)
+    named = {member.filename.replace("\\", "/"): member for member in archive.infolist()}
+    return {
+        name: partial(unpack, member)
+        for name, member in named.items()
+        if name.rpartition("/")[2][:1] not in ("", ".")
+    }
+
+
+@contextmanager
+def blaming(source: str, form: str) -> Iterator[None]:
+    """Turn whatever a library makes of a damaged file into an error or a warning of ours."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", RuntimeWarning)
+        try:
+            yield
+        except InputError:
+            raise
+        except Exception as error:
+            raise InputError(f"{source}: cannot be read as {form}: {error}") from None
+    for message in list(dict.fromkeys(str(warning.message) for warning in caught))[:3]:
+        log.warning("%s: %s", source, message)
 
 
 def is_present(path: PathLike) -> bool:

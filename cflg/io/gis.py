@@ -1,14 +1,10 @@
-"""GIS files as GeoDataFrames: GeoJSON, GeoPackage, Shapefile, FlatGeobuf and GeoParquet."""
+"""GIS files as GeoDataFrames, most of them by way of GDAL."""
 
 from __future__ import annotations
 
-import logging
-import math
-import shutil
-import warnings
-import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from io import BytesIO
 from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
@@ -16,14 +12,23 @@ from typing import Any
 
 from cflg.errors import InputError
 from cflg.io.extras import require
-from cflg.io.files import check_size, read_bytes
-from cflg.io.geometry.crs import LON_LAT, parse_crs
+from cflg.io.files import blaming, check_size, read_bytes, zip_members
+from cflg.io.formats.esri import frame_from_esri
+from cflg.io.formats.geojson import frame_from_geojson
+from cflg.io.formats.gml import without_links
+from cflg.io.formats.kml import read_kml
 from cflg.io.sniff import Input
 from cflg.io.text.decoding import parse_json, some
 
-log = logging.getLogger("cflg")
-
 SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
+_GEODATABASE_PARTS = (".gdbtable", ".gdbtablx", ".cdf", ".sdc")
+_SUFFIXES = {
+    "GeoPackage": ".gpkg",
+    "FlatGeobuf": ".fgb",
+    "geodatabase": ".gdb",
+    "GML": ".gml",
+    "GPX": ".gpx",
+}
 
 
 def read_frame(
@@ -35,55 +40,81 @@ def read_frame(
     """
     if file.format == "GeoJSON":
         return frame_from_geojson(parse_json(file.data, file.source, encoding), file.source)
-    with _blaming(file):
+    if file.format == "Esri JSON":
+        return frame_from_esri(parse_json(file.data, file.source, encoding), file.source)
+    if file.format in ("KML", "KMZ"):
+        return read_kml(file, prefer, layer)
+    with blaming(file.source, file.format):
         if file.format == "GeoParquet":
             return _read_parquet(file)
         pyogrio = require("pyogrio")
         with _on_disk(file) as path:
-            layer = _choose_layer(dict(pyogrio.list_layers(path)), layer, prefer, file.source)
+            layer = _choose_layer(_layers(path, file.format), layer, prefer, file.source)
             frame = pyogrio.read_dataframe(path, layer=layer, encoding=encoding, fid_as_index=True)
     if not hasattr(frame, "crs"):
         raise InputError(f'{file.source}: layer "{layer}" has no geometry')
-    return frame
-
-
-@contextmanager
-def _blaming(file: Input) -> Iterator[None]:
-    """Turn whatever the libraries make of a damaged file into an error or a warning of ours."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", RuntimeWarning)
-        try:
-            yield
-        except InputError:
-            raise
-        except Exception as error:
-            raise InputError(f"{file.source}: cannot be read as {file.format}: {error}") from None
-    for message in list(dict.fromkeys(str(warning.message) for warning in caught))[:3]:
-        log.warning("%s: %s", file.source, message)
+    # GDAL gives every GPX file all the columns that the format allows.
+    return frame.dropna(axis="columns", how="all") if file.format == "GPX" else frame
 
 
 @contextmanager
 def _on_disk(file: Input) -> Iterator[Path]:
-    """Yield a path that GDAL can open: it goes by endings, and gives "!" a meaning."""
-    suffix = {"GeoPackage": ".gpkg", "FlatGeobuf": ".fgb"}.get(file.format, ".shp")
+    """Yield a path that GDAL can open: it goes by endings, and gives "!" a meaning.
+
+    A copy also keeps it from reading or writing anything else in the user's folder.
+    """
+    suffix = _SUFFIXES.get(file.format, "")
     path = Path(file.source).absolute()
+    if path.suffix.lower() == suffix == ".gpkg" and Path(f"{path}-wal").exists():
+        yield path  # Another program has it open, and its latest edits lie beside it.
+        return
     with TemporaryDirectory() as scratch:
         copy = Path(scratch, f"layer{suffix}")
-        if file.format == "zip":
-            _unzip_shapefiles(file, copy.parent)
-            yield copy.parent
-        elif file.format == "Shapefile":
-            parts = shapefile_parts(path)
-            if ".shx" not in parts:
-                raise InputError(f"{file.source}: its index {path.stem}.shx must lie beside it")
-            for ending, part in parts.items():
-                copy.with_name(path.name).with_suffix(ending).write_bytes(read_bytes(part))
-            yield copy.parent
-        elif path.suffix.lower() == suffix and Path(f"{path}-wal").exists():
-            yield path  # Another program has it open, and its latest edits lie beside it.
+        if file.format in ("zip", "Shapefile", "geodatabase"):
+            copy.mkdir()
+            _gather(file, copy)
+        elif file.format in ("GML", "GPX"):
+            copy.write_bytes(without_links(file.data, file.source))
         else:
             copy.write_bytes(file.data)
-            yield copy
+        yield copy
+
+
+def _gather(file: Input, folder: Path) -> None:
+    """Put the files of Shapefiles or of a geodatabase in one folder."""
+    path, parts = Path(file.source), dict[str, Callable[[], bytes]]()
+    if file.format == "Shapefile":
+        found = shapefile_parts(path)
+        if ".shx" not in found:
+            raise InputError(f"{file.source}: its index {path.stem}.shx must lie beside it")
+        parts = {path.stem + ending: partial(read_bytes, part) for ending, part in found.items()}
+    elif file.data:
+        parts = zip_members(file.data, file.source)
+    else:
+        tables = [part for part in path.iterdir() if part.is_file()]
+        check_size(sum(table.stat().st_size for table in tables), file.source)
+        parts = {table.name: table.read_bytes for table in tables}
+    endings = _GEODATABASE_PARTS if file.format == "geodatabase" else SHAPEFILE_PARTS
+    for member, content in parts.items():
+        name = PurePosixPath(member.replace(":", "_"))
+        if name.suffix.lower() in endings:
+            target = folder / (name.stem + name.suffix.lower())
+            if target.exists():
+                raise InputError(f"{file.source}: it holds {name.name} twice; unpack it first")
+            target.write_bytes(content())
+
+
+def _layers(path: Path, form: str) -> dict[str, str | None]:
+    """Return the kind of geometry of each layer. GPX has five, whether it uses them or not."""
+    pyogrio = require("pyogrio")
+    layers = dict(pyogrio.list_layers(path))
+    if form != "GPX":
+        return layers
+    return {
+        name: layers[name]
+        for name in ("waypoints", "routes", "tracks")
+        if len(pyogrio.read_dataframe(path, layer=name, max_features=1))
+    }
 
 
 def shapefile_parts(path: Path) -> dict[str, Path]:
@@ -92,21 +123,6 @@ def shapefile_parts(path: Path) -> dict[str, Path]:
         (end, path.with_suffix(case)) for end in SHAPEFILE_PARTS for case in (end.upper(), end)
     ]
     return {ending: part for ending, part in named if part.is_file()} | {".shp": path}
-
-
-def _unzip_shapefiles(file: Input, folder: Path) -> None:
-    with zipfile.ZipFile(BytesIO(file.data)) as archive:
-        check_size(sum(member.file_size for member in archive.infolist()), file.source)
-        for member in archive.infolist():
-            name = PurePosixPath(member.filename.replace("\\", "/").replace(":", "_"))
-            if name.suffix.lower() in SHAPEFILE_PARTS and not name.name.startswith("."):
-                target = folder / (name.stem + name.suffix.lower())
-                if target.exists():
-                    raise InputError(f"{file.source}: it holds {name.name} twice; unpack it first")
-                with archive.open(member) as packed, target.open("wb") as unpacked:
-                    shutil.copyfileobj(packed, unpacked)
-    if not any(folder.glob("*.shp")):
-        raise InputError(f"{file.source}: this zip file holds no Shapefile; unpack it first")
 
 
 def _choose_layer(
@@ -137,58 +153,3 @@ def _read_parquet(file: Input) -> Any:
     # A repeated value takes no room in the file, but at least eight bytes in memory.
     check_size(max(packed, 8 * metadata.num_rows * metadata.num_columns), file.source)
     return geopandas.read_parquet(BytesIO(file.data))
-
-
-def frame_from_geojson(document: Any, source: str) -> Any:
-    """Return the features of parsed GeoJSON. Their properties keep their JSON types."""
-    match document:
-        case {"features": list(features)}:
-            pass
-        case {"type": "Feature"}:
-            features = [document]
-        case {"type": str(), "coordinates": _} | {"type": "GeometryCollection"}:
-            features = [{"geometry": document}]
-        case _:
-            raise InputError(f'{source}: this JSON is not GeoJSON: it has no list of "features"')
-    geopandas, pandas, shapely = require("geopandas"), require("pandas"), require("shapely")
-    geometries, properties, labels = [], [], []
-    for index, feature in enumerate(features):
-        try:
-            geometries.append(_geometry(feature["geometry"], shapely))
-            properties.append(dict(feature.get("properties") or {}))
-            labels.append(str(feature["id"]) if "id" in feature else index)
-        except Exception as error:
-            fault = f"it lacks {error}" if isinstance(error, KeyError) else error
-            raise InputError(f"{source}, feature {index}: not valid GeoJSON: {fault}") from None
-    match document.get("crs"):
-        case {"properties": {"name": str(system)} | {"code": int(system)}}:
-            pass
-        case _:
-            system = LON_LAT
-    table = pandas.DataFrame(properties, index=labels, dtype=object)
-    table = table.rename(columns={"geometry": "street_geometry"})
-    return geopandas.GeoDataFrame(table, geometry=geometries, crs=parse_crs(system, source))
-
-
-def _geometry(shape: Any, shapely: Any) -> Any:
-    """Return a geometry in two dimensions. A line of one position is a line of no length."""
-    match shape:
-        case None:
-            return None
-        case {"type": "LineString", "coordinates": list(positions)}:
-            flat = [_position(position) for position in positions]
-            return shapely.LineString(flat * 2 if len(flat) == 1 else flat)
-        case {"type": "MultiLineString", "coordinates": list(lines)}:
-            parts = [{"type": "LineString", "coordinates": line} for line in lines if line]
-            return shapely.MultiLineString([_geometry(part, shapely) for part in parts])
-    return shapely.geometry.shape(shape)
-
-
-def _position(position: Any) -> tuple[float, float]:
-    try:
-        x, y = map(float, position[:2])
-    except (TypeError, ValueError):
-        x = y = math.nan
-    if not math.isfinite(x + y):
-        raise ValueError(f"position {position!s:.60} is not two finite numbers")
-    return x, y

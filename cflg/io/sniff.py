@@ -3,25 +3,48 @@
 from __future__ import annotations
 
 import re
+from pathlib import Path
 from typing import NamedTuple
 
 from cflg.errors import InputError
-from cflg.io.files import PathLike, read_bytes
-from cflg.io.text.decoding import unicode_encoding
+from cflg.io.files import PathLike, is_present, read_bytes, zip_members
+from cflg.io.text.decoding import some, unicode_encoding
 
-GIS_FORMATS = ("GeoJSON", "GeoPackage", "GeoParquet", "FlatGeobuf", "Shapefile", "zip")
+TABLE_FORMATS = ("text", "workbook")
+LINK_FORMATS = ("TNTP", "DIMACS", "SteinLib", "EPANET", "graph GML")
+OSM_FORMATS = ("OpenStreetMap XML", "OpenStreetMap PBF", "Overpass JSON")
+_LAYERED = (
+    *("GeoPackage", "FlatGeobuf", "Shapefile", "zip", "geodatabase"),
+    *("KML", "KMZ", "GML", "GPX"),
+)
+GIS_FORMATS = ("GeoJSON", "Esri JSON", "GeoParquet", *_LAYERED)
 
 _SIGNATURES = {
     b"SQLite format 3\0": "GeoPackage",
     b"PAR1\x15": "GeoParquet",
     b"fgb\x03": "FlatGeobuf",
     b"\0\0\x27\x0a": "Shapefile",
-    b"PK\x03\x04": "zip",
+    b"\xd0\xcf\x11\xe0": "workbook",
+}
+_MEMBERS = {
+    r"xl/workbook\.(xml|bin)|content\.xml": "workbook",
+    r".*\.shp": "zip",
+    r".*\.gdbtable": "geodatabase",
+    r".*\.kml": "KMZ",
+}
+_PAPERS = r"(.*/)?(readme|licen[cs]e|copying)[^/]*|.*\.(md|pdf|html?|xsd|gfs|qmd|prj|csvt)"
+_ROOTS = {"graphml": "GraphML", "osm": "OpenStreetMap XML", "kml": "KML", "gpx": "GPX"}
+_TELLING_LINES = {
+    r"<(number of \w+|end of metadata)>": "TNTP",
+    r"\[(title|junctions|reservoirs|pipes)\][ \t]*(;|$)": "EPANET",
+    r"33d32945[ \t]+stp|section[ \t]+graph[ \t]*$": "SteinLib",
+    r"p[ \t]+((sp|edges?|col|max|min)[ \t]+\d+|aux sp \w+)[ \t]+\d+[ \t]*$": "DIMACS",
+    r"graph\s*\[": "graph GML",
 }
 
 
 class Input(NamedTuple):
-    """A file's name, unpacked content and format."""
+    """A file's name, unpacked content and format. A folder has no content."""
 
     source: str
     data: bytes
@@ -30,27 +53,83 @@ class Input(NamedTuple):
 
 def open_input(path: PathLike) -> Input:
     """Read a file and name its format. Whatever is of no other format is "text"."""
+    source = str(path)
+    if is_geodatabase(path):
+        return Input(source, b"", "geodatabase")
     data = read_bytes(path)
-    return Input(str(path), data, _format(data, str(path)))
+    for _ in range(2):  # A workbook or a KMZ file is a zip file, and may be sent in another.
+        if not data.startswith(b"PK\x03\x04"):
+            return Input(source, data, _format(data, source))
+        members = zip_members(data, source)
+        for pattern, name in _MEMBERS.items():
+            if any(re.fullmatch(pattern, member, re.IGNORECASE) for member in members):
+                return Input(source, data, name)
+        files = [name for name in members if not re.fullmatch(_PAPERS, name, re.IGNORECASE)]
+        if len(files) != 1:
+            raise InputError(
+                f"{source}: this zip file holds {some(members) or 'nothing'}; unpack it, and name "
+                "the file that you mean"
+            )
+        data = members[files[0]]()
+    if data.startswith(b"PK\x03\x04"):
+        raise InputError(f"{source}: zip files lie within each other here; unpack them first")
+    return Input(source, data, _format(data, source))
+
+
+def is_geodatabase(path: PathLike) -> bool:
+    """Say whether a path is the folder of a file geodatabase, which stands for one file."""
+    return any(is_present(Path(path, f"a00000001.{end}")) for end in ("gdbtable", "GDBTABLE"))
+
+
+def formats_taking(option: str) -> tuple[str, ...]:
+    """Return the formats to which "layer" or "encoding" applies."""
+    if option == "layer":
+        return (*_LAYERED, "workbook")
+    return ("text", "GeoJSON", "Esri JSON", "Shapefile", "zip", *LINK_FORMATS)
 
 
 def _format(data: bytes, source: str) -> str:
     head = data[:65536]
-    is_workbook = head.startswith(b"PK") and re.search(rb"xl/work|opendocument\.spread", head)
-    if is_workbook or head.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{source}: this is a workbook; save the sheet as CSV")
     for signature, name in _SIGNATURES.items():
         if head.startswith(signature):
             return name
     if head[4:15] == b"\x0a\x09OSMHeader":
         return "OpenStreetMap PBF"
     text = head.decode(unicode_encoding(head) or "utf-8", errors="replace").lstrip("\ufeff \t\r\n")
-    text = re.sub(r"\A((//|```).*\s+)+", "", text)
+    text = re.sub(r"\A((//|```).*\s+)+", "", text.replace("\r", "\n"))
     if re.match(r'\{\s*("|\}|$)|\[\s*[\[{]', text):
-        return "GeoJSON"
-    if re.match(r"<(\?xml|!|(\w+:)?(graphml|osm)\b)", text):
-        root = re.search(r"<(?:\w+:)?(\w+)", re.sub(r"<!--.*?(-->|$)", "", text, flags=re.DOTALL))
-        if root and root[1] not in ("graphml", "osm"):
-            raise InputError(f"{source}: XML of the kind <{root[1]}> is neither GraphML nor OSM")
-        return "OpenStreetMap XML" if root and root[1] == "osm" else "GraphML"
+        return _json_format(text)
+    if re.match(r"<(\?xml|!|(\w+:)?(graphml|osm|kml|gpx|html)\b|[\w:.-]+\s[^>]*xmlns)", text):
+        return _xml_format(text, source)
+    for pattern, name in _TELLING_LINES.items():
+        if re.search(rf"^[ \t]*({pattern})", text, re.IGNORECASE | re.MULTILINE):
+            return name
     return "text"
+
+
+def _json_format(text: str) -> str:
+    """Solution files count as GeoJSON, since only their reader can tell them from it."""
+    if re.search(r'"(type"\s*:\s*"Feature|coordinates"\s*:\s*\[|format"\s*:\s*\d)', text):
+        return "GeoJSON"
+    if re.search(r'"elements"\s*:\s*\[', text):
+        return "Overpass JSON"
+    esri = r'"esriGeometry|"(spatialReference|attributes|error)"\s*:\s*\{|"(paths|rings)"\s*:\s*\['
+    return "Esri JSON" if re.search(esri, text) else "GeoJSON"
+
+
+def _xml_format(text: str, source: str) -> str:
+    root = re.search(r"<(?:[\w.-]+:)?(\w+)", re.sub(r"<!--.*?(-->|$)", "", text, flags=re.DOTALL))
+    if root is None or root[1] in _ROOTS:
+        return _ROOTS[root[1]] if root else "GraphML"
+    if root[1] in ("Document", "Folder", "Placemark"):
+        return "KML"
+    if "opengis.net/gml" in text and root[1] not in ("schema", "document"):
+        return "GML"
+    if root[1] in ("Workbook", "document", "html"):
+        raise InputError(
+            f"{source}: this is a web page or an office document in XML; if it shows a table, "
+            "save that as .xlsx, .ods or CSV"
+        )
+    raise InputError(
+        f"{source}: XML of the kind <{root[1]}> is neither GraphML nor OSM, KML, GML or GPX"
+    )

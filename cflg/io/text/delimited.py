@@ -20,6 +20,13 @@ log = logging.getLogger("cflg")
 
 Row = list[str]
 
+GEOMETRY = re.compile(
+    r"(SRID=\d+;)?(MULTI)?(POINT|LINESTRING|POLYGON|GEOMETRYCOLLECTION) ?(Z|M|ZM)? ?\([-\d\s.(A-Z]"
+    r"|(\\x)?01(0[1-7]00|[EDB][9A-F\d]0[37B])00[02468ACE]0[\dA-F]{32}",
+    re.IGNORECASE,
+)
+"""The start of a geometry as WKT, or as the hexadecimal WKB that PostGIS writes."""
+
 _COMMENTS = ("#", "%", "//", "```")
 _HEADER_DEPTH = 50
 
@@ -86,6 +93,15 @@ def parse_table(text: str, source: str, width: int, is_header: Callable[[Row], b
     return table
 
 
+def table_from_rows(rows: dict[int, Row], source: str, is_header: Callable[[Row], bool]) -> Table:
+    """Make a table of a sheet's numbered rows. Whatever precedes a header is dropped."""
+    filled = {line: cells for line, row in rows.items() if (cells := _trimmed(row))}
+    lines = [line for line, row in filled.items() if len(row) > 1 or not row[0].startswith("# ")]
+    table = Table(source, None, None, [filled[line] for line in lines], lines)
+    _take_header(table, {}, is_header)
+    return table
+
+
 @contextmanager
 def no_collection() -> Iterator[None]:
     """Pause the garbage collector, which would scan a million new rows again and again."""
@@ -102,6 +118,8 @@ def _choose_delimiter(lines: list[str], width: int) -> str | None:
     """Return the delimiter that fills the most rows. None stands for runs of white space."""
     content = (line for line in lines if line.strip() and not line.lstrip().startswith(_COMMENTS))
     sample = list(islice(content, 200))
+    if beside := _beside_geometry(sample):
+        return beside
     filled = {
         delimiter: sum(len(_cells(line, delimiter)) >= width for line in sample)
         for delimiter in ("\t", ";", "|", ",", None)
@@ -113,6 +131,18 @@ def _choose_delimiter(lines: list[str], width: int) -> str | None:
     if spaced:
         return None
     return next((mark for mark in "\t;|," if any(mark in line for line in sample)), None)
+
+
+def _beside_geometry(lines: list[str]) -> str | None:
+    """Return the delimiter next to a cell of WKT, whose own commas and spaces would mislead."""
+    for line in lines:
+        if found := GEOMETRY.search(line):
+            before = line[: found.start()].rstrip('" ')
+            after = line[found.start() :].rstrip()
+            after = re.sub(r'^.*?(\)(?![\s,]*([()]|[A-Z]+ ?\())|[\dA-F]{42,})[" ]*', "", after)
+            mark = before[-1:] or after[:1] or "\t"
+            return mark if mark in "\t;|," else None
+    return None
 
 
 def _is_data(row: Row, width: int) -> bool:

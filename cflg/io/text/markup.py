@@ -19,8 +19,9 @@ def parse_xml(
     start: Callable[[str, dict[str, str]], None],
     end: Callable[[str], None],
     text: Callable[[str], None] | None = None,
+    prefixes: bool = False,
 ) -> None:
-    """Call the handlers on each element, named without its prefix.
+    """Call the handlers on each element, named without its prefix unless `prefixes` is set.
 
     A `KeyError` from a handler is reported as a missing attribute, and a `ValueError` as it is.
     """
@@ -34,14 +35,14 @@ def parse_xml(
         if depth > _MAX_DEPTH:
             raise ValueError(f"elements are nested more than {_MAX_DEPTH} deep")
         try:
-            start(tag.rpartition(":")[2], attributes)
+            start(tag if prefixes else tag.rpartition(":")[2], attributes)
         except KeyError as error:
             raise ValueError(f"<{tag}> lacks the attribute {error}") from None
 
     def leave(tag: str) -> None:
         nonlocal depth
         depth -= 1
-        end(tag.rpartition(":")[2])
+        end(tag if prefixes else tag.rpartition(":")[2])
 
     def refuse_definitions(_name: str, _system: Any, _public: Any, has_definitions: bool) -> None:
         if has_definitions:

@@ -1,0 +1,1 @@
+"""Other programs' file formats, turned into tables, frames and lists of links."""

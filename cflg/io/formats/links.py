@@ -1,0 +1,32 @@
+"""The formats that list a network's links, and the reader of each."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from cflg.io.formats.benchmarks import parse_dimacs, parse_steinlib
+from cflg.io.formats.epanet import parse_epanet
+from cflg.io.formats.graph_gml import parse_graph_gml
+from cflg.io.formats.listing import network_from_listing
+from cflg.io.formats.tntp import parse_tntp
+from cflg.io.sniff import Input
+from cflg.io.text.decoding import decode
+from cflg.io.text.delimited import no_collection
+from cflg.network import Network
+
+_PARSERS = {
+    "TNTP": parse_tntp,
+    "DIMACS": parse_dimacs,
+    "SteinLib": parse_steinlib,
+    "EPANET": parse_epanet,
+    "graph GML": parse_graph_gml,
+}
+
+
+@no_collection()
+def read_links(
+    file: Input, length: str | None = None, encoding: str | None = None, crs: Any = None
+) -> Network:
+    """Read a network with an edge for each link of the file. `one_way` marks the arcs."""
+    listing = _PARSERS[file.format](decode(file.data, file.source, encoding), file.source)
+    return network_from_listing(listing, length, crs)

@@ -1,0 +1,81 @@
+"""A table from delimited text, or from a sheet of an Excel or OpenDocument workbook."""
+
+from __future__ import annotations
+
+import json
+import subprocess
+import sys
+from collections.abc import Callable
+from typing import Any
+
+from cflg.errors import InputError
+from cflg.io import files
+from cflg.io.formats import sheets
+from cflg.io.formats.wkt import take_header_above_geometry
+from cflg.io.sniff import Input
+from cflg.io.text.decoding import decode, some
+from cflg.io.text.delimited import Row, Table, parse_table, table_from_rows
+
+
+def read_table(
+    file: Input,
+    width: int,
+    is_header: Callable[[Row], bool],
+    *,
+    layer: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> Table:
+    """Read a table whose rows have `width` cells or more.
+
+    In a workbook it is the sheet named `layer`, or else the only visible one with a header.
+    """
+    if file.format == "text":
+        text = decode(file.data, file.source, encoding)
+        return take_header_above_geometry(parse_table(text, file.source, width, is_header))
+    found = _sheets(file, decimal)
+    tables = {
+        name: _table(dict(rows), f'{file.source}, sheet "{name}"', width, is_header)
+        for name, shown, rows in found
+        if name == layer or (layer is None and shown and rows)
+    }
+    if layer is not None and not tables:
+        names = some((name for name, _, _ in found), 20)
+        raise InputError(f'{file.source} has no sheet "{layer}"; its sheets are {names}')
+    fitting = [name for name, table in tables.items() if table.header] or list(tables)
+    if not fitting:
+        raise InputError(f"{file.source}: the workbook is empty")
+    if len(fitting) > 1:
+        raise InputError(
+            f"{file.source}: several sheets could be meant: {some(fitting, 20)}; name the "
+            "network's with --layer, and any other as FILE:SHEET"
+        )
+    return tables[fitting[0]]
+
+
+def _table(
+    rows: dict[int, Row], source: str, width: int, is_header: Callable[[Row], bool]
+) -> Table:
+    table = table_from_rows(rows, source, is_header)
+    if table.header is None and all(len(row) == 1 for row in table.rows):
+        # A CSV file that a spreadsheet opened with the wrong delimiter lies in the first column.
+        lines = (rows.get(number, [""])[0] for number in range(1, max(rows, default=0) + 1))
+        unsplit = parse_table("\n".join(lines), source, width, is_header)
+        table = unsplit if unsplit.header else table
+    return take_header_above_geometry(table)
+
+
+def _sheets(file: Input, decimal: str | None) -> list[Any]:
+    memory = files.MAX_BYTES + 2**28
+    command = [sys.executable, "-P", sheets.__file__, str(memory), decimal or "."]
+    done = subprocess.run(command, input=file.data, capture_output=True, check=False)
+    if done.returncode == 0:
+        return json.loads(done.stdout)
+    report = done.stderr.decode(errors="replace").strip()
+    if "memory allocation" in report or "MemoryError" in report:
+        raise InputError(
+            f"{file.source}: it is damaged, or its sheets take more than the limit of "
+            f"{files.MAX_BYTES:,} bytes; delete stray cells far from the table, or save it as CSV"
+        )
+    cause = report.rpartition("\n")[2].partition(": ")[2] or "it is damaged"
+    raise InputError(f"{file.source}: cannot be read as a workbook: {cause:.200}; save it as CSV")

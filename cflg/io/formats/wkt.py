@@ -1,0 +1,93 @@
+"""Tables with a column of geometry, as QGIS, PostGIS and pandas write them."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+import numpy as np
+
+from cflg.errors import InputError
+from cflg.io.attributes import find_attribute, free_name
+from cflg.io.extras import require
+from cflg.io.geometry.crs import parse_crs
+from cflg.io.text.decoding import is_number
+from cflg.io.text.delimited import GEOMETRY, Row, Table
+
+_SAMPLE = 50
+_BLANKS = ("", "null", "none", "nan", "na", "\\n")
+
+
+def take_header_above_geometry(table: Table) -> Table:
+    """Give a table of geometry its header, whatever the names: it is the first row of words."""
+    first = next((n for n, row in enumerate(table.rows[:_SAMPLE]) if _geometry_cells(row)), None)
+    if table.header is not None or first is None:
+        return table
+    column = _geometry_cells(table.rows[first])[0]
+    for index in reversed(range(first)):
+        row = table.rows[index]
+        if len(row) > column and not _is_blank(row[column]) and not any(map(is_number, row)):
+            table.header = row
+            del table.rows[: index + 1], table.lines[: index + 1]
+            break
+    return table
+
+
+def frame_from_table(table: Table, length: str | None = None, decimal: str | None = None) -> Any:
+    """Return a table as a GeoDataFrame indexed by line, or None if no column holds geometry.
+
+    Its attributes are text, but for the column `length`. Lines come before other shapes.
+    """
+    found = [(n, row[n]) for row in table.rows[:_SAMPLE] for n in _geometry_cells(row)]
+    if not found:
+        return None
+    column = next((n for n, cell in found if "LINESTRING" in cell[:40].upper()), found[0][0])
+    header = table.header or [str(n + 1) for n in range(max(map(len, table.rows)))]
+    for row in (row for row, cells in enumerate(table.rows) if len(cells) > len(header)):
+        raise InputError(
+            f"{table.place(row)}: there are more values than columns; put quotation marks round "
+            "the geometry, and any other value that holds the delimiter"
+        )
+    columns: dict[str, Any] = {}
+    for index, name in enumerate(header):
+        if name and index != column:
+            cells = [cell or None for cell in table.column(index)]
+            columns[free_name(name, [*columns, "geometry"])] = cells
+    if length is not None and length.casefold() in map(str.casefold, header):
+        name = find_attribute(header, length, table.source)
+        columns[name] = table.numbers(header.index(name), "length", decimal)
+    shapes, crs = _shapes(table, column)
+    attributes = require("pandas").DataFrame(columns, index=table.lines, dtype=object)
+    return require("geopandas").GeoDataFrame(attributes, geometry=shapes, crs=crs)
+
+
+def _geometry_cells(row: Row) -> list[int]:
+    return [index for index, cell in enumerate(row) if GEOMETRY.match(cell)]
+
+
+def _is_blank(cell: str) -> bool:
+    return cell.lower() in _BLANKS or cell.upper().endswith(" EMPTY")
+
+
+def _shapes(table: Table, column: int) -> tuple[Any, Any]:
+    """Return a column's geometries, and the coordinate system that they state."""
+    shapely, cells = require("shapely"), table.column(column)
+    shapes, codes = np.full(len(cells), None), set()
+    for row, cell in enumerate(cells):
+        if _is_blank(cell):
+            continue
+        stated = re.match(r"(?:SRID=(\d{1,9});|\\x)?", cell, re.IGNORECASE)
+        assert stated
+        parse = shapely.from_wkt if "(" in cell else shapely.from_wkb
+        try:
+            with np.errstate(all="ignore"):
+                shapes[row] = parse(cell[stated.end() :])
+        except (shapely.errors.ShapelyError, NotImplementedError) as error:
+            raise InputError(
+                f'{table.place(row)}: geometry "{cell:.60}" cannot be read: {error!s:.100}'.strip()
+            ) from None
+        codes.add(int(stated[1] or shapely.get_srid(shapes[row])))
+    codes.discard(0)
+    if len(codes) > 1:
+        raise InputError(f"{table.source}: the rows mix the systems {sorted(codes)}; use one")
+    return shapes, parse_crs(codes.pop(), table.source) if codes else None
