@@ -33,12 +33,12 @@ def parse_tntp(text: str, source: str) -> Listing:
     for line, (content,) in numbered_words(text, lambda line: re.findall(r"\S.*", line)):
         if tag := re.match(r"<([^>]*)>\s*(.*)", content):
             content = stated[column_key(tag[1])] = tag[2].strip()
+        words = content.partition("~")[0].replace(";", " ").split()
         if content.startswith("~"):
             headers += [] if rows else [content.strip("~; \t")]
-        elif stated and not tag and not content.startswith(("#", "`")):
-            if words := content.partition("~")[0].replace(";", " ").split():
-                rows.append(words)
-                listing.lines.append(line)
+        elif stated and words and not tag and not content.startswith(("#", "`")):
+            rows.append(words)
+            listing.lines.append(line)
     if not rows or rows[0][0].lower() == "origin" or len(rows[0]) < 3:
         raise InputError(f"{source}: this TNTP file lists no links; name the one ending _net.tntp")
     names = _names(headers, len(rows[0]), listing)

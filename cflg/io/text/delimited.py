@@ -21,7 +21,8 @@ log = logging.getLogger("cflg")
 Row = list[str]
 
 GEOMETRY = re.compile(
-    r"(SRID=\d+;)?(MULTI)?(POINT|LINESTRING|POLYGON|GEOMETRYCOLLECTION) ?(Z|M|ZM)? ?\([-\d\s.(A-Z]"
+    r"(SRID=\d+;)?(GEOMETRYCOLLECTION[ ZM]*\( ?)?(MULTI)?(POINT|LINESTRING|POLYGON)[ ZM]*"
+    r"\([\s(]*[-+.\de]+\s+[-+.\d]"
     r"|(\\x)?01(0[1-7]00|[EDB][9A-F\d]0[37B])00[02468ACE]0[\dA-F]{32}",
     re.IGNORECASE,
 )
