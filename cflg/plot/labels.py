@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 from cflg.arrays import Floats, Mask
 
 _ANGLES = np.radians(45 - np.arange(0, 360, 22.5))
-_WAYS = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
+_WAYS = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)]).round(9)
 
 
 def place_labels(xy: Floats, radius: float, sizes: Floats, streets: Floats) -> tuple[Floats, Mask]:
@@ -26,7 +26,7 @@ def place_labels(xy: Floats, radius: float, sizes: Floats, streets: Floats) -> t
             if not np.isnan(shifts[index, 0]):
                 continue
             half = halves[index]
-            options = distance * _WAYS + half * np.clip(2 * _WAYS, -1, 1)
+            options = distance * _WAYS + half * np.sign(_WAYS)
             middles = xy[index] + options[:, None]
             to_markers = np.abs(middles - np.delete(xy, index, axis=0)) - half
             room = (

@@ -151,7 +151,7 @@ def _facilities(scene: Scene, plane: _Plane) -> list[dict[str, Any]]:
     edges = (
         f"Node {f.u}"
         if f.edge is None
-        else f"Edge {f.edge}, {figure(f.offset, scene.network.unit)} from {f.u}"
+        else f"Edge {f.edge}, {figure(f.offset, scene.network.unit)} from node {f.u}"
         for f in Facilities(scene.network, roster.points)
     )
     return [

@@ -1,7 +1,7 @@
 // The list of facilities, the chosen one's row, and the layers. Text from the data is never set as markup.
 
 const [list, search] = [element("list"), element("search")];
-const EXACT = new Set(["lon", "lat", "x", "y"]);
+const DECIMALS = new Map(Object.entries({ lon: 6, lat: 6, x: 3, y: 3 }));
 let matches = [];
 
 function make(tag, properties, ...children) {
@@ -55,7 +55,7 @@ function step(event) {
 
 function cellText(cell, column) {
   if (typeof cell !== "number") return String(cell);
-  const digits = EXACT.has(data.columns[column]) ? 6 : Math.abs(cell) < 10 ? 3 : 1;
+  const digits = DECIMALS.get(data.columns[column]) ?? (Math.abs(cell) < 10 ? 3 : 1);
   return `${+cell.toFixed(digits) || +cell.toPrecision(3)} ${data.units[column] ?? ""}`.trim();
 }
 

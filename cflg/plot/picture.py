@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import textwrap
 import warnings
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,7 @@ from matplotlib.offsetbox import (
     VPacker,
 )
 from matplotlib.patches import Polygon
+from matplotlib.path import Path as Outline
 from matplotlib.patheffects import withStroke
 
 from cflg.arrays import Floats, expand
@@ -34,6 +36,7 @@ _MARGIN = 0.035
 _MOST_TO_LABEL = 40
 _MOST_TO_NUMBER = 500
 _MOST_DOTS_AS_VECTORS = 2000
+_CHEVRON = Outline([(-0.5, 0.7), (0.5, 0), (-0.5, -0.7)])
 _LEAST_FOR_ARROW = 16
 """A one-way street gets an arrow if it is this many points long on the page."""
 
@@ -63,11 +66,14 @@ def draw(scene: Scene, ax: Any) -> None:
         *_draw_sites(scene, ax),
         *_draw_strokes(scene, ax),
         *_draw_arrows(scene, ax, zoom),
+        *_label_nodes(scene, ax),
     ]
     ax.set_aspect("equal", adjustable="datalim")
     ax.margins(_MARGIN)
     ax.set_axis_off()
-    title, *lines = filter(None, scene.captions)
+    title, *captions = scene.captions
+    letters = max(30, int(room[0] / 5.5) - 18)  # The scale and north stand beside the captions.
+    lines = [line for caption in captions for line in textwrap.wrap(caption, letters)]
     ax.set_title(title, loc="left", size=16, weight="bold", color=INK, pad=9 + 15 * len(lines))
     for rank, line in enumerate(reversed(lines)):
         _write(ax, line, (0, 1), (0, 7 + 15 * rank), xycoords="axes fraction", size=10.5)
@@ -87,8 +93,6 @@ def draw(scene: Scene, ax: Any) -> None:
         _write(ax, credit, (1, 0), (0, 0), xycoords="axes fraction", size=8, ha="right", va="top")
     if scene.geography.crs is not None:
         _draw_scale(scene, ax)
-    elif scene.network.node_count <= _MOST_TO_LABEL:
-        _label_nodes(scene, ax)
 
 
 def _flat(scene: Scene, points: Points) -> Floats:
@@ -178,20 +182,27 @@ def _draw_arrows(scene: Scene, ax: Any, zoom: float) -> list[Line2D]:
     if not shown.any():
         return []
     tail, head = (scene.geography.flat(xy[shown]) @ (1, 1j) for xy in (tail, head))
-    wing = (head - tail) / np.abs(head - tail) * (1.5 + 0.6 * scene.line_width) / zoom
-    chevrons = (tail + head)[:, None] / 2 + wing[:, None] * (-0.5 + 0.7j, 0.5, -0.5 - 0.7j, np.nan)
-    ax.plot(chevrons.real.ravel(), chevrons.imag.ravel(), color=INK, lw=0.7, zorder=2)
-    return [Line2D([], [], ls="", marker="4", ms=8, color=INK, label="One-way street")]
+    wing = (head - tail) / np.abs(head - tail) * (2 + 0.6 * scene.line_width) / zoom
+    chevrons = (tail + head)[:, None] / 2 + wing[:, None] * np.append(
+        np.dot(_CHEVRON.vertices, (1, 1j)), np.nan
+    )
+    ax.plot(chevrons.real.ravel(), chevrons.imag.ravel(), color=INK, lw=0.8, zorder=2)
+    return [
+        Line2D([], [], ls="", marker=_CHEVRON, ms=6, mfc="none", color=INK, label="One-way street")
+    ]
 
 
-def _label_nodes(scene: Scene, ax: Any) -> None:
+def _label_nodes(scene: Scene, ax: Any) -> list[Line2D]:
     network = scene.network
+    if scene.geography.crs is not None or network.node_count > _MOST_TO_LABEL:
+        return []
     xy = _flat(scene, Points.at_nodes(*with_loops(network), np.arange(network.node_count)))
     ax.plot(*xy.T, "o", ms=3.5, mew=0, color=INK, zorder=1.5)
     style = {"size": 8.5, "style": "italic", "ha": "right", "va": "top", "zorder": 5}
     halo = [withStroke(linewidth=3, foreground="white")]
     for name, place in zip(network.names, xy, strict=True):
         _write(ax, f"{name!s:.24}", place, (-5, -5), path_effects=halo, **style)
+    return [Line2D([], [], ls="", marker="o", ms=3.5, mew=0, color=INK, label="Node, in italics")]
 
 
 def _draw_scale(scene: Scene, ax: Any) -> None:

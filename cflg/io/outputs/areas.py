@@ -73,7 +73,9 @@ def service_areas(problem: Problem, survey: Survey) -> Areas:
 def point_areas(problem: Problem, survey: Survey) -> tuple[Areas, Floats, Floats]:
     """Return the points of demand and then the skipped ones, with their distances and weights."""
     parts = Stretches.join(problem.parts, problem.skipped)
-    is_point = parts.start == parts.end
+    is_line = parts.start < parts.end
+    # Cutting an edge at a site on its end leaves a piece of no length, which is no demand point.
+    is_point = ~is_line & ((parts.weight > 0) | ~np.isin(parts.edge, parts.edge[is_line]))
     points, is_demand = parts[is_point], np.flatnonzero(is_point) < len(problem.parts)
     away, nearest = survey.at(points.starts)
     place = points.edge, points.start, points.end

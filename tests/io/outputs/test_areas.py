@@ -7,7 +7,7 @@ import cflg
 from cflg.check.cover import check
 from cflg.check.feasibility import reachable_part
 from cflg.check.spans import Survey
-from cflg.io.outputs.areas import service_areas
+from cflg.io.outputs.areas import point_areas, service_areas
 from cflg.points import Points, Stretches, locate
 from cflg.problem import Problem
 
@@ -80,3 +80,10 @@ def test_service_areas_agree_with_all_pairs_distances(seed, direction):
             away = [distance(edge, at, *place) for place in zip(hosts, points.offset, strict=True)]
             assert [*away, np.inf][facility] == pytest.approx(min(away))
             assert covered == (min(away) <= 1.5)
+
+
+def test_a_site_at_the_end_of_a_cut_edge_makes_no_point_of_demand():
+    problem = reachable_part(
+        Problem.define(cflg.Network.from_edges([(1, 2, 9)]), 1, sites=[(0, 0)])
+    )
+    assert not len(point_areas(problem, Survey.of(problem, problem.site_points))[0].edge)

@@ -76,6 +76,17 @@ def test_every_digit_comes_back(frame, result_at, tmp_path, ending, crs, count):
     assert solution.delta == 2000 / 3
 
 
+@pytest.mark.parametrize("ending", ["xlsx", "shp", "parquet", "kml", "gpx"])
+def test_a_table_in_any_format_names_the_same_places(result, tmp_path, ending):
+    """A workbook keeps 16 digits, and a Shapefile 15 decimals."""
+    result.write(tmp_path / f"a.{ending}")
+    solution = given_facilities(result._problem.network, tmp_path / f"a.{ending}")
+    assert solution.facilities.edge.tolist() == [0, 3]
+    assert solution.facilities.offset == pytest.approx([500 * TRUE, 100 * TRUE], rel=1e-15)
+    assert solution.arguments["existing"].edge.tolist() == [2]
+    assert (solution.delta, solution.surveyed) == (900, False)
+
+
 @pytest.mark.parametrize("ending", ["csv", "geojson"])
 def test_a_datum_change_that_does_not_come_back(frame, result_at, tmp_path, ending):
     """At the corner of the British grid, PROJ takes one way there and another way back."""
@@ -86,7 +97,7 @@ def test_a_datum_change_that_does_not_come_back(frame, result_at, tmp_path, endi
     assert (points.edge.tolist(), points.offset.tolist()) == ([0, 3], [50.5, 150.5])
 
 
-@pytest.mark.parametrize("ending", ["csv", "geojson", "gpkg"])
+@pytest.mark.parametrize("ending", TABLES)
 def test_no_facilities_at_all(frame, result_at, tmp_path, ending):
     network = cflg.Network.from_geodataframe(frame)
     result_at(network, 1, [], demand=[]).write(tmp_path / f"a.{ending}")
