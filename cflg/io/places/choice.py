@@ -14,10 +14,15 @@ from cflg.io.places.columns import coordinate_columns, has_offsets
 from cflg.io.places.placer import Placer
 from cflg.io.places.sheets import Sheet
 from cflg.io.text.decoding import some
-from cflg.network import with_loops
+from cflg.network import Network, with_loops
 from cflg.points import Points
 
 SNAPPED = "snapped_m"
+
+_OF_A_PLAN = (
+    *("street", "cross_street", "cross_m", "cross_dir", "served", "served_m", "farthest"),
+    *("uncovered_without", "edge", "u", "v", "offset", "offset_m", "delta", "folder"),
+)
 
 
 def _no_ints() -> Ints:
@@ -83,9 +88,9 @@ def all_points(choices: Sequence[Choice]) -> Points:
     return Points.join(Points.none(), *(choice.points for choice in choices))
 
 
-def own_columns(choices: Sequence[Choice]) -> dict[str, list[Any]]:
+def own_columns(choices: Sequence[Choice], network: Network) -> dict[str, list[Any]]:
     """Return the user's data on all the points, and how far they were snapped."""
-    each = [(_columns(choice), len(choice.points)) for choice in choices]
+    each = [(_columns(choice, network), len(choice.points)) for choice in choices]
     names = dict.fromkeys(name for columns, _ in each for name in columns)
     return {
         name: [value for columns, count in each for value in columns.get(name, [None] * count)]
@@ -93,18 +98,25 @@ def own_columns(choices: Sequence[Choice]) -> dict[str, list[Any]]:
     }
 
 
-def _columns(choice: Choice) -> dict[str, list[Any]]:
+def _columns(choice: Choice, network: Network) -> dict[str, list[Any]]:
     sheet = choice.sheet
     if sheet is None or not len(choice.points):
         return {}
     pairs = coordinate_columns(sheet) if sheet.shapes is None else []
     used = {column for pair, _ in pairs for column in pair}
-    role, edge = sheet.find("role"), sheet.find("edge")
-    if has_offsets(sheet) and role is not None and edge is not None:
-        # In a facility table, the other columns speak of the plan that it was written for.
-        used.update({*range(len(sheet.header))} - {*range(role + 1, edge)})
+    used |= _computed(sheet, network)
     columns = sheet.values(choice.rows, used)
     columns.pop(SNAPPED, None)
     if not np.isnan(choice.snapped).all():
         columns[SNAPPED] = [None if np.isnan(away) else away for away in choice.snapped.tolist()]
     return columns
+
+
+def _computed(sheet: Sheet, network: Network) -> set[int]:
+    """Return the columns of a facility table that cflg wrote about its plan and its streets."""
+    if not has_offsets(sheet) or (role := sheet.find("role")) is None:
+        return set()
+    names = [*_OF_A_PLAN, *network.attributes]
+    names += [f"{prefix}_{name}" for prefix in ("facility", "street") for name in names]
+    names += [name[:10] for name in names]  # A Shapefile has no room for more.
+    return {index for index, name in enumerate(sheet.header) if index <= role or name in names}

@@ -52,8 +52,8 @@ def define_problem(
         weights=edge_weights,
         direction=direction,
         notes=tuple(dict.fromkeys(placer.notes)),
-        site_columns=own_columns(candidates),
-        existing_columns=own_columns(standing),
+        site_columns=own_columns(candidates, network),
+        existing_columns=own_columns(standing, network),
     )
 
 
@@ -84,14 +84,17 @@ def given_facilities(
         stands = np.array(roles)[found.rows] == "existing"
         choices, standing = [found.only(~stands)], found.only(stands)
         if stands.any():
-            arguments = {"existing": standing.points, "existing_columns": own_columns([standing])}
+            arguments = {
+                "existing": standing.points,
+                "existing_columns": own_columns([standing], network),
+            }
     return Solution(
         all_points(choices),
         stated,
         arguments,
         surveyed=any(np.isfinite(choice.snapped).any() for choice in choices),
         notes=tuple(placer.notes),
-        columns=own_columns(choices),
+        columns=own_columns(choices, network),
     )
 
 

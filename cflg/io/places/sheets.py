@@ -63,10 +63,15 @@ class Sheet:
         data = [(name, cells) for name, cells in frame.items() if cells.dtype.name != "geometry"]
         header = [str(name).removeprefix("ogr_") for name, _ in data]  # GDAL's prefix in GPX.
         columns = [cells.to_numpy() for _, cells in data]
-        if getattr(frame, "active_geometry_name", None) is None:
+        drawn = [cells for _, cells in frame.items() if cells.dtype.name == "geometry"]
+        if not drawn:
             return cls(source, frame.index, "row", header, columns)
-        shapes = frame.geometry.to_numpy()
-        return cls(source, frame.index, "feature", header, columns, shapes, crs_of(frame))
+        shapes = (
+            frame.geometry if getattr(frame, "active_geometry_name", None) else drawn[0]
+        ).array
+        return cls(
+            source, frame.index, "feature", header, columns, np.array(shapes), crs_of(shapes)
+        )
 
     def __len__(self) -> int:
         return len(self.labels)

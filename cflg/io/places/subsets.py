@@ -21,7 +21,7 @@ from cflg.io.places.filters import filter_edges, is_filter, only_excludes
 from cflg.io.places.locating import locate_sheet
 from cflg.io.places.overlay import overlaid_edges
 from cflg.io.places.placer import Placer
-from cflg.io.places.point_files import open_places, split_layer
+from cflg.io.places.point_files import open_places, split_layer, with_shapes
 from cflg.io.places.recorded import edges_between
 from cflg.io.places.sheets import Sheet
 from cflg.io.solution import Solution
@@ -118,7 +118,7 @@ def _one(given: Any, role: Role, placer: Placer) -> Choice:
 def as_sheet(given: Any, role: Role) -> Sheet | None:
     """Return a frame, a GeoSeries, or one or more shapely geometries as a sheet."""
     if is_pandas(given, "DataFrame"):
-        return Sheet.from_frame(given, role.name)
+        return with_shapes(Sheet.from_frame(given, role.name))
     if hasattr(given, "geom_type") and is_pandas(given, "Series"):
         return Sheet.from_frame(given.to_frame(), role.name)
     is_listed = isinstance(given, list) or (isinstance(given, np.ndarray) and given.ndim == 1)

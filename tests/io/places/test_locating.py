@@ -29,6 +29,8 @@ def existing(network, given, delta=101, **options):
         f"stop_id,stop_lon,stop_lat\nA,{WEST}\nB,{EAST}\n",
         f"decimalLongitude,decimalLatitude,2020\n{WEST},5\n{EAST},6\n",
         f"Longitude (WGS84),Latitude (WGS84)\n{WEST}\n{EAST}\n",
+        "WKT,node\nPOINT (9.0013854 49.6525429),1\nPOINT Z (9.0041561 49.6525428 9),2\n",
+        "name,where\nA,SRID=32632;POINT(500100 5500000)\nB,\nC,SRID=32632;POINT(500300 5500000)\n",
         "UTM_X,UTM_Y\n500100,5500004\n500300,5499990\n",
         f"x,y,lon,lat\n500100,5500000,,\n,,{EAST}\n",
         f"edge,offset,lon,lat\n1,0,,\n,,{EAST}\n",
@@ -174,3 +176,23 @@ def test_columns_that_only_look_like_places(street, save, drawn):
     assert along(existing(street, save("node,beds_x,beds_y\n2,5,6\n")).existing) == [100]
     posts = drawn("POINT (30 0)", edge=["north"], offset=["3 ft"])
     assert along(existing(street, posts).existing) == [30]
+
+
+@pytest.mark.parametrize("ending", ["csv", "xlsx", "kml", "gpx", "shp", "parquet", "geojson"])
+def test_facility_tables_come_back(street, drawn, result_at, tmp_path, ending):
+    clinic = drawn("POINT (300 5)", clinic=["Old Town"])
+    result_at(street, 250, [(1, 100 / 3)], existing=clinic).write(path := tmp_path / f"a.{ending}")
+    solution = given_facilities(street, path)
+    assert (solution.delta, solution.surveyed, solution.notes) == (250, False, ())
+    assert solution.facilities.offset == pytest.approx([100 / 3], abs=1e-12)
+    assert along(solution.arguments["existing"]) == [300]
+    columns = existing(street, path).existing_columns
+    assert columns == {"clinic": [None, "Old Town"]}
+
+
+def test_other_sources_of_points(street, save, drawn):
+    node = '{"type": "node", "id": 1, "lon": 9.0041561, "lat": 49.6525428, "tags": {"ref": "H1"}}'
+    problem = existing(street, save(f'{{"version": 0.6, "elements": [{node}]}}'))
+    assert (along(problem.existing), problem.existing_columns["ref"]) == ([300], ["H1"])
+    unwrapped = pandas.DataFrame(drawn("POINT (30 0)").to_crs(3857))
+    assert along(existing(street, unwrapped).existing) == [30]
