@@ -94,12 +94,10 @@ def texts_of(ax):
 
 
 def test_a_picture_has_numbers_status_north_and_credit(frame, result_at):
-    network = replace(cflg.Network.from_geodataframe(frame), credit="© The surveyors")
+    network = replace(cflg.Network.from_geodataframe(frame), credit="© Surveyors")
     result = result_at(network, 900, [(0, 500)], existing=[(3, 100)])
-    ax = result.plot(ax=Figure().add_subplot())
-    assert {"Feasible, not proven optimal: the lower bound is 0", "© The surveyors"} <= {
-        *texts_of(ax)
-    }
+    ax = result.plot(ax=Figure((10, 8)).add_subplot())
+    assert {"Feasible, not proven optimal: the lower bound is 0", "© Surveyors"} <= {*texts_of(ax)}
     assert "N" in [text.get_text() for text in ax.artists[0].findobj(Text)]
     numbered = {text.get_text(): np.array(text.xy) for text in ax.texts}
     table = result.to_dataframe().set_index("facility")[["x", "y"]]
