@@ -57,7 +57,7 @@ def frame_from_table(table: Table, length: str | None = None, decimal: str | Non
         name = find_attribute(header, length, table.source)
         columns[name] = table.numbers(header.index(name), "length", decimal)
     shapes, crs = _shapes(table, column)
-    attributes = require("pandas").DataFrame(columns, index=table.lines, dtype=object)
+    attributes = require("pandas").DataFrame(columns, table.lines, dtype=object).rename_axis("line")
     return require("geopandas").GeoDataFrame(attributes, geometry=shapes, crs=crs)
 
 
