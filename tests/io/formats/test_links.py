@@ -124,7 +124,8 @@ def test_epanet_pumps_valves_and_map(save, edges_of):
     more = """[reservoirs]\n"Old Lake" 5\n[TANKS]\nT 1\nspare 1
     [PUMPS]\nU "Old Lake" 1 HEAD 1\n[VALVES]\nV 3 T 80 PRV 30\n[STATUS]\nP2 Closed\nU 1.2
     [TAGS]\nLINK P1 iron\n[VERTICES]\nP1 1 7\nP1 2 7
-    [COORDINATES]\n1 0 0\n2 3 0\n3 4 0\n"Old Lake" -1 0\nT 5 0\nspare 9 9\n[END]\n[PIPES]\nX 1 3 5"""
+    [COORDINATES]\n1 0 0\n2 3 0\n3 4 0\n"Old Lake" -1 0\nT 5 0\nspare 9 9
+    [END]\n[PIPES]\nX 1 3 5"""
     network = cflg.read(save(EPANET.replace("LPS", "gpm").replace("[END]", more)))
     assert edges_of(network)[2:] == [("Old Lake", "1", 0), ("3", "T", 0)]
     assert (network.total_length, network.unit) == (150, "ft")
