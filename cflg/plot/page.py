@@ -125,24 +125,18 @@ def _stroke(plane: _Plane, stroke: Stroke) -> dict[str, Any]:
 
 def _bands(scene: Scene, plane: _Plane) -> list[dict[str, Any]]:
     """Return the streets and the covered points of demand in equal steps of distance."""
-    problem, survey = scene.problem, scene.roster.survey
-    dots, away, _ = point_areas(problem, survey)
-    marks = np.linspace(0, problem.delta, len(BANDS) + 1)
+    network, survey = scene.network, scene.roster.survey
+    dots, away, _ = point_areas(scene.problem, survey)
+    marks = np.linspace(0, scene.problem.delta, len(BANDS) + 1)
     band = np.where(dots.demand & dots.covered, np.searchsorted(marks[1:-1], away), -1)
-    return [
-        {
-            "label": f"{figure(near)} to {figure(far, scene.network.unit)}",
-            "colour": BANDS[index],
-            "width": width,
-            "dots": are_dots,
-            **plane.pack(curves_of(scene.network, scene.geography, parts)),
-        }
-        for index, (near, far) in enumerate(pairwise(marks))
-        for are_dots, width, parts in [
-            (False, scene.line_width, between(survey, near, far)),
-            (True, scene.dot_width, dots.only(band == index)),
-        ]
-    ]
+    bands = []
+    for index, (near, far) in enumerate(pairwise(marks)):
+        look = {"label": f"{figure(near)} to {figure(far, network.unit)}", "colour": BANDS[index]}
+        lines = plane.pack(curves_of(network, scene.geography, between(survey, near, far)))
+        points = plane.pack(curves_of(network, scene.geography, dots.only(band == index)))
+        bands.append({**look, **lines, "width": scene.line_width, "dots": False})
+        bands.append({**look, **points, "width": scene.dot_width, "dots": True})
+    return bands
 
 
 def _facilities(scene: Scene, plane: _Plane) -> list[dict[str, Any]]:

@@ -181,9 +181,9 @@ def _draw_arrows(scene: Scene, ax: Any, zoom: float) -> list[Line2D]:
     shown = (length * zoom >= _LEAST_FOR_ARROW) & (tail != head).any(axis=1)
     if not shown.any():
         return []
-    tail, head = (scene.geography.flat(xy[shown]) @ (1, 1j) for xy in (tail, head))
-    wing = (head - tail) / np.abs(head - tail) * (2 + 0.6 * scene.line_width) / zoom
-    chevrons = (tail + head)[:, None] / 2 + wing[:, None] * np.append(
+    start, end = (scene.geography.flat(xy[shown]) @ (1, 1j) for xy in (tail, head))
+    wing = (end - start) / np.abs(end - start) * (2 + 0.6 * scene.line_width) / zoom
+    chevrons = (start + end)[:, None] / 2 + wing[:, None] * np.append(
         np.dot(_CHEVRON.vertices, (1, 1j)), np.nan
     )
     ax.plot(chevrons.real.ravel(), chevrons.imag.ravel(), color=INK, lw=0.8, zorder=2)

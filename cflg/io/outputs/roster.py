@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -100,7 +101,7 @@ class Roster:
     def _work(self) -> Columns:
         network, count = self.problem.network, len(self.points)
         parts, facility = self.served
-        columns = {"served": self.served.weights(count)}
+        columns: dict[str, Any] = {"served": self.served.weights(count)}
         if network.unit in SECONDS and (parts.start < parts.end).any():
             metres = in_metres(network, parts.edge, parts.end - parts.start)
             columns |= {} if metres is None else {"served_m": np.bincount(facility, metres, count)}

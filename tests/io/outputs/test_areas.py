@@ -7,7 +7,7 @@ import cflg
 from cflg.check.cover import check
 from cflg.check.feasibility import reachable_part
 from cflg.check.spans import Survey
-from cflg.io.outputs.areas import point_areas, service_areas
+from cflg.io.outputs.areas import between, point_areas, service_areas
 from cflg.points import Points, Stretches, locate
 from cflg.problem import Problem
 
@@ -87,3 +87,17 @@ def test_a_site_at_the_end_of_a_cut_edge_makes_no_point_of_demand():
         Problem.define(cflg.Network.from_edges([(1, 2, 9)]), 1, sites=[(0, 0)])
     )
     assert not len(point_areas(problem, Survey.of(problem, problem.site_points))[0].edge)
+
+
+def test_the_streets_in_a_range_of_distance():
+    network = cflg.Network.from_edges(
+        [("a", "b", 10), ("b", "c", 4), ("d", "b", 4)], one_way=[0, 1, 1]
+    )
+    problem = Problem.define(network, 9, direction="from")
+    found = between(Survey.of(problem, locate(network, [(0, 4), (0, 9)])), 2, 3)
+    assert sorted(zip(found.edge, found.start, found.end, strict=True)) == [
+        (0, 1, 2),
+        (0, 6, 6.5),
+        (0, 6.5, 7),
+        (1, 1, 2),
+    ]
