@@ -97,7 +97,7 @@ def test_a_datum_change_that_does_not_come_back(frame, result_at, tmp_path, endi
     assert (points.edge.tolist(), points.offset.tolist()) == ([0, 3], [50.5, 150.5])
 
 
-@pytest.mark.parametrize("ending", TABLES)
+@pytest.mark.parametrize("ending", ["csv", "xlsx", "geojson", "gpkg", "shp", "parquet"])
 def test_no_facilities_at_all(frame, result_at, tmp_path, ending):
     network = cflg.Network.from_geodataframe(frame)
     result_at(network, 1, [], demand=[]).write(tmp_path / f"a.{ending}")
