@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 import subprocess
 import sys
 from collections.abc import Callable
@@ -72,7 +73,7 @@ def _sheets(file: Input, decimal: str | None) -> list[Any]:
     if done.returncode == 0:
         return json.loads(done.stdout)
     report = done.stderr.decode(errors="replace").strip()
-    if "memory allocation" in report or "MemoryError" in report:
+    if re.search("memory allocation|MemoryError|limit exceeded", report):
         raise InputError(
             f"{file.source}: it is damaged, or its sheets take more than the limit of "
             f"{files.MAX_BYTES:,} bytes; delete stray cells far from the table, or save it as CSV"

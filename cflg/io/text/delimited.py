@@ -89,7 +89,7 @@ def parse_table(text: str, source: str, width: int, is_header: Callable[[Row], b
     table = _split(lines, source, delimiter)
     _restore_data(table, comments)
     _take_header(table, comments, is_header)
-    if table.header is None and delimiter == "\t":
+    if table.header is None and delimiter == "\t" and not GEOMETRY.search(text, 0, 1 << 16):
         _allow_spaces(table, width)
     return table
 

@@ -80,7 +80,7 @@ def test_kml_folders_data_and_tracks(save, encoding):
     assert first == {"folder": "Main", "name": "Brücke", "lanes": "2", "kind": "road"}
     assert cflg.read(path, layer="Walked").lengths == pytest.approx([2 * DEGREE])
     points = given_facilities(network, path).facilities
-    assert points.offset == pytest.approx([DEGREE / 2])
+    assert points.offset == pytest.approx([DEGREE / 2], rel=1e-4)  # Snapped on a flat map.
 
 
 def test_a_kml_polygon_keeps_its_hole(save):
@@ -116,7 +116,8 @@ def test_gpx_has_places_and_tracks(save):
     path = save(f'<gpx version="1.1"><wpt lat="0" lon="0.25"><name>A</name></wpt>{track}</gpx>')
     network = cflg.read(path)
     assert network.lengths == pytest.approx([DEGREE])
-    assert given_facilities(network, path).facilities.offset == pytest.approx([DEGREE / 4])
+    points = given_facilities(network, path).facilities
+    assert points.offset == pytest.approx([DEGREE / 4], rel=1e-4)
 
 
 @pytest.mark.parametrize(

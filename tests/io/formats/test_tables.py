@@ -76,9 +76,10 @@ def test_faulty_workbooks(save_book, sheets, options, message):
         cflg.read(save_book(**sheets), **options)
 
 
-def test_a_stray_cell_cannot_fill_the_memory(tmp_path):
+@pytest.mark.parametrize("cell", ["CL1048576", "XFD1048576"])
+def test_a_stray_cell_cannot_fill_the_memory(tmp_path, cell):
     book = openpyxl.Workbook()
-    book.active["A1"] = book.active["XFD1048576"] = 1
+    book.active["A1"] = book.active[cell] = 1
     book.save(tmp_path / "a.xlsx")
     with pytest.raises(cflg.InputError, match="stray cells"):
         cflg.read(tmp_path / "a.xlsx")
