@@ -36,7 +36,7 @@ _PAPERS = r"(.*/)?(readme|licen[cs]e|copying)[^/]*|.*\.(md|pdf|html?|xsd|gfs|qmd
 _ROOTS = {"graphml": "GraphML", "osm": "OpenStreetMap XML", "kml": "KML", "gpx": "GPX"}
 _TELLING_LINES = {
     r"<(number of \w+|end of metadata)>": "TNTP",
-    r"\[(title|junctions|reservoirs|pipes)\][ \t]*(;|$)": "EPANET",
+    r"\[(junctions|reservoirs|pipes)\][ \t]*(;|$)": "EPANET",
     r"33d32945[ \t]+stp|section[ \t]+graph[ \t]*$": "SteinLib",
     r"p[ \t]+((sp|edges?|col|max|min)[ \t]+\d+|aux sp \w+)[ \t]+\d+[ \t]*$": "DIMACS",
     r"graph\s*\[": "graph GML",
@@ -109,7 +109,9 @@ def _format(data: bytes, source: str) -> str:
 
 def _json_format(text: str) -> str:
     """Solution files count as GeoJSON, since only their reader can tell them from it."""
-    if re.search(r'"(type"\s*:\s*"Feature|coordinates"\s*:\s*\[|format"\s*:\s*\d)', text):
+    if re.search(
+        r'"type"\s*:\s*"Feature(Collection)?"|"coordinates"\s*:\s*\[|\A\{\s*"format"', text
+    ):
         return "GeoJSON"
     if re.search(r'"elements"\s*:\s*\[', text):
         return "Overpass JSON"

@@ -38,6 +38,13 @@ def write_network(path, frame):
         ".csv": b'Title\nfrom;to;length;name\na;b;1,5;"x; y"\n# note\nb;c;2;z\n',
         ".gz": gzip.compress(b"3 2\n1 2 0.5\n2 3 2\n", mtime=0),
         ".osm": OSM.encode(),
+        ".tntp": b"<NUMBER OF LINKS> 2\n<END OF METADATA>\n1 2 900 5 ;\n2 1 900 5 ;\n",
+        ".gr": b"c tiny\np sp 3 2\na 1 2 5\na 2 3 4\n",
+        ".stp": b"SECTION Graph\nNodes 2\nEdges 1\nE 1 2 5\nEND\n",
+        ".inp": b"[JUNCTIONS]\na\nb\n[PIPES]\np a b 5\n[COORDINATES]\na 0 0\nb 1 1\n",
+        ".wkt": b'name,geom\nOak,"SRID=4326;LINESTRING (0 0, 1 0)"\n',
+        ".json": b'{"spatialReference": {"wkid": 3857}, "features": [{"geometry": '
+        b'{"curvePaths": [[[0, 0], [1, 0], {"c": [[3, 0], [2, 1]]}]]}}]}',
     }
     if path.suffix in texts:
         path.write_bytes(texts[path.suffix])
@@ -81,6 +88,7 @@ def count_refusals(path, read):
         "shp.zip",
         "fgb",
         "parquet",
+        *("tntp", "gr", "stp", "inp", "wkt", "json", "kml", "gml"),
     ],
 )
 def test_damaged_networks(frame, tmp_path, ending):

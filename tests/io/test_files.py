@@ -66,4 +66,5 @@ def test_reading_an_edge_list_loads_no_extra(save):
     code = "import sys, cflg, cflg.cli.reading; cflg.read(sys.argv[1]); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code, save("a b 1")], text=True).split()
     assert "cflg.io.networks.edgelist" in loaded
-    assert not {"pandas", "shapely", "pyproj", "pyarrow", "matplotlib", "osmium"} & set(loaded)
+    extras = {"pandas", "shapely", "pyproj", "pyarrow", "pyogrio", "matplotlib", "osmium"}
+    assert not {*extras, "python_calamine"} & set(loaded)

@@ -11,6 +11,7 @@ import numpy as np
 from cflg.errors import InputError
 from cflg.io.extras import require
 from cflg.io.formats.geojson import frame_from_features, position
+from cflg.io.text.decoding import whole_number
 
 _STEPS = 90
 """The straight pieces that stand for a curve. They shorten a half circle by 0.005%."""
@@ -49,12 +50,10 @@ def frame_from_esri(document: Any, source: str) -> Any:
 
 
 def _system(reference: Any) -> str | None:
-    match reference:
-        case {"latestWkid": int(code)} | {"wkid": int(code)}:
-            return f"{'EPSG' if code < 32768 else 'ESRI'}:{code}"
-        case {"wkt2": str(text)} | {"wkt": str(text)}:
-            return text
-    return None
+    given = reference if isinstance(reference, dict) else {}
+    if code := whole_number(str(given.get("latestWkid") or given.get("wkid"))):
+        return f"{'EPSG' if code < 32768 else 'ESRI'}:{code}"
+    return given.get("wkt2") or given.get("wkt")
 
 
 def _geometry(shape: dict[str, Any]) -> Any:

@@ -23,11 +23,11 @@ def read_overpass(
 
     def take(element: dict[str, Any]) -> None:
         if element["type"] == "node" and "lon" in element:
-            add_node(element["id"], *_place(element))
+            add_node(int(element["id"]), *_place(element))
         elif element["type"] == "way":
             places = [vertex and _place(vertex) for vertex in element.get("geometry", ())]
             # After `out tags geom` the nodes have no numbers, so equal places stand for one node.
-            nodes = element.get("nodes") or [
+            nodes = list(map(int, element.get("nodes", ()))) or [
                 unnamed.setdefault(place, -len(unnamed) - 1) for place in places
             ]
             for node, place in zip(nodes, places, strict=False):

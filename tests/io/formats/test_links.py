@@ -153,7 +153,9 @@ def test_gml_from_networkx(tmp_path, edges_of):
     assert network.one_way.tolist() == [0, 1]
 
 
-@pytest.mark.parametrize("text", ["p sp 3\na 1 2\n", "graph section 3\nend title 2\n"])
+@pytest.mark.parametrize(
+    "text", ["p sp 3\na 1 2\n", "[Title]\na b 5", "graph section 3\nend title 2\n"]
+)
 def test_an_edge_list_may_use_the_words_of_other_formats(save, text):
     assert cflg.read(save(text)).total_length == 5
 

@@ -122,7 +122,7 @@ def test_gpx_has_places_and_tracks(save):
 
 @pytest.mark.parametrize(
     "reference",
-    [{"wkid": 102100}, {"wkid": 102100, "latestWkid": 3857}, {"wkt": "EPSG:3857"}],
+    [{"wkid": "102100"}, {"wkid": 102100, "latestWkid": 3857}, {"wkt": "EPSG:3857"}],
 )
 def test_esri_json(save, reference):
     paths = [[[0, 0, 9], [100, 0, 9]], [[100, 0], [300, 0]]]
