@@ -43,6 +43,7 @@ def plot(network_path: str, solution_path: str, delta: str | None, **options: An
     # A file that was edited, or that belongs to other streets, has no right to its status.
     is_intact = solution.figures.get("count") == len(solution.facilities)
     holds = is_intact and claim_holds(solution, check(problem, solution.facilities))
+    figures = solution.figures if holds else None
     for path in paths:
-        write_plot(problem, solution.facilities, path, solution.figures if holds else None)
+        write_plot(problem, solution.facilities, path, figures, solution.columns)
         click.echo(f"Wrote {path}")

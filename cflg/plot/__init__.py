@@ -13,7 +13,7 @@ from cflg.network import Network
 from cflg.plot.page import render_page
 from cflg.plot.scene import compose
 from cflg.points import Points
-from cflg.problem import Problem
+from cflg.problem import Columns, Problem
 
 ENDINGS = (".png", ".svg", ".pdf", ".html")
 
@@ -31,14 +31,19 @@ def check_plot(path: PathLike, network: Network) -> None:
 
 
 def write_plot(
-    problem: Problem, points: Points, path: PathLike, figures: Mapping[str, Any] | None = None
+    problem: Problem,
+    points: Points,
+    path: PathLike,
+    figures: Mapping[str, Any] | None = None,
+    columns: Columns | None = None,
 ) -> None:
     """Write a map of new facilities at `points`, in the format that the ending names.
 
-    `figures` is what a result claims of them, under the names of the solution file.
+    `figures` is what a result claims of them, under the names of the solution file, and
+    `columns` is the user's own data on them.
     """
     check_plot(path, problem.network)
-    scene = compose(problem, points, figures)
+    scene = compose(problem, points, figures, columns)
     with atomic_write(path) as draft:
         if Path(path).suffix.lower() == ".html":
             draft.write_text(render_page(scene), encoding="utf-8")

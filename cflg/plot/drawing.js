@@ -107,12 +107,14 @@ function drawNumber(pen, text, x, y) {
 function drawNumbers(pen, markers, radius) {
   if (markers.length > (view.width * view.height) / 1500) return;
   const boxes = markers.map(({ at: [x, y] }) => ({ x, y, across: radius, down: radius }));
-  const isFree = (a) => boxes.every((b) => Math.abs(a.x - b.x) >= a.across + b.across || Math.abs(a.y - b.y) >= a.down + b.down);
-  for (const { at: [x, y], number } of markers) {
+  const gap = (a, b) => Math.max(Math.abs(a.x - b.x) - a.across - b.across, Math.abs(a.y - b.y) - a.down - b.down);
+  for (const [index, { at: [x, y], number }] of markers.entries()) {
+    const clearBy = (margin) => (box) => boxes.every((other, at) => at === index || gap(box, other) >= (at < markers.length ? margin : 0));
     const [across, down] = [3.7 * String(number).length + 1, 5.5];
     const sides = [[1, 0], [-1, 0], [0, -1], [0, 1], [1, -1], [1, 1], [-1, -1], [-1, 1]];
     const boxAt = ([dx, dy]) => ({ x: x + dx * (radius + across + 1), y: y + dy * (radius + down + 1), across, down, number });
-    const box = sides.map(boxAt).find(isFree);
+    const options = sides.map(boxAt);
+    const box = options.find(clearBy(7)) ?? options.find(clearBy(2)); // It must be plain whose it is.
     if (box) boxes.push(box);
   }
   const labels = boxes.slice(markers.length);

@@ -19,7 +19,7 @@ from cflg.plot.captions import Captions, caption
 from cflg.plot.colours import NO_DEMAND, PALETTE, SITE, SKIPPED, UNCOVERED, colour_areas
 from cflg.plot.embedding import lay_out
 from cflg.points import Points
-from cflg.problem import DIRECTIONS, Problem
+from cflg.problem import DIRECTIONS, Columns, Problem
 
 SERVED = "Coloured by nearest facility"
 
@@ -89,9 +89,14 @@ class Scene:
         return tail, head, self.geography.lengths[edge]
 
 
-def compose(problem: Problem, points: Points, figures: Mapping[str, Any] | None = None) -> Scene:
-    """Prepare a map of new facilities at `points`, of which `figures` are claimed."""
-    network, roster = problem.network, Roster(problem, points)
+def compose(
+    problem: Problem,
+    points: Points,
+    figures: Mapping[str, Any] | None = None,
+    columns: Columns | None = None,
+) -> Scene:
+    """Prepare a map of new facilities at `points`. The arguments are those of `write_plot`."""
+    network, roster = problem.network, Roster(problem, points, columns)
     geography = network.geography or lay_out(network)
     lines, dots = service_areas(problem, roster.survey), point_areas(problem, roster.survey)[0]
     curves = curves_of(network, geography, lines)

@@ -49,3 +49,9 @@ def test_a_map_repeats_a_files_status_only_where_it_holds(
     run = CliRunner().invoke(main, ["plot", str(network), str(plan), "-o", str(page), *options])
     assert run.exit_code == 0, run.output
     assert ("Optimal: the lower bound is 1" in page.read_text()) == is_claimed
+
+
+def test_a_page_calls_the_users_own_points_by_their_names(save, tmp_path):
+    network, own = save("from,to,length\na,b,2\n"), save("node,name\nb,Depot\n", "own.csv")
+    CliRunner().invoke(main, f"plot {network} {own} --delta 2 -o {tmp_path}/a.html".split())
+    assert '"title":"Depot"' in (tmp_path / "a.html").read_text()

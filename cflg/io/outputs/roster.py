@@ -23,6 +23,7 @@ from cflg.io.outputs.naming import (
 from cflg.network import Network, with_loops
 from cflg.points import Points
 from cflg.problem import SECONDS, TOLERANCE, Problem
+from cflg.problem import Columns as UserData
 
 _RESERVED = ("fid", "geom", "geometry")
 _TITLES = ("name", "site_name", "title", "label")
@@ -30,10 +31,13 @@ _COORDINATES = ("x", "y", "lon", "lat")
 
 
 class Roster:
-    """New facilities and then the existing ones. Their positions here are their numbers."""
+    """New facilities and then the existing ones. Their positions here are their numbers.
 
-    def __init__(self, problem: Problem, new: Points) -> None:
-        self.problem, self.new = problem, new
+    `columns` is the user's data on the new ones, where they came from a file.
+    """
+
+    def __init__(self, problem: Problem, new: Points, columns: UserData | None = None) -> None:
+        self.problem, self.new, self._columns = problem, new, columns
         self.points = Points.join(new, problem.existing)
         self.survey = Survey.of(problem, new)
         self.served, self._farthest = served(problem, self.survey)
@@ -79,14 +83,14 @@ class Roster:
 
     @cached_property
     def own_columns(self) -> Columns:
-        """The user's data on the existing facilities, and on the sites where new ones stand."""
+        """The user's data on the facilities, or on the candidate points where new ones stand."""
         problem = self.problem
-        site = np.full(len(self.new), -1)
-        if problem.site_columns:
+        site, known = np.arange(len(self.new)), self._columns or problem.site_columns
+        if known and not self._columns:
             away, nearest = Survey(problem.network, problem.site_points).at(self.new)
             site = np.where(away <= problem.delta * TOLERANCE, nearest, -1)
         sources = [
-            (problem.site_columns, site.tolist()),
+            (known, site.tolist()),
             (problem.existing_columns, range(len(problem.existing))),
         ]
         return {
@@ -95,7 +99,7 @@ class Roster:
                 for columns, rows in sources
                 for row in rows
             ]
-            for name in {**problem.existing_columns, **problem.site_columns}
+            for name in {**problem.existing_columns, **known}
         }
 
     def _work(self) -> Columns:
