@@ -10,7 +10,7 @@ import osmium
 import pytest
 
 import cflg
-from cflg.io.places.point_files import read_facilities
+from cflg.io.places.problems import given_facilities
 
 ROUNDS = int(os.environ.get("CFLG_DAMAGE_ROUNDS", "40"))
 SCRAPS = [b"", b"-", b"nan", b"1e999", b"9" * 25, b'"', b",", b"\n", b"\xff", b"null", b"[]", b"{}"]
@@ -101,4 +101,4 @@ def test_damaged_networks(frame, tmp_path, ending):
 def test_damaged_solutions(frame, result_at, tmp_path, ending):
     network, path = cflg.Network.from_geodataframe(frame), tmp_path / f"sites.{ending}"
     result_at(network, 900, [(0, 1.5)], existing=["2"], demand=[0], sites=[(0, 1.5)]).write(path)
-    assert count_refusals(path, lambda path: read_facilities(path, network)) > 0
+    assert count_refusals(path, lambda path: given_facilities(network, path)) > 0

@@ -6,12 +6,13 @@ import re
 from itertools import compress
 
 from cflg.errors import InputError
-from cflg.io.formats.listing import Listing, numbered_words
+from cflg.io.formats.listing import Listing
 from cflg.io.text.decoding import counted, whole_number
 from cflg.io.text.delimited import column_key
 
+_ENDS = ("init_node", "term_node")
 _COLUMNS = (
-    *("init_node", "term_node", "capacity", "length", "free_flow_time"),
+    *(*_ENDS, "capacity", "length", "free_flow_time"),
     *("b", "power", "speed", "toll", "link_type"),
 )
 _SPELLINGS = {
@@ -29,34 +30,45 @@ _UNITS = {
 
 def parse_tntp(text: str, source: str) -> Listing:
     """Parse a network file, whose name usually ends in _net.tntp."""
-    listing, stated, headers, rows = Listing(source), dict[str, str](), [], []
-    for line, (content,) in numbered_words(text, lambda line: re.findall(r"\S.*", line)):
-        if tag := re.match(r"<([^>]*)>\s*(.*)", content):
-            content = stated[column_key(tag[1])] = tag[2].strip()
-        words = content.partition("~")[0].replace(";", " ").split()
-        if content.startswith("~"):
-            headers += [] if rows else [content.strip("~; \t")]
-        elif stated and words and not tag and not content.startswith(("#", "`")):
-            rows.append(words)
-            listing.lines.append(line)
-    if not rows or rows[0][0].lower() == "origin" or len(rows[0]) < 3:
+    listing = Listing(source)
+    stated, headers, rows = _split(text)
+    first = next(iter(rows.values()), [])
+    if len(first) < 3 or first[0].lower() == "origin":
         raise InputError(f"{source}: this TNTP file lists no links; name the one ending _net.tntp")
-    names = _names(headers, len(rows[0]), listing)
-    for line, row in zip(listing.lines, rows, strict=True):
-        if len(row) != len(names):
-            raise listing.fault(line, row, f"{len(names)} values, as the first link is")
-    listing.columns = dict(zip(names, map(list, zip(*rows, strict=True)), strict=True))
-    tails, heads = listing.columns.pop("init_node"), listing.columns.pop("term_node")
-    for row, pair in enumerate(zip(tails, heads, strict=True)):
-        if None in (numbers := list(map(whole_number, pair))):
-            raise listing.fault(listing.lines[row], list(pair), "two node numbers")
-        listing.ends.append((str(numbers[0]), str(numbers[1])))
+    names = _names(headers, len(first), listing)
+    listing.lines, listing.columns = list(rows), {name: [] for name in names if name not in _ENDS}
+    for line, words in rows.items():
+        if len(words) != len(names):
+            raise listing.fault(line, words, f"{len(names)} values, as the first link is")
+        link = dict(zip(names, words, strict=True))
+        u, v = (whole_number(link.pop(end)) for end in _ENDS)
+        if u is None or v is None:
+            raise listing.fault(line, words, "a link between two node numbers")
+        listing.ends.append((str(u), str(v)))
+        for name, value in link.items():
+            listing.columns[name].append(value)
     if (links := whole_number(stated.get("numberoflinks", ""))) is not None:
         listing.check_count(links)
     _drop_connectors(listing, whole_number(stated.get("firstthrunode", "")) or 1)
     listing.nodes = sorted({end for pair in listing.ends for end in pair}, key=int)
     listing.arcs = [True] * len(listing.ends)
     return listing
+
+
+def _split(text: str) -> tuple[dict[str, str], list[str], dict[int, list[str]]]:
+    """Return the metadata, the comments above the first link, and the links' words by line."""
+    stated: dict[str, str] = {}
+    headers: list[str] = []
+    rows: dict[int, list[str]] = {}
+    for line, content in enumerate(map(str.strip, text.split("\n")), 1):
+        if tag := re.match(r"<([^>]*)>\s*(.*)", content):
+            content = stated[column_key(tag[1])] = tag[2]
+        words = content.partition("~")[0].replace(";", " ").split()
+        if content.startswith("~") and not rows:
+            headers.append(content.strip("~; \t"))
+        elif stated and words and not tag and not content.startswith(("#", "`")):
+            rows[line] = words
+    return stated, headers, rows
 
 
 def _names(headers: list[str], width: int, listing: Listing) -> list[str]:
@@ -73,7 +85,7 @@ def _names(headers: list[str], width: int, listing: Listing) -> list[str]:
                 found.append(_SPELLINGS.get(column_key(name), name))
                 if unit.lower() in _UNITS:
                     listing.units[found[-1]] = _UNITS[unit.lower()]
-            if len(set(found)) == len(found) == width and {*_COLUMNS[:2]} <= {*found}:
+            if len(set(found)) == len(found) == width and {*_ENDS} <= {*found}:
                 names = found
     return names
 
