@@ -19,6 +19,9 @@ from cflg.milp.program import Answer
 
 _WORKER = Path(__file__).with_name("worker.py")
 
+_START_LIMIT = 60.0
+"""The seconds in which a process must load its solver, with room for a slow licence server."""
+
 
 class Failure(Exception):
     """The process died, or reported an error."""
@@ -26,11 +29,16 @@ class Failure(Exception):
 
 @dataclass(frozen=True, eq=False)
 class News:
-    """The state of a search. HiGHS sends its best solution; CBC sends only the objective."""
+    """The state of a search. Of its best solution, CBC sends only the objective."""
 
     objective: float = math.inf
     bound: float = -math.inf
     values: Floats | None = None
+
+    @property
+    def holds_back(self) -> bool:
+        """Whether the solver has a solution that a kill would lose."""
+        return self.objective < math.inf and self.values is None
 
 
 class Child:
@@ -64,9 +72,27 @@ class Child:
         return self.process.poll() is None and (threads == self.threads or self.solver != "highs")
 
     def await_start(self) -> None:
-        if self.ready_at == math.inf:
+        """Wait until the solver is loaded, and kill a process that takes too long."""
+        if self.ready_at < math.inf:
+            return
+        overdue = threading.Event()
+
+        def give_up() -> None:
+            overdue.set()
+            self.process.kill()
+
+        alarm = threading.Timer(_START_LIMIT, give_up)
+        alarm.daemon = True
+        alarm.start()
+        try:
             self._receive()
-            self.ready_at = time.monotonic()
+        except Failure:
+            if overdue.is_set():
+                raise Failure(f"it did not start within {_START_LIMIT:g} s") from None
+            raise
+        finally:
+            alarm.cancel()
+        self.ready_at = time.monotonic()
 
     def ask(self, request: dict[str, Any]) -> None:
         """Send a request and collect the replies, from a thread, since pipes block."""

@@ -20,11 +20,13 @@ from cflg.milp.program import Answer, Program
 _REMEDIES = {
     "cbc": "install it with: pip install --force-reinstall mip cbcbox",
     "highs": "install it with: pip install highsbox",
-    "gurobi": "it needs Gurobi (pip install gurobipy, or set GUROBI_HOME) and a full licence "
-    "from gurobi.com, named by GRB_LICENSE_FILE",
+    "gurobi": "install Gurobi and set GUROBI_HOME, or pip install gurobipy",
 }
 SOLVERS = tuple(_REMEDIES)
 _BUNDLES = {"cbc": "cbcbox", "highs": "highsbox"}
+
+_REFUSALS = ("license", "error 10010")
+"""python-mip's words for a licence that Gurobi refuses, and for one too small for the model."""
 
 _POLL = 0.005
 _TICK = 0.5
@@ -45,10 +47,23 @@ def require_solver(name: str) -> None:
     child = Child(name, threads=1)
     try:
         child.await_start()
-    except Failure:
-        raise InputError(f'solver "{name}" is not available; {_REMEDIES[name]}') from None
+    except Failure as failure:
+        cause = str(failure)
+        raise InputError(
+            _refusal(cause) or f'solver "{name}" could not be loaded ({cause}); {_REMEDIES[name]}'
+        ) from None
     finally:
         child.kill()
+
+
+def _refusal(cause: str) -> str:
+    """Explain a failure that is down to Gurobi's licence. For any other, return no text."""
+    if not any(sign in cause for sign in _REFUSALS):
+        return ""
+    return (
+        "Gurobi is installed, but its licence was refused or is too small for the model; "
+        'name a full one from gurobi.com with GRB_LICENSE_FILE, or use solver "cbc" or "highs"'
+    )
 
 
 class Solver:
@@ -89,13 +104,14 @@ class Solver:
         first_solution: bool = False,
         tick: Callable[[], object] | None = None,
         patience: float = 0,
+        is_enough: Callable[[News], bool] = lambda _: False,
     ) -> Answer:
         """Solve a program, waiting without holding Python's global lock.
 
         Args:
             seconds: The solver is asked to stop a little before this, and killed soon after.
             should_stop: Polled every few milliseconds. True kills the solver, and the answer is
-                what it had sent by then: a bound, and from HiGHS a solution.
+                what it had sent by then: a bound and, except from CBC, a solution.
             threads: The most threads to use. CBC, through python-mip, uses one.
             start: A solution to begin from, with a value for every column.
             cutoff: Look only for solutions whose objective is at most this. "infeasible" then
@@ -105,6 +121,7 @@ class Solver:
             tick: Called about twice a second while waiting.
             patience: The seconds that a solver gets, before any kill, to hand in a solution
                 that it has found but not sent.
+            is_enough: Polled with the news. True ends the search, and loses no solution.
         """
         cutoff = math.inf if cutoff is None else cutoff
         if not len(program.cost):
@@ -123,12 +140,14 @@ class Solver:
             "first_solution": first_solution,
         }
         try:
-            answer = self._exchange(request, now + seconds, should_stop, tick, patience)
+            answer = self._exchange(request, now + seconds, should_stop, tick, patience, is_enough)
         except BaseException:
             self.close()
             raise
         if answer.message:
             self.close()
+        if answer.status == "failed":
+            return replace(answer, message=_refusal(answer.message) or answer.message)
         if answer.values is not None and not program.violation(answer.values) <= _FEASIBLE:
             return Answer("failed", message=f"{self.name} gave a solution that breaks the model")
         return replace(answer, bound=answer.bound + program.constant)
@@ -140,6 +159,7 @@ class Solver:
         should_stop: Callable[[], bool],
         tick: Callable[[], object] | None,
         patience: float,
+        is_enough: Callable[[News], bool],
     ) -> Answer:
         """Wait for the answer. One that has a message leaves the process unfit for more."""
         if self._child and not self._child.can_serve(request["threads"]):
@@ -156,6 +176,10 @@ class Solver:
                 return _last_word(child, patience, "was stopped")
             if now > max(deadline, child.ready_at) + _GRACE:
                 return _last_word(child, patience, "overran its time and was stopped")
+            if is_enough(news := child.news):
+                if not news.holds_back:
+                    return _last_word(child, patience, "had done enough and was stopped")
+                child.hurry()
             if tick and now > ticked + _TICK:
                 ticked = now
                 tick()
@@ -164,7 +188,7 @@ class Solver:
 
 def _last_word(child: Child, patience: float, why: str) -> Answer:
     """Return the most that is known of a search that must end now."""
-    if patience and child.news.objective < math.inf and child.news.values is None:
+    if patience and child.news.holds_back:
         child.hurry()
         if child.answered.wait(patience):
             return child.answer

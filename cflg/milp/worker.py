@@ -31,6 +31,9 @@ With a margin near its tolerances, CBC often calls a program infeasible that has
 cutoff. Half a unit is as far as can be from every whole objective.
 """
 
+_GUROBI_MIP = 3
+"""Gurobi's code for a callback from its search, which python-mip does not name."""
+
 
 def load(
     solver: str,
@@ -84,6 +87,8 @@ class Monitor:
             self._attach_cbc(model)
         elif model.solver_name == "highs":
             self._attach_highs(model)
+        else:
+            self._attach_gurobi(model)
 
     def note(self, objective: float, bound: float, values: np.ndarray | None = None) -> None:
         news: dict[str, Any] = {}
@@ -133,6 +138,29 @@ class Monitor:
         library.Highs_setCallback(model.solver._model, self.callback, ffi.NULL)
         for kind in (improved, polled):
             library.Highs_startCallback(model.solver._model, kind)
+
+    def _attach_gurobi(self, model: mip.Model) -> None:
+        from mip import gurobi
+
+        columns = model.num_cols
+
+        def on_event(_model: Any, state: Any, where: int, _data: Any) -> int:
+            def item(what: int, size: int = 1) -> np.ndarray | None:
+                found = np.zeros(size)
+                failed = gurobi.GRBcbget(state, where, what, gurobi.ffi.from_buffer(found))
+                return None if failed else found
+
+            if where == gurobi.GRB_CB_MIPSOL:
+                objective = item(gurobi.GRB_CB_MIPSOL_OBJ)
+                values = item(gurobi.GRB_CB_MIPSOL_SOL, columns)
+                if objective is not None and values is not None:
+                    self.note(objective[0], -math.inf, values)
+            elif where == _GUROBI_MIP and (bound := item(gurobi.GRB_CB_MIP_OBJBND)) is not None:
+                self.note(math.inf, bound[0])
+            return 0
+
+        self.callback = gurobi.ffi.callback("gurobi_callback", on_event)
+        gurobi.GRBsetcallbackfunc(model.solver._model, self.callback, gurobi.ffi.NULL)
 
 
 @cache
@@ -190,9 +218,18 @@ def solve(
         max_nodes=mip.INT_MAX if node_limit is None else min(node_limit, mip.INT_MAX),
         max_solutions=1 if first_solution else mip.INT_MAX,
     ).name
-    if status in ("ERROR", "UNBOUNDED", "OTHER"):
+    if status == "INF_OR_UNBD" and _has_floor(program):
+        status = "INFEASIBLE"
+    if status in ("ERROR", "UNBOUNDED", "INF_OR_UNBD", "OTHER"):
         raise RuntimeError(f"it ended with the status {status}")
     return _interpret(model, status, monitor)
+
+
+def _has_floor(program: dict[str, Any]) -> bool:
+    """Say whether the bounds of the columns alone keep the objective from falling for ever."""
+    cost = program["cost"]
+    cheapest = np.where(cost > 0, program["lower"], program["upper"])
+    return bool(np.isfinite(cheapest[cost != 0]).all())
 
 
 def _note_linear_bound(model: mip.Model, monitor: Monitor, seconds: float) -> None:
@@ -260,7 +297,6 @@ def main(solver: str) -> None:
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # Whatever the solver prints goes the way of stderr, to nowhere.
     requests: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(requests,), daemon=True).start()
     threading.Thread(target=_watch, args=(os.getppid(),), daemon=True).start()
 
     def send(reply: object) -> None:
@@ -269,6 +305,8 @@ def main(solver: str) -> None:
 
     try:
         mip.Model(solver_name=solver)
+        # Not before: on Windows, a library cannot load while a thread waits on stdin.
+        threading.Thread(target=_listen, args=(requests,), daemon=True).start()
         send(None)
         while True:
             request, stop = requests.get()

@@ -17,7 +17,7 @@ from oracle import set_cover
 from scipy import sparse
 
 from cflg import InputError
-from cflg.milp import SOLVERS, Program, Solver, child, require_solver, worker
+from cflg.milp import Program, Solver, child, require_solver, worker
 
 
 def covering(size, density, seed=0):
@@ -45,16 +45,6 @@ EASY, HARD = covering(20, 0.1), covering(400, 0.03)
 
 def solve(solver, program, seconds=math.inf, should_stop=lambda: False, **options):
     return solver.solve(program, seconds=seconds, should_stop=should_stop, **options)
-
-
-@pytest.fixture(scope="module", params=SOLVERS)
-def solver(request):
-    try:
-        require_solver(request.param)
-    except InputError as error:
-        pytest.skip(str(error))
-    with Solver(request.param) as solver:
-        yield solver
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -115,8 +105,6 @@ def test_the_process_is_silent_reused_and_outlives_its_thread(solver, capfd):
 
 
 def test_a_stop_keeps_the_news_and_the_solver_recovers(solver):
-    if solver.name == "gurobi":
-        pytest.skip("Gurobi sends no news")
     answer = solve(solver, covering(150, 0.06), should_stop=lambda: solver.news.bound > 1)
     assert answer.status in ("unknown", "feasible")
     assert 11 < answer.bound < math.inf
@@ -158,6 +146,42 @@ def test_patience_lets_a_solver_hand_in_its_solution(monkeypatch, tmp_path):
     assert (answer.status, answer.values.sum()) == ("feasible", 20)
 
 
+def test_a_search_that_has_done_enough_loses_no_solution(monkeypatch, tmp_path):
+    then = "send({'objective': 20.0}); receive(); send(('feasible', numpy.ones(20), 1.0))"
+    fake_worker(monkeypatch, tmp_path, then)
+    with Solver("cbc") as solver:
+        answer = solve(solver, EASY, is_enough=lambda news: news.objective == 20)
+    assert (answer.status, answer.values.sum()) == ("feasible", 20)
+
+
+def test_a_process_that_never_loads_its_solver_is_given_up(monkeypatch, tmp_path):
+    (tmp_path / "worker.py").write_text("import time; time.sleep(600)")
+    monkeypatch.setattr(child, "_WORKER", tmp_path / "worker.py")
+    monkeypatch.setattr(child, "_START_LIMIT", 0.05)
+    with Solver("cbc") as solver:
+        answer = solve(solver, EASY)
+    assert (answer.status, answer.message) == (
+        "failed",
+        "cbc failed: it did not start within 0.05 s",
+    )
+    with pytest.raises(InputError, match="did not start within"):
+        require_solver.__wrapped__("gurobi")
+
+
+def test_nothing_waits_on_stdin_while_the_solver_loads(monkeypatch, tmp_path):
+    """On Windows that would hang."""
+    (tmp_path / "spy.py").write_text(
+        "import runpy, threading, mip\n"
+        "def load(**_): raise RuntimeError(' '.join(each.name for each in threading.enumerate()))\n"
+        f"mip.Model = load; runpy.run_path({str(child._WORKER)!r}, run_name='__main__')\n"
+    )
+    monkeypatch.setattr(child, "_WORKER", tmp_path / "spy.py")
+    with Solver("cbc") as solver:
+        threads = solve(solver, EASY).message
+    assert "_watch" in threads
+    assert "_listen" not in threads
+
+
 def test_a_false_solution_is_a_failure(monkeypatch, tmp_path):
     fake_worker(monkeypatch, tmp_path, "send(('optimal', numpy.zeros(20), 0.0))")
     with Solver("cbc") as solver:
@@ -197,7 +221,7 @@ def test_unknown_and_missing_solvers_get_one_line():
     with pytest.raises(InputError, match='"cplex" is unknown; choose from cbc, highs, gurobi'):
         require_solver("cplex")
     if not find_spec("gurobipy") and "GUROBI_HOME" not in os.environ:
-        with pytest.raises(InputError, match=r"^[^\n]*pip install gurobipy[^\n]*licence[^\n]*$"):
+        with pytest.raises(InputError, match=r"^[^\n]*Gurobi not found[^\n]*install gurobipy$"):
             require_solver("gurobi")
 
 

@@ -1,0 +1,14 @@
+import pytest
+
+from cflg import InputError
+from cflg.milp import SOLVERS, Solver, require_solver
+
+
+@pytest.fixture(scope="package", params=SOLVERS)
+def solver(request):
+    try:
+        require_solver(request.param)
+    except InputError as error:
+        pytest.skip(str(error))
+    with Solver(request.param) as solver:
+        yield solver
