@@ -1,10 +1,11 @@
-"""The families of constraints that F0, F, SF, RF and SFD are made of. Here δ is 1."""
+"""The families of constraints that all the models but EF are made of. Here δ is 1."""
 
 from collections.abc import Callable, Iterator
 
 import numpy as np
+from scipy import sparse
 
-from cflg.arrays import Floats
+from cflg.arrays import Floats, Mask, starts_of
 from cflg.formulations.variables import Choices, Variables
 from cflg.milp.algebra import Linear, Numbers, Rows
 from cflg.prepare.covers import incidence
@@ -27,10 +28,21 @@ def complete_covers(m: Variables) -> Iterator[Rows]:
 
 def settled_nodes(m: Variables) -> Iterator[Rows]:
     """x_v is the AND of w_e over E(v)."""
+    return _settled(m, m.needy)
+
+
+def settled_short_nodes(m: Variables) -> Iterator[Rows]:
+    """The same, but at an end of a long edge x_v is free, and means that v takes no residual."""
+    return _settled(m, m.needy & ~m.layout.touching(m.layout.long))
+
+
+def _settled(m: Variables, nodes: Mask) -> Iterator[Rows]:
     wanted = incidence(m.layout.graph, m.layout.graph.demand)
     node, edge = wanted.nonzero()
-    yield (m.settled >= 1 - (1 - m.complete).summed(wanted)).named("settled_if", where=m.needy)
-    yield (m.settled[node] <= m.complete[edge]).named("settled_only_if", node, edge)
+    yield (m.settled >= 1 - (1 - m.complete).summed(wanted)).named("settled_if", where=nodes)
+    yield (m.settled[node] <= m.complete[edge]).named(
+        "settled_only_if", node, edge, where=nodes[node]
+    )
 
 
 def edge_or_end(m: Variables) -> Iterator[Rows]:
@@ -90,13 +102,42 @@ def plain_residuals(m: Variables) -> Iterator[Rows]:
 
 def tight_residuals(m: Variables) -> Iterator[Rows]:
     """The residuals of SF, where none need exceed its node's longest edge, U_v."""
-    useful = useful_residuals(m)
+    return _residuals(m, useful_residuals(m), lambda each: _tight_constants(m, each))
 
-    def constants(each: Choices) -> tuple[Numbers, Numbers]:
-        enough = useful[each.node] + each.distance + each.longest_walk
-        return np.maximum(0, enough - 1), np.minimum(enough, 1)
 
-    return _residuals(m, useful, constants)
+def disjunctive_residuals(m: Variables) -> Iterator[Rows]:
+    """The residuals of LEFPAD, with no big-M on r_v: t is the chosen source's walk, or else 0."""
+    each = m.choices[1]
+    walked = m.builder.reals("t", *each.keys, upper=each.longest_walk)
+    yield (walked >= each.walk - each.longest_walk * (1 - each.chosen)).named("walked", *each.keys)
+    left = (_tight_constants(m, each)[1] - each.distance) * each.chosen - walked
+    yield (m.residual <= left.grouped(each.node, len(m.needy))).named("residual", where=m.needy)
+
+
+def conflicts(m: Variables) -> Iterator[Rows]:
+    """The ends of an edge do not take two sources that, at their best, leave a gap on it."""
+    assert m.scope.complete is not None
+    graph, each = m.layout.graph, m.choices[1]
+    node, host, end = each.keys
+    first = starts_of(np.bincount(node, minlength=graph.node_count))
+    completing = m.scope.complete[:, graph.node_count :].tolil().rows
+    keys, members = [], []
+    for edge in np.flatnonzero(graph.demand & m.layout.short):
+        at_a, at_b = (
+            first[v] + np.flatnonzero(~np.isin(host[first[v] : first[v + 1]], completing[edge]))
+            for v in graph.ends[edge]
+        )
+        opposite = (host[at_a, None] == host[at_b]) & (end[at_a, None] != end[at_b])
+        reach = 2 - each.distance[at_a, None] - each.distance[at_b]
+        clashing = reach - opposite * graph.lengths[host[at_b]] < graph.lengths[edge]
+        for row in np.flatnonzero(clashing.any(axis=1)):
+            keys.append((edge, host[at_a[row]], end[at_a[row]]))
+            members.append(np.append(at_a[row], at_b[clashing[row]]))
+    if keys:
+        sizes = np.array([len(sources) for sources in members])
+        parts = np.ones(sizes.sum()), np.concatenate(members), starts_of(sizes)
+        sets = sparse.csr_array(parts, shape=(len(keys), len(node)))
+        yield (each.chosen.summed(sets) <= 1).named("conflict", *np.transpose(keys))
 
 
 def useful_residuals(m: Variables) -> Floats:
@@ -105,6 +146,12 @@ def useful_residuals(m: Variables) -> Floats:
     longest = np.zeros(graph.node_count)
     np.maximum.at(longest, graph.ends[graph.demand], graph.lengths[graph.demand, None])
     return np.minimum(longest, 1)
+
+
+def _tight_constants(m: Variables, each: Choices) -> tuple[Floats, Floats]:
+    """Return the least big-M of each choice, and the part of the radius that it can use."""
+    enough = useful_residuals(m)[each.node] + each.distance + each.longest_walk
+    return np.maximum(0, enough - 1), np.minimum(enough, 1)
 
 
 def _residuals(

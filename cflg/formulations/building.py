@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
-from cflg.arrays import Mask
+from cflg.arrays import Floats, Mask
 from cflg.errors import InputError
 from cflg.formulations.edge_pairs import FAR, EdgePairFormulation
 from cflg.formulations.formulation import Formulation
@@ -88,7 +88,20 @@ def estimate_nonzeros(layout: Layout, method: str) -> float:
     # no partial cover at all.
     whole = (distance[:, graph.ends].sum(axis=2) + graph.lengths <= 2).sum(axis=1).mean()
     at_nodes = nodes * (by_node + 3 * whole) + _NONZEROS_PER_EDGE * edges
-    return at_nodes if method == "sfd" else at_nodes + nodes * (by_edge - 6 * whole) + edges * whole
+    on_edges = nodes * (by_edge - 6 * whole) + edges * whole
+    if not RECIPES[method].edge_only:
+        return at_nodes if method == "sfd" else at_nodes + on_edges
+    cuts = _conflicts(distance[:, graph.ends.ravel()], graph.lengths) if method == "efpv" else 0
+    return _NONZEROS_PER_EDGE * edges + on_edges + edges * cuts
+
+
+def _conflicts(to_ends: Floats, lengths: Floats) -> float:
+    """Estimate an edge's pairs of sources in conflict, as if both its ends lay like one node."""
+    nearby = [np.sort(distance[distance <= 1]) for distance in to_ends]
+    room = 2 - lengths.mean()
+    return float(
+        np.mean([len(d) ** 2 - np.searchsorted(d, room - d, "right").sum() for d in nearby])
+    )
 
 
 def _require_support(problem: Problem, method: str) -> None:
@@ -96,14 +109,20 @@ def _require_support(problem: Problem, method: str) -> None:
         raise InputError(
             f'method "{method}" is not one of the models; choose from {", ".join(FORMULATIONS)}'
         )
-    if len(problem.existing):
-        raise InputError(f'method "{method}" cannot take existing facilities; use method "auto"')
-    if len(problem.site_points):
-        raise InputError(
-            f'method "{method}" cannot take nodes or points as sites; use method "auto"'
-        )
-    if method in ("ef", "f0") and not problem.is_plain:
-        raise InputError(
-            f'method "{method}" cannot take subsets of the edges as demand or sites; '
-            'use method "f", "sf", "rf", "sfd" or "auto"'
-        )
+    for is_given, what in [
+        (len(problem.existing), "existing facilities"),
+        (len(problem.site_points), "nodes or points as sites"),
+        (len(problem.parts), "points or parts of edges as demand"),
+        (problem.direction != "ignore", "a direction of travel"),
+    ]:
+        if is_given:
+            raise InputError(f'method "{method}" cannot take {what}; use method "auto"')
+    instead = 'use method "f", "sf", "rf", "sfd" or "auto"'
+    if method in ("ef", "f0"):
+        if not problem.is_plain:
+            raise InputError(
+                f'method "{method}" cannot take subsets of the edges as demand or sites; {instead}'
+            )
+    elif RECIPES[method].edge_only and not problem.site_edges.all():
+        # A site edge may then need a facility at each end, and these models give it one.
+        raise InputError(f'method "{method}" cannot take subsets of the edges as sites; {instead}')

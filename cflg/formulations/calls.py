@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Callable
+from typing import Any
 
 from cflg.arrays import Floats
 from cflg.formulations.building import build
 from cflg.formulations.layout import Layout
-from cflg.milp import Answer, Program, Solver
+from cflg.milp import Answer, News, Program, Solver
 from cflg.points import Points
+from cflg.result import relative_gap
 from cflg.run import Run, Stopped
 
 _PATIENCE = 0.6
@@ -21,14 +23,22 @@ _BOUND_NOISE = 1e-4
 
 
 def call_solver(solver: Solver, program: Program, run: Run, start: Floats | None = None) -> Answer:
-    """Solve in the time that is left, and keep the listener informed."""
+    """Solve in the time that is left, or to the run's gap, and keep the listener informed."""
     at_start = math.inf if start is None else float(program.cost @ start)
 
-    def report() -> None:
-        count = min(solver.news.objective, at_start)
-        run.report(round(count) if count < math.inf else None, _whole(solver.news.bound))
+    def standing(news: News) -> tuple[int | None, int]:
+        count = min(news.objective, at_start)
+        return round(count) if count < math.inf else None, _whole(news.bound)
 
-    return _call(solver, program, run, run.remaining, start, report)
+    return _call(
+        solver,
+        program,
+        run,
+        seconds=run.remaining,
+        start=start,
+        tick=lambda: run.report(*standing(solver.news)),
+        is_enough=lambda news: _is_close(*standing(news), run),
+    )
 
 
 def side_cover(
@@ -39,37 +49,46 @@ def side_cover(
         model = build(layout, method, defaultdict(float), run.checkpoint)
     except Stopped:
         return None
-    values = _call(solver, model.program, run, min(seconds, run.remaining), None, tick).values
+    values = _call(
+        solver, model.program, run, seconds=min(seconds, run.remaining), tick=tick
+    ).values
     return None if values is None else model.cover(values)
 
 
-def judge(answer: Answer, run: Run) -> tuple[int, str, tuple[str, ...]]:
-    """Return the proven bound, why the run ended, and notes, for a model that has a solution."""
+def judge(answer: Answer, run: Run) -> tuple[int, tuple[str, ...]]:
+    """Return the proven bound and notes, for a model that has a solution."""
     if answer.status == "infeasible":
-        return 0, "solver_failure", (f"{run.solver} wrongly found the model infeasible.",)
+        return 0, (f"{run.solver} wrongly found the model infeasible.",)
     if answer.status == "failed":
-        return 0, "solver_failure", (f"{answer.message}.",)
-    return _whole(answer.bound), "optimal" if answer.status == "optimal" else run.stop_reason, ()
+        return 0, (f"{answer.message}.",)
+    return _whole(answer.bound), ()
 
 
-def _call(
-    solver: Solver,
-    program: Program,
-    run: Run,
-    seconds: float,
-    start: Floats | None,
-    tick: Callable[[], None],
-) -> Answer:
+def stop_reason(answer: Answer, run: Run, claimed: int | None, count: int) -> str:
+    """Say why a run ended, given the count in the model and that of the true cover."""
+    if answer.status in ("infeasible", "failed"):
+        return "solver_failure"
+    if answer.status == "optimal":
+        return "optimal"
+    bound = _whole(answer.bound)
+    if _is_close(claimed, bound, run):
+        return "gap" if _is_close(count, bound, run) else "tolerance"
+    return run.stop_reason
+
+
+def _call(solver: Solver, program: Program, run: Run, **options: Any) -> Answer:
     return solver.solve(
         program,
-        seconds=seconds,
         should_stop=run.should_stop,
         threads=run.threads,
         seed=run.seed,
-        start=start,
-        tick=tick,
         patience=_PATIENCE,
+        **options,
     )
+
+
+def _is_close(count: int | None, bound: int, run: Run) -> bool:
+    return run.gap > 0 and count is not None and relative_gap(count, bound) <= run.gap
 
 
 def _whole(bound: float) -> int:

@@ -16,6 +16,8 @@ from cflg.milp.algebra import Builder
 from cflg.points import Points
 from cflg.result import ModelSize
 
+_SLIDE_SECONDS = 0.5
+
 
 class Formulation(ABC):
     """A program on a layout, with the ways between its solutions and facilities."""
@@ -36,10 +38,21 @@ class Formulation(ABC):
         """Return a solution's polished facilities on the user's network, and more for any gap."""
         layout, placement = self.layout, self.decode(values)
         if not layout.discrete:
-            return complete(layout.problem, polish(layout, placement).points(layout))
+            return _closed(layout, polish(layout, placement).points(layout))
         points = complete(layout.as_problem(), layout.at_nodes(placement.at_node))
         distinct = np.unique(points.edge + 1j * points.offset, return_index=True)[1]
         return layout.exact.lift(points[distinct])
+
+
+def _closed(layout: Layout, points: Points) -> Points:
+    """Close any gaps. The polish cannot move the facilities in solved trees, but a slide can."""
+    problem = layout.problem
+    cover = complete(problem, points)
+    if len(cover) == len(points) or not layout.stubs.any():
+        return cover
+    from cflg.engine.slide import tighten  # On use only: the compiler is slow to import.
+
+    return min(cover, complete(problem, tighten(problem, points, _SLIDE_SECONDS)), key=len)
 
 
 def trivial_cover(layout: Layout) -> Points:

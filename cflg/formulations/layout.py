@@ -1,4 +1,4 @@
-"""The paper's preprocessing: the degree-two-free, the subdivided and the long-edge network."""
+"""The papers' preprocessing: the degree-two-free, the subdivided and the long-edge network."""
 
 from __future__ import annotations
 
@@ -24,6 +24,9 @@ another throws it out, and true solutions go with it. On this grid there are no 
 Shorter edges are no harder to cover, so the bounds hold.
 """
 
+_PEELED = ("lefpa", "lefpad")
+_LONG_EDGED = ("rf", "lefp", *_PEELED)
+
 
 @dataclass(frozen=True, eq=False)
 class Layout:
@@ -32,7 +35,8 @@ class Layout:
     Attributes:
         exact: Its graph in units of δ, and the way back to the user's network.
         nodes: The user's nodes that it keeps, which come first among its own.
-        long: The long edges, L, which RF alone leaves whole.
+        long: The long edges, L, which some models leave whole.
+        stubs: The edges that stand in for solved trees, and lie nowhere on the user's network.
         discrete: Whether facilities must stand at its nodes, as in SFD.
         cautious: Whether `graph` rounds lengths up, to be sure of covers instead of bounds.
     """
@@ -41,6 +45,7 @@ class Layout:
     exact: Reduction
     nodes: Ints
     long: Mask
+    stubs: Mask
     discrete: bool
     cautious: bool = False
 
@@ -48,8 +53,8 @@ class Layout:
     def graph(self) -> Graph:
         """The graph that the models see, in which δ is 1."""
         exact = self.exact.graph
-        rounded = _round_up if self.cautious else _round_down
-        return replace(exact, lengths=rounded(exact.lengths))
+        lengths = _round_up(exact.lengths) if self.cautious else _round_down(self.exact)
+        return replace(exact, lengths=lengths)
 
     @cached_property
     def short(self) -> Mask:
@@ -90,8 +95,11 @@ class Layout:
     def network(self) -> Network:
         """Return it in the user's unit. A new node is named by its place, as a `Facility`."""
         own = self.problem.network
-        places = self.exact.lift(self.at_nodes(np.arange(self.graph.node_count) >= len(self.nodes)))
-        names = [own.names[node] for node in self.nodes] + Facilities(own, places)
+        new = np.arange(self.graph.node_count) >= len(self.nodes)
+        real = new & ~self.touching(self.stubs)
+        places = iter(Facilities(own, self.exact.lift(self.at_nodes(real))))
+        names = [own.names[node] for node in self.nodes]
+        names += [next(places) if real[node] else f"stub {node}" for node in np.flatnonzero(new)]
         lengths = self.exact.graph.lengths * self.problem.delta
         return Network(names, self.graph.ends, lengths, unit=own.unit, source=own.source)
 
@@ -104,22 +112,42 @@ def lay_out(
 ) -> Layout:
     """Remove the degree-two nodes not in `keep`, then cut the edges into equal pieces of at most δ.
 
-    For RF, those over 2δ stay whole. `admit` is told the number of pieces first.
+    For some methods, the trees are solved first, or edges over 2δ stay whole. `admit` is told the
+    number of pieces before they are made.
     """
     scaled = scale(problem)
     kept = _junctions(scaled.graph) | (False if keep is None else keep)
     merged = scaled.then(lambda graph: merge_chains(graph, kept))
+    nodes, stubs = np.flatnonzero(kept), np.zeros(merged.graph.edge_count, dtype=bool)
+    if method in _PEELED:
+        peeled, left, stubs = _without_trees(merged.graph)
+        merged, nodes = merged.then(lambda _: peeled), nodes[left]
     graph = merged.graph
 
-    over_two = _round_down(graph.lengths) > 2
-    long = over_two & graph.demand & graph.sites & (method == "rf")
+    over_two = _round_down(merged) > 2
+    long = over_two & graph.demand & graph.sites & (method in _LONG_EDGED)
     # Without demand, an edge needs cutting only to host a facility that reaches both of its ends.
     idle = ~graph.demand & (over_two | ~graph.sites)
     pieces = np.where(long | idle, 1, np.maximum(1, np.ceil(graph.lengths - NOISE / 4)))
     admit(float(pieces.sum()))
     counts = pieces.astype(np.int64)
     exact = merged.then(lambda graph: subdivide(graph, counts))
-    return Layout(problem, exact, np.flatnonzero(kept), long.repeat(counts), method == "sfd")
+    return Layout(problem, exact, nodes, long.repeat(counts), stubs.repeat(counts), method == "sfd")
+
+
+def _without_trees(graph: Graph) -> tuple[Reduction, Ints, Mask]:
+    """Solve the trees. Return what is left, which of the nodes it keeps, and its stubs."""
+    from cflg.prepare.trees import peel_trees  # On use only: the compiler is slow to import.
+
+    peeled = peel_trees(graph)
+    rest = peeled.graph
+    if not rest.edge_count:  # A network needs an edge, so a forest leaves one that plays no part.
+        idle = rest.with_edges(np.zeros((1, 2), np.int64), np.zeros(1), demand=False, sites=False)
+        return replace(peeled, graph=idle), np.zeros(0, np.int64), np.ones(1, dtype=bool)
+    stubs = (rest.degrees[rest.ends] == 1).any(axis=1) & rest.demand & rest.sites
+    own = np.flatnonzero(~stubs)
+    edges = peeled.lift(Points(own, np.zeros(len(own)))).edge[: len(own)]
+    return peeled, np.unique(graph.ends[edges]), stubs
 
 
 def adjacency(graph: Graph) -> sparse.csr_array:
@@ -130,9 +158,13 @@ def adjacency(graph: Graph) -> sparse.csr_array:
     return sparse.csr_array((graph.lengths[kept], places), shape=(graph.node_count,) * 2)
 
 
-def _round_down(lengths: Floats) -> Floats:
-    """Measure lengths by the generous radius, δ(1 + TOLERANCE), and round them down."""
-    return np.floor(lengths / (1 + TOLERANCE + NOISE) / STEP) * STEP
+def _round_down(reduction: Reduction) -> Floats:
+    """Measure lengths by the generous radius, δ(1 + TOLERANCE), and round them down.
+
+    Each facility that was taken out stood for 2δ, where that radius allows a little more.
+    """
+    drift = 2 * TOLERANCE * (reduction.fixed + 2) if reduction.fixed else 0
+    return np.floor(reduction.graph.lengths / (1 + TOLERANCE + NOISE + drift) / STEP) * STEP
 
 
 def _round_up(lengths: Floats) -> Floats:

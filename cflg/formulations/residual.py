@@ -1,7 +1,10 @@
-"""F0, F, SF, RF and SFD, each a list of blocks.
+"""All the models but EF, each a list of blocks. docs/formulations.md states them.
 
-Pelegrín and Xu, "Continuous covering on networks: Improved mixed integer programming
-formulations", Omega, 2023. docs/formulations.md states the models and their corrections.
+F0, F, SF, RF and SFD: Pelegrín and Xu, "Continuous covering on networks: Improved mixed integer
+programming formulations", Omega, 2023.
+
+The edge-only models: Xu and D'Ambrosio, "Formulations of the continuous set-covering problem on
+networks: a comparative study", arXiv 2404.10467.
 """
 
 from __future__ import annotations
@@ -27,6 +30,7 @@ class Recipe:
     constraints: tuple[blocks.Block, ...]
     delimited: bool = True
     fix_leaves: bool = False
+    edge_only: bool = False
 
     def scope(self, layout: Layout, checkpoint: Callable[[], None]) -> Scope:
         if self.delimited:
@@ -35,8 +39,15 @@ class Recipe:
 
 
 _COVERING = blocks.positions, blocks.edge_covers, blocks.one_source
+_ON_EDGES = (
+    blocks.edge_covers,
+    blocks.one_source,
+    blocks.complete_covers,
+    blocks.settled_short_nodes,
+)
 _DELIMITED = *_COVERING, blocks.complete_covers, blocks.settled_nodes
 _STRONG = *_DELIMITED, blocks.neighbourhoods, blocks.tight_residuals
+_LEFP = Recipe((*_ON_EDGES, blocks.tight_residuals, blocks.long_edges), edge_only=True)
 
 RECIPES = {
     "f0": Recipe((*_COVERING, blocks.edge_or_end, blocks.loose_residuals), delimited=False),
@@ -44,6 +55,11 @@ RECIPES = {
     "sf": Recipe(_STRONG, fix_leaves=True),
     "rf": Recipe((*_STRONG, blocks.long_edges), fix_leaves=True),
     "sfd": Recipe(_STRONG, fix_leaves=True),  # SF on a discrete layout, where every y_e is 0.
+    "efp": Recipe((*_ON_EDGES, blocks.tight_residuals), edge_only=True),
+    "efpv": Recipe((*_ON_EDGES, blocks.tight_residuals, blocks.conflicts), edge_only=True),
+    "lefp": _LEFP,
+    "lefpa": _LEFP,  # On a layout whose trees are solved, as is the next.
+    "lefpad": Recipe((*_ON_EDGES, blocks.disjunctive_residuals, blocks.long_edges), edge_only=True),
 }
 
 
@@ -51,16 +67,16 @@ class ResidualFormulation(Formulation):
     """Each node takes its residual from one facility, and residuals cover the edges."""
 
     def __init__(self, layout: Layout, scope: Scope, recipe: Recipe, builder: Builder) -> None:
-        site_nodes = layout.site_nodes.copy()
+        site_nodes = layout.site_nodes & (not recipe.edge_only)
         site_edges = layout.graph.sites & (layout.short | layout.long) & (not layout.discrete)
         if recipe.fix_leaves:
             edges, ends = leaves(layout)
             site_edges[edges] = site_nodes[layout.graph.ends[edges, ends]] = False
-        self.layout, self.builder = layout, builder
+        self.layout, self.builder, self.recipe = layout, builder, recipe
         self.variables = m = Variables(builder, layout, scope, site_nodes, site_edges)
         for block in recipe.constraints:
             builder.require(block(m))
-        self.program = builder.minimise(Linear.join(m.at_node, m.edge_counts))
+        self.program = builder.minimise(Linear.join(m.at_node, m.edge_counts, m.in_trees))
 
     def decode(self, values: Floats) -> Placement:
         m = self.variables
@@ -74,6 +90,8 @@ class ResidualFormulation(Formulation):
 
     def encode(self, placement: Placement) -> Floats:
         m, layout, graph = self.variables, self.layout, self.layout.graph
+        if self.recipe.edge_only:
+            placement = placement.on_edges(layout)
         hosts: Mask = placement.counts > 0
         complete = np.zeros(graph.edge_count, dtype=bool)
         if m.scope.complete is not None:
@@ -101,6 +119,8 @@ class ResidualFormulation(Formulation):
             r=residual.clip(0, blocks.useful_residuals(m)),
             z_node=chosen[: len(site)],
             z_edge=chosen[len(site) :],
+            t=chosen[len(site) :] * placement.walks[edge, end],
+            trees=np.array([layout.exact.fixed]),
         )
 
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 from cflg.arrays import Floats
 from cflg.errors import InputError
 from cflg.formulations.building import build, prepare
-from cflg.formulations.calls import call_solver, judge, side_cover
+from cflg.formulations.calls import call_solver, judge, side_cover, stop_reason
 from cflg.formulations.formulation import Formulation, size_of, trivial_cover
 from cflg.formulations.layout import Layout
 from cflg.formulations.starts import WARM_STARTS, warm_start
@@ -20,7 +20,7 @@ from cflg.run import Outcome, Run, Stopped
 
 
 def run_formulation(problem: Problem, method: str, run: Run) -> Outcome:
-    """Solve one of the paper's models."""
+    """Solve one of the papers' models."""
     _check_settings(method, run)
     started = time.monotonic()
     layout = prepare(problem, method)
@@ -41,6 +41,11 @@ def _check_settings(method: str, run: Run) -> None:
     require_solver(run.solver)
     if run.work_limit is not None:
         raise InputError(f'method "{method}" cannot take a work limit; give it a time limit')
+    if run.proof:
+        raise InputError(
+            f'method "{method}" cannot write a proof, since its bound is the solver\'s word; '
+            'use method "auto"'
+        )
     if run.warm_start not in WARM_STARTS:
         raise InputError(
             f'warm start "{run.warm_start}" is unknown; choose from {", ".join(WARM_STARTS)}'
@@ -61,16 +66,19 @@ def solve_model(
         timings["start"] = run.elapsed - before
     started = time.monotonic()
     answer = call_solver(solver, model.program, run, start)
-    bound, stopped_by, failure = judge(answer, run)
+    bound, failure = judge(answer, run)
     notes += failure
     cost = model.program.cost
     values = answer.values
     if start is not None and (values is None or cost @ values > cost @ start + 0.5):
         values = start
         notes += ("The solver returned no cover as good as the warm start, so this is that one.",)
+    claimed = None if values is None else round(cost @ values)
     if values is None:
         points = trivial_cover(model.layout)
         notes += ("The solver found no cover, or handed in none, so this is a trivial cover.",)
+        if run.warm_start != "search":
+            notes += ("To give it a good cover to start from, add --warm-start search.",)
     else:
         points = model.cover(values)
         if len(points) > bound and answer.status == "optimal":
@@ -82,7 +90,7 @@ def solve_model(
     return Outcome(
         points,
         bound,
-        stopped_by,
+        stop_reason(answer, run, claimed, len(points)),
         _scope(model.layout),
         size,
         timings,

@@ -1,4 +1,4 @@
-"""The variables that F0, F, SF, RF and SFD share. Lengths are in units of δ."""
+"""The variables that all the models but EF share. Lengths are in units of δ."""
 
 from __future__ import annotations
 
@@ -95,13 +95,14 @@ class Variables:
         settled: x, whether that holds for every edge of demand at the node.
         residual: r, the length that is still covered beyond the node.
         choices: z, for facilities at nodes and for facilities on edges.
+        in_trees: The number of facilities that solving the trees has placed.
     """
 
     def __init__(
         self, builder: Builder, layout: Layout, scope: Scope, site_nodes: Mask, site_edges: Mask
     ) -> None:
         graph = layout.graph
-        self.layout, self.scope = layout, scope
+        self.builder, self.layout, self.scope = builder, layout, scope
         self.needy = layout.touching(graph.demand)
         self.span = np.where(layout.long, 2.0, graph.lengths)
 
@@ -118,6 +119,7 @@ class Variables:
         self.settled = builder.binaries("x", where=self.needy & ~barred)
         self.residual = builder.reals("r", where=self.needy, upper=np.inf)
         self.choices = self._from_nodes(builder), self._from_edges(builder)
+        self.in_trees = builder.constant("trees", layout.exact.fixed)
 
     def _from_nodes(self, builder: Builder) -> Choices:
         node, site = self.scope.partial_nodes.nonzero()

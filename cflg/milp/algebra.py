@@ -144,6 +144,10 @@ class Builder:
         """Add a variable for each key, or each position of `where`. The vector is 0 elsewhere."""
         return self._add(name, keys, where, 0, upper, integer=False)
 
+    def constant(self, name: str, value: int) -> Linear:
+        """Add a column fixed at a value, unless that is 0. Every solver and file can hold one."""
+        return self._add(name, (), np.array([value != 0]), value, value, integer=True)
+
     def _add(
         self,
         name: str,

@@ -1,4 +1,4 @@
-"""The paper's models as objects, to inspect and extend before they are solved."""
+"""The papers' models as objects, to inspect and extend before they are solved."""
 
 from __future__ import annotations
 
@@ -13,18 +13,18 @@ import numpy as np
 
 from cflg.errors import CflgError, InfeasibleError, InputError
 from cflg.formulations.building import build, prepare
-from cflg.formulations.calls import call_solver, judge
+from cflg.formulations.calls import call_solver, judge, stop_reason
 from cflg.formulations.formulation import Formulation, size_of
 from cflg.formulations.solving import solve_model
 from cflg.io.files import PathLike, atomic_write, check_writable
-from cflg.io.places.problems import define_problem
 from cflg.milp import Program, Solver, require_solver
 from cflg.milp.writing import WRITERS
 from cflg.network import Network
 from cflg.problem import Problem
+from cflg.questions.options import pose, start
 from cflg.questions.steps import admit, conclude
 from cflg.result import ModelSize, Result
-from cflg.run import DEFAULT_TIME_LIMIT, Outcome, Progress, Run, available_cores
+from cflg.run import Outcome, Progress, Run
 
 
 def build_model(
@@ -36,19 +36,18 @@ def build_model(
     demand: Any = None,
     sites: Any = None,
 ) -> Model:
-    """Build one of the paper's models: "ef", "f0", "f", "sf", "rf" or "sfd".
+    """Build one of the papers' models, such as "rf" or "lefp".
 
     The other arguments are those of `cflg.solve`.
     """
     require_solver(solver)
-    return Model(define_problem(network, delta, demand=demand, sites=sites), method, solver)
+    return Model(admit(pose(network, delta, {"demand": demand, "sites": sites})), method, solver)
 
 
 class Model:
     """A built model. Make one with `cflg.build_model`, and add constraints to its `mip`."""
 
     def __init__(self, problem: Problem, method: str, solver: str) -> None:
-        admit(problem)
         started = time.monotonic()
         layout = prepare(problem, method)
         self._timings = defaultdict(float, prepare=time.monotonic() - started)
@@ -98,6 +97,7 @@ class Model:
         self,
         *,
         time_limit: float | None = None,
+        gap: float | str = 0.0,
         seed: int = 0,
         threads: int | None = None,
         progress: Callable[[Progress], object] | None = None,
@@ -110,13 +110,8 @@ class Model:
             InfeasibleError: The changed model has no solution.
             CflgError: None was found in time, or the solver failed.
         """
-        run = Run(
-            solver=self._solver,
-            time_limit=DEFAULT_TIME_LIMIT if time_limit is None else time_limit,
-            threads=available_cores() if threads is None else threads,
-            seed=seed,
-            progress=progress,
-        )
+        limits = {"time_limit": time_limit, "gap": gap, "threads": threads}
+        run = start({"solver": self._solver, "seed": seed, "progress": progress, **limits})
         changed, timings = self._changed(), dict(self._timings)
         with run.catching_interrupts(), Solver(self._solver) as solver:
             if changed:
@@ -138,8 +133,10 @@ class Model:
             raise CflgError(f"the solver found no solution of the changed model; {why}")
         own = answer.values[: len(self._formulation.program.cost)]
         points = self._formulation.cover(own)
-        bound, stopped_by, notes = judge(answer, run)
-        if len(points) > program.cost @ answer.values + 0.5:
+        bound, notes = judge(answer, run)
+        claimed = round(program.cost @ answer.values)
+        stopped_by = stop_reason(answer, run, claimed, len(points))
+        if len(points) > claimed:
             notes += ("Facilities were added to close gaps, with no regard to the changes.",)
         timings = {**self._timings, "solve": run.elapsed - before}
         return Outcome(points, bound, stopped_by, "custom", size_of(program), timings, notes)

@@ -132,3 +132,14 @@ def test_the_example_in_the_docs(capsys):
     code = re.search(r"```python\n(.*?)```", page, re.DOTALL)[1]
     exec(code, {})
     assert capsys.readouterr().out.splitlines() == re.findall(r"print\(.*\)  # (.*)", code)
+
+
+def test_solved_trees_are_a_fixed_column_and_leave_a_stub():
+    network = cflg.Network.from_edges(
+        [("a", "tip", 9.5), ("a", "b", 0.5), ("b", "c", 0.5), ("c", "a", 0.5)]
+    )
+    model = cflg.build_model(network, 1, method="lefpa")
+    assert [str(name)[:4] for name in model.network.names].count("stub") == 2
+    assert (model.network.names[0], model.variables["trees"][0].lb) == ("a", 4)
+    assert model.solve().count == 6
+    assert cflg.build_model(STAR, 1, method="lefpad").network.names == ["stub 0"]

@@ -6,14 +6,16 @@ from oracle import optimum, point_distances, random_edges, scaled, set_cover
 
 import cflg
 
-CONTINUOUS = ("ef", "f0", "f", "sf", "rf")
+EDGE_ONLY = ("efp", "efpv", "lefp", "lefpa", "lefpad")
+CONTINUOUS = ("ef", "f0", "f", "sf", "rf", *EDGE_ONLY)
 FACTORS = (1, 0.1, 1e-6, 1e6)
 
 
 def small_case(seed, method):
     """The weaker the model, the smaller the network that it can prove in a moment."""
     rng = np.random.default_rng(seed)
-    size, least_delta = {"ef": (3, 2), "f0": (4, 2), "rf": (5, 1)}.get(method, (4, 2))
+    keeps_long_edges = method == "rf" or method.startswith("lefp")
+    size, least_delta = (5, 1) if keeps_long_edges else (3, 2) if method == "ef" else (4, 2)
     edges = random_edges(rng, size + 1, size, size + 1)
     return rng, edges, int(rng.integers(least_delta, least_delta + 2))
 
@@ -52,6 +54,24 @@ def test_subsets_of_demand_and_sites(method, seed):
             assert_proves(None, edges, delta, method=method, demand=demand, sites=sites)
     else:
         assert_proves(expected, edges, delta, method=method, demand=demand, sites=sites)
+
+
+@pytest.mark.parametrize("method", EDGE_ONLY)
+def test_edge_only_models_take_a_subset_of_demand(method):
+    for seed in range(200, 206):
+        rng, edges, delta = small_case(seed, method)
+        demand = np.flatnonzero(rng.random(len(edges)) < 0.7)
+        assert_proves(optimum(edges, delta, demand), edges, delta, method=method, demand=demand)
+
+
+@pytest.mark.parametrize("method", ["lefpa", "lefpad"])
+def test_a_long_tree_at_the_edge_of_the_tolerance_gives_no_false_bound(method):
+    """The tail needs 49,999 facilities that are all as far apart as the tolerance allows."""
+    stretch = 1 + 9e-10
+    network = cflg.Network.from_edges([(0, 0, 2), (0, 1, 99_999 * stretch)])
+    result = cflg.solve(network, 1, method=method)
+    assert result.lower_bound <= 50_000 <= result.count
+    assert not any("discarded" in note for note in result.notes)
 
 
 def ring(count):

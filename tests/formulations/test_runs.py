@@ -3,16 +3,19 @@
 import os
 import signal
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from oracle import random_edges
 
 import cflg
-from cflg.check.cover import check, least_radius
+from cflg.check.cover import check
+from cflg.check.feasibility import least_radius
 from cflg.engine.repair import complete
 from cflg.formulations import solving
 from cflg.formulations.building import FORMULATIONS, build, estimate_nonzeros, prepare
+from cflg.formulations.calls import stop_reason
 from cflg.formulations.starts import normalise
 from cflg.milp import Answer
 from cflg.points import Points
@@ -51,7 +54,11 @@ def test_any_cover_becomes_a_complete_solution_that_is_no_larger(method, seed):
     edges = random_edges(rng, 5, 6, 4 if method == "ef" else 9)
     subsets = {name: rng.random(len(edges)) < 0.8 for name in ("demand", "sites")}
     network = cflg.Network.from_edges(edges)
-    problem = Problem.define(network, 2, **(subsets if seed % 2 and "f" < method != "f0" else {}))
+    if "efp" in method:
+        del subsets["sites"]
+    problem = Problem.define(
+        network, 2, **(subsets if seed % 2 and method not in ("ef", "f0") else {})
+    )
     if least_radius(problem) > 2:
         problem = Problem.define(network, 2, demand=subsets["demand"])
     model = built(problem, method)
@@ -60,7 +67,10 @@ def test_any_cover_becomes_a_complete_solution_that_is_no_larger(method, seed):
     assert model.program.violation(values) < 1e-9
     again = model.cover(values)
     assert check(problem, again).covered
-    assert len(again) == model.program.cost @ values <= len(cover)
+    claimed, in_trees = model.program.cost @ values, model.layout.exact.fixed
+    assert claimed <= len(cover) + in_trees
+    # Whatever stands on a stub is spared, or becomes one facility at its root.
+    assert len(again) <= claimed if model.layout.stubs.any() else len(again) == claimed
 
 
 def test_the_solver_accepts_a_start(solver, solvers):
@@ -77,7 +87,7 @@ def test_the_solver_accepts_a_start(solver, solvers):
 
 
 @pytest.mark.parametrize("start", ["sfd", "search"])
-@pytest.mark.parametrize("method", ["ef", "rf", "sfd"])
+@pytest.mark.parametrize("method", ["ef", "rf", "sfd", "efpv", "lefpad"])
 def test_warm_starts_reach_the_solver(method, start, solvers, monkeypatch):
     if method == start:
         with pytest.raises(cflg.InputError, match="cannot start from itself"):
@@ -118,6 +128,7 @@ def test_a_solver_with_no_cover(answer, bound, stopped_by, note, monkeypatch):
     result = cflg.solve(PATH, 1.2, method="sf")
     assert (result.lower_bound, result.stopped_by) == (bound, stopped_by)
     assert note in result.summary()
+    assert "--warm-start search" in result.summary()
 
 
 def test_ctrl_c_in_the_solver_returns_a_cover():
@@ -138,7 +149,8 @@ def test_an_interrupt_stops_the_building():
 
 
 @pytest.mark.parametrize(
-    ("method", "delta"), [("ef", 1), ("f0", 1), ("sf", 1e-3), ("rf", 30), ("sfd", 30)]
+    ("method", "delta"),
+    [("ef", 1), ("f0", 1), ("sf", 1e-3), ("rf", 30), ("sfd", 30), ("efpv", 4), ("lefpa", 30)],
 )
 def test_a_model_that_cannot_fit_is_refused(method, delta):
     with pytest.raises(cflg.InputError, match=r'about [\d,]+ nonzeros.*use method.*"auto"'):
@@ -159,6 +171,7 @@ def test_the_estimate_is_within_a_factor_of_two(method, delta):
         ({"method": "sfd", "sites": "nodes"}, "nodes or points as sites"),
         ({"method": "ef", "demand": [0]}, "subsets"),
         ({"method": "f0", "sites": range(6)}, "subsets"),
+        ({"method": "lefp", "sites": range(6)}, "subsets of the edges as sites"),
         ({"method": "sf", "work_limit": 1}, "work limit"),
         ({"method": "sf", "warm_start": "lp"}, 'warm start "lp" is unknown'),
         ({"method": "sf", "solver": "cplex"}, 'solver "cplex" is unknown'),
@@ -174,3 +187,30 @@ def test_other_combinations_are_refused(options, message):
 def test_no_demand_needs_no_facility(method, sites):
     result = cflg.solve(PATH, 1.2, method=method, demand=[], sites=sites)
     assert (result.count, result.status) == (0, "optimal")
+
+
+@pytest.mark.parametrize("method", FORMULATIONS)
+def test_every_model_refuses_directions_points_and_proofs(method):
+    one_way = replace(PATH, one_way=np.ones(7, dtype=np.int8))
+    for problem, run, what in [
+        (Problem.define(one_way, 1.2, direction="from"), Run(), "take a direction"),
+        (Problem.define(PATH, 1.2, demand=[(0, 0.5)]), Run(), "take points or parts"),
+        (Problem.define(PATH, 1.2), Run(proof=True), "write a proof"),
+    ]:
+        with pytest.raises(cflg.InputError, match=f'"{method}" cannot {what}.*use method "auto"'):
+            solve_problem(problem, method, run)
+
+
+@pytest.mark.parametrize("start", ["none", "sfd"])
+def test_a_run_stops_within_its_gap_and_keeps_its_cover(solver, start):
+    result = cflg.solve(
+        grid(4), 1, method="f", solver=solver, gap="70%", warm_start=start, threads=1
+    )
+    assert (result.stopped_by, result.fell_back) == ("gap", False)
+    assert 0 < result.gap <= 0.7
+
+
+def test_a_gap_that_only_the_rounded_model_meets_is_not_claimed():
+    answer, run = Answer("feasible", bound=8.2), Run(gap=0.1)
+    reasons = [stop_reason(answer, run, *counts) for counts in [(10, 10), (10, 11), (11, 11)]]
+    assert reasons == ["gap", "tolerance", "time_limit"]
