@@ -3,6 +3,9 @@
 Both start from a *reach* matrix. Its entry for a point and a node is the radius less their
 distance: how far beyond the node the point is still within reach. Along an edge, a point is thus
 reached on a prefix and on a suffix.
+
+A one-way edge meets the rest of the graph by one end only. A column of its own, after those of the
+nodes, stands in for the other end, and lists the points on the edge itself.
 """
 
 from typing import NamedTuple
@@ -14,7 +17,7 @@ from cflg.arrays import Floats, Ints, Mask
 from cflg.compiled.jit import kernel, step
 from cflg.engine.balls import Balls, fetch
 from cflg.points import Points
-from cflg.prepare.paths import Adjacency
+from cflg.prepare.paths import IN, OUT, Adjacency
 from cflg.setcover.dominance import Indices, Rows, as_matrix
 
 _BATCH = 2_000_000
@@ -42,16 +45,22 @@ class _Sweep(NamedTuple):
         )
 
 
-def reach_of(graph: Adjacency, balls: Balls, points: Points, radius: float) -> sparse.csr_array:
-    """Return the reach matrix, with a row for each point and a column for each node."""
+def reach_of(
+    graph: Adjacency, balls: Balls, points: Points, radius: float, way: int = OUT
+) -> sparse.csr_array:
+    """Return the reach matrix, with a row for each point and a column for each node.
+
+    `way` is that of the balls: `OUT` for facilities, and `IN` for points that are to be covered.
+    """
     nodes = len(graph.starts) - 1
-    parts, done = [sparse.csr_array((0, nodes))], 0
+    width = nodes + len(graph.lengths) * bool(graph.one_way.any())
+    parts, done = [sparse.csr_array((0, width))], 0
     slot = np.full(nodes, -1)
     while done < len(points):
         rest = points[done:]
-        out = _buffer(len(rest), _BATCH + nodes)
-        count = _write_reach(graph, balls, rest.edge, rest.offset, radius, slot, out)
-        parts.append(as_matrix(out.starts[: count + 1], out.indices, out.value, nodes))
+        out = _buffer(len(rest), _BATCH + nodes + 1)
+        count = _write_reach(graph, balls, rest.edge, rest.offset, radius, way, slot, out)
+        parts.append(as_matrix(out.starts[: count + 1], out.indices, out.value, width))
         done += count
     return sparse.vstack(parts, format="csr")
 
@@ -61,7 +70,7 @@ def maximal_sets(
 ) -> tuple[Points, sparse.csr_array]:
     """Return places on the sites, and as rows the points that each reaches.
 
-    Whatever any place on a site reaches is within one of these rows.
+    `reach` is inward. Whatever any place on a site reaches is within one of these rows.
     """
     by_node = Rows.of(reach.T)
     sweep = _Sweep.of(by_node)
@@ -84,8 +93,8 @@ def least_covered(
 ) -> tuple[Points, Floats]:
     """Return each demand edge's least covered point, and the share that covers it.
 
-    Point i of `reach` is a facility of size `shares[i]`. The least covered point is the middle of
-    a stretch that is covered alike.
+    Point i of the outward `reach` is a facility of size `shares[i]`. The least covered point is the
+    middle of a stretch that is covered alike.
     """
     by_node = Rows.of(reach.T)
     edges = np.flatnonzero(graph.demand)
@@ -107,16 +116,19 @@ def _write_reach(
     edges: Ints,
     offsets: Floats,
     radius: float,
+    way: int,
     slot: Ints,
     out: Rows,
 ) -> int:
     """Write the rows of as many points as fit, and return their number."""
     for point in range(len(edges)):
         used = out.starts[point]
-        if used + len(slot) > len(out.indices):
+        if used + len(slot) >= len(out.indices):
             return point
         edge = edges[point]
         for side in range(2):
+            if graph.one_way[edge] and side == (way == IN):
+                continue
             left = radius - (graph.lengths[edge] - offsets[point] if side else offsets[point])
             start, stop = fetch(graph, balls, graph.ends[edge, side])
             for at in range(start, stop):
@@ -128,9 +140,13 @@ def _write_reach(
                     used += 1
                 elif reach > out.value[slot[node]]:
                     out.value[slot[node]] = reach
-        out.starts[point + 1] = used
         for at in range(out.starts[point], used):
             slot[out.indices[at]] = -1
+        if graph.one_way[edge]:
+            out.indices[used] = len(slot) + edge
+            out.value[used] = offsets[point] if way == IN else graph.lengths[edge] - offsets[point]
+            used += 1
+        out.starts[point + 1] = used
     return len(edges)
 
 
@@ -147,7 +163,7 @@ def _write_sets(
     """Write the sets of as many hosts as fit. Return the numbers of hosts and of sets."""
     count = 0
     for done in range(len(hosts)):
-        points, events = _prepare(graph, by_node, sweep, hosts[done])
+        points, events = _prepare(graph, by_node, sweep, hosts[done], IN)
         if count + events >= len(edges) or out.starts[count] + events * points > len(out.indices):
             return done, count
         low, grown = 0.0, points > 0
@@ -179,7 +195,7 @@ def _write_least(
     least: Floats,
 ) -> None:
     for at in range(len(edges)):
-        points, events = _prepare(graph, by_node, sweep, edges[at])
+        points, events = _prepare(graph, by_node, sweep, edges[at], OUT)
         low = share = 0.0
         for slot in range(points):
             if sweep.until[slot] >= 0:
@@ -194,9 +210,14 @@ def _write_least(
 
 
 @step
-def _prepare(graph: Adjacency, by_node: Rows, sweep: _Sweep, edge: int) -> tuple[int, int]:
+def _prepare(
+    graph: Adjacency, by_node: Rows, sweep: _Sweep, edge: int, way: int
+) -> tuple[int, int]:
     """Merge the lists of an edge's ends, and sort the breakpoints. The last is the edge's end."""
     u, v, length = graph.ends[edge, 0], graph.ends[edge, 1], graph.lengths[edge]
+    if graph.one_way[edge]:
+        own = len(graph.starts) - 1 + edge
+        u, v = (own, v) if way == IN else (u, own)
     at_u, stop_u = by_node.starts[u], by_node.starts[u + 1]
     at_v, stop_v = by_node.starts[v], by_node.starts[v + 1]
     points = events = 0

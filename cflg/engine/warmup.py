@@ -10,18 +10,15 @@ import numpy as np
 from numba.core import event
 
 from cflg.engine.balance import balance
-from cflg.engine.balls import Balls
-from cflg.engine.bound.witnesses import Relaxation
+from cflg.engine.board import Board
+from cflg.engine.bound.prover import warm_up
 from cflg.engine.rough_cover import rough_cover
 from cflg.engine.search.episodes import Search
 from cflg.engine.search.terrain import Terrain
 from cflg.network import Network
-from cflg.prepare.paths import Adjacency
 from cflg.prepare.reduce import reduce
 from cflg.problem import Problem
 from cflg.run import Run
-from cflg.setcover.local_search import find_cover
-from cflg.setcover.tree import Tree
 
 _notices = logging.getLogger("cflg.notice")
 
@@ -64,16 +61,7 @@ def _call_every_kernel() -> None:
     problem = Problem.define(Network.from_edges(edges), 0.8)
     balance(problem, rough_cover(problem), lambda: False)
     core, rng, halt = reduce(problem), np.random.default_rng(0), np.zeros(1, dtype=bool)
-    graph = Adjacency.of(core.graph)
-    balls = Balls.of(graph, core.generous, 1000)
     search = Search(Terrain.of(core.graph, core.generous, 1000), rng, halt)
     search.improve(1000, 1)
     core.lift(search.points)
-    relaxation = Relaxation(graph, balls, core.generous, rng, halt)
-    relaxation.solve(1)
-    cover = relaxation.set_cover(np.inf).undominated(halt)
-    relaxation.renew()
-    find_cover(cover.columns, np.arange(1), 1, 1, rng, halt)
-    tree = Tree(cover)
-    while not tree.bound:
-        tree.grow(np.inf)
+    warm_up(Board(core, Run(), halt))

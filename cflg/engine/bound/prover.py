@@ -8,15 +8,17 @@ from collections.abc import Generator
 import numpy as np
 
 from cflg.arrays import Floats, Ints
-from cflg.engine.board import SECOND, Board, Step, Task
+from cflg.engine.board import Board
 from cflg.engine.bound.last_stage import ask_solver, is_worth_asking
 from cflg.engine.bound.witnesses import Relaxation
+from cflg.engine.crew import SECOND, Step, Task
 from cflg.engine.search.polisher import Polisher
 from cflg.points import Points
 from cflg.setcover.forest import Forest
 from cflg.setcover.instance import SetCover
 from cflg.setcover.local_search import find_cover
 from cflg.setcover.regions import regions_of
+from cflg.setcover.tree import Tree
 
 # The budgets of the first campaign, in seconds of work.
 _TIGHTENING, _CHASING, _BRANCHING = 2.5, 1.0, 8.0
@@ -45,13 +47,26 @@ def raise_bound(board: Board, stream: int) -> Task:
         prover.effort *= 2
 
 
+def warm_up(board: Board) -> None:
+    """Call every kernel that the prover uses, on the board of a tiny problem."""
+    rng = board.new_rng(0)
+    relaxation = Relaxation(board, rng)
+    relaxation.solve(1)
+    cover = relaxation.set_cover(np.inf).undominated(board.halt)
+    relaxation.renew()
+    find_cover(cover.columns, np.arange(1), 1, 1, rng, board.halt)
+    tree = Tree(cover)
+    while not tree.bound:
+        tree.grow(np.inf)
+
+
 class Prover:
     """The stages of a campaign. Their budgets grow with `effort`."""
 
     def __init__(self, board: Board, stream: int) -> None:
-        self.board, self.rng, self.balls = board, board.new_rng(stream), board.new_balls()
-        radius = board.core.generous
-        self.relaxation = Relaxation(board.graph, self.balls, radius, self.rng, board.halt)
+        self.board, self.rng = board, board.new_rng(stream)
+        self.relaxation = Relaxation(board, self.rng)
+        self.balls = self.relaxation.balls
         self.effort, self.spent = 1.0, 0
         self._polisher: Polisher | None = None
         self._lead: Points | None = None  # the last cover of the witnesses
@@ -60,9 +75,11 @@ class Prover:
         """Renew the witnesses until the linear bound stalls."""
         relaxation, values, until = self.relaxation, [], self._after(_TIGHTENING)
         while True:
-            if relaxation.columns.nnz:
+            if relaxation.columns.nnz and not relaxation.is_exact:
                 relaxation.renew()
             yield self._solve(_ROUND)
+            if relaxation.is_exact:
+                return
             values.append(relaxation.value)
             gain = values[-1] - values[-4] if len(values) > 3 else math.inf
             small = _STALL * max(values[-1], 20) / self.effort
@@ -147,9 +164,12 @@ class Prover:
         """Try to slide a cover of the witnesses into a true one, and add witnesses in its gaps."""
         relaxation = self.relaxation
         self._lead = places = relaxation.places[columns]
+        gaps = relaxation.neglected(places, np.ones(len(places)), 30 + len(places))
+        if not len(gaps):
+            self.board.offer(places)
+            return self._step()
         self._polisher = self._polisher or Polisher(self.board, self.balls, self.rng)
         self._polisher.attempt(places)
-        gaps = relaxation.neglected(places, np.ones(len(places)), 30 + len(places))
         relaxation.add(gaps, lasting=True)
         return self._solve(_QUICK)
 

@@ -9,12 +9,12 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from cflg.arrays import Floats, Ints, Mask
-from cflg.engine.balls import Balls
+from cflg.arrays import Floats, Ints
+from cflg.engine.board import Board
 from cflg.engine.reach import least_covered, maximal_sets, reach_of
 from cflg.points import Points
 from cflg.prepare.graph import NOISE
-from cflg.prepare.paths import Adjacency
+from cflg.prepare.paths import IN
 from cflg.setcover.dominance import supersets
 from cflg.setcover.instance import SetCover
 from cflg.setcover.linear import Linear
@@ -25,6 +25,9 @@ _STAY = 2
 
 _NONZEROS = 20_000_000
 """Beyond this size, witnesses are only replaced, not added. That caps the memory."""
+
+_FINITE = 2_000
+"""Demand of up to this many points is taken whole from the start."""
 
 _ENOUGH = 0.97
 """A point with this share of a facility is not worth a witness."""
@@ -38,18 +41,25 @@ class Relaxation:
         columns: The witnesses that each column covers. No place covers a set beyond these.
         x: A fractional cover, by column.
         duals: Values by witness that overload no column, so that their sum is a bound.
+        is_exact: Whether the witnesses are all the demand.
     """
 
-    def __init__(
-        self, graph: Adjacency, balls: Balls, radius: float, rng: np.random.Generator, halt: Mask
-    ) -> None:
-        self.graph, self.balls, self.rng, self.halt = graph, balls, rng, halt
+    def __init__(self, board: Board, rng: np.random.Generator) -> None:
+        self.graph, self.rng, self.halt = board.graph, rng, board.halt
+        self.balls = self._inward = board.new_balls()
+        if self.graph.one_way.any():
+            self._inward = board.new_balls(IN)._replace(work=self.balls.work)
         self.witnesses = self.places = self._all_places = Points.none()
         self.x = self.duals = self._y = np.zeros(0)
         self._keep_until = self._owner = np.zeros(0, dtype=np.int64)
         self.columns = sparse.csr_array((0, 0), dtype=np.int8)
-        self.radius, self.round = radius, 0
-        self.add(self._first_witnesses())
+        self.radius, self.round = board.core.generous, 0
+        demand = np.flatnonzero(self.graph.demand)
+        self.is_exact = len(demand) <= _FINITE and not self.graph.lengths[demand].any()
+        if self.is_exact:
+            self.add(Points(demand, np.zeros(len(demand))), lasting=True)
+        else:
+            self.add(self._first_witnesses())
 
     @property
     def value(self) -> float:
@@ -65,7 +75,8 @@ class Relaxation:
 
     def solve(self, steps: int) -> None:
         """Make the set cover of the present witnesses, and improve its linear solution."""
-        self._rebuild()
+        if not (self.is_exact and self.columns.nnz):
+            self._rebuild()
         linear = Linear(self.columns)
         self.x, self._y = linear.solve(self.x, self._y, steps, self.halt)
         self.duals = linear.feasible(self._y)
@@ -115,7 +126,7 @@ class Relaxation:
         return self._owner[np.where(away[0] < away[1], pair[0], pair[1])]
 
     def _rebuild(self) -> None:
-        reach = reach_of(self.graph, self.balls, self.witnesses, self.radius)
+        reach = reach_of(self.graph, self._inward, self.witnesses, self.radius, IN)
         before, shares = self.places[self.x > 0], self.x[self.x > 0]
         self._all_places, sets = maximal_sets(self.graph, reach, self.halt)
         owner = supersets(sets, self.halt)
