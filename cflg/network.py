@@ -6,14 +6,36 @@ import math
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from cflg.arrays import Floats, Ints, Signs
+from cflg.arrays import Floats, Ints, Signs, expand
 from cflg.errors import InputError
+
+
+class Features(NamedTuple):
+    """The rows of the user's frame or table that the edges came from.
+
+    Attributes:
+        labels: The index of all the rows, even those that made no edge.
+        row: The position in `labels` of each edge's row.
+        twins: An `(edge, row)` pair for each copy of a street that was merged into an edge.
+    """
+
+    labels: Any
+    row: Ints
+    twins: Ints = np.zeros((0, 2), dtype=np.int64)
+
+    def take(self, edges: Ints) -> Features:
+        """Return the features of these edges, which may repeat."""
+        twins = self.twins[np.argsort(self.twins[:, 0], kind="stable")]
+        first, last = np.searchsorted(twins[:, 0], [edges, edges + 1])
+        edge, rank = expand(last - first)
+        rows = twins[first[edge] + rank, 1]
+        return Features(self.labels, self.row[edges], np.column_stack([edge, rows]))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,6 +55,7 @@ class Network:
         notes: What was assumed in reading it, where that changes the meaning of an answer.
         reading: The options that it was read with, for a solution file to record.
         credit: Whom a map of it must name as the source of the data.
+        features: The rows of the input that the edges came from, where it has rows.
     """
 
     names: list[Any]
@@ -46,6 +69,7 @@ class Network:
     notes: tuple[str, ...] = ()
     reading: Mapping[str, Any] = field(default_factory=dict)
     credit: str | None = None
+    features: Features | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "ends", np.array(self.ends, dtype=np.int64).reshape(-1, 2))
@@ -90,42 +114,60 @@ class Network:
 
     @classmethod
     def from_networkx(
-        cls, graph: Any, *, length: str | None = None, unit: str | None = None
+        cls,
+        graph: Any,
+        *,
+        length: str | None = None,
+        unit: str | None = None,
+        one_way: str | None = None,
+        speed: str | None = None,
+        largest_component: bool = False,
+        direction: str | None = None,
     ) -> Network:
         """Make a network from a NetworkX graph, such as one from OSMnx.
 
         Lengths come from the edge attribute `length`: by default "length", "distance" or
-        "weight". Direction is ignored, and a two-way street stored as two arcs becomes one edge.
-        `unit` names the unit of the lengths.
+        "weight". A two-way street stored as two arcs becomes one edge, and any other arc is a
+        one-way street. The options are those of `cflg.read`.
         """
-        from cflg.io.networks import graphs, objects, tidy
+        options = _keywords(locals())
+        from cflg.io.networks import objects
 
-        return tidy.tidy(
-            graphs.network_from_graph(objects.graph_from_networkx(graph), length), unit
-        )
+        return objects.from_graph(objects.graph_from_networkx(graph), **options)
 
     @classmethod
     def from_igraph(
-        cls, graph: Any, *, length: str | None = None, unit: str | None = None
+        cls,
+        graph: Any,
+        *,
+        length: str | None = None,
+        unit: str | None = None,
+        one_way: str | None = None,
+        speed: str | None = None,
+        largest_component: bool = False,
+        direction: str | None = None,
     ) -> Network:
         """Make a network from an igraph graph, by the rules of `from_networkx`.
 
         Nodes are named by their "name" attribute if that is unique, or else by their index.
         """
-        from cflg.io.networks import graphs, objects, tidy
+        options = _keywords(locals())
+        from cflg.io.networks import objects
 
-        return tidy.tidy(graphs.network_from_graph(objects.graph_from_igraph(graph), length), unit)
+        return objects.from_graph(objects.graph_from_igraph(graph), **options)
 
     @classmethod
-    def from_scipy(cls, matrix: Any, *, unit: str | None = None) -> Network:
-        """Make a network from a symmetric or triangular matrix of lengths.
+    def from_scipy(
+        cls, matrix: Any, *, unit: str | None = None, speed: str | None = None
+    ) -> Network:
+        """Make a network from a matrix of lengths, directed unless it is symmetric or triangular.
 
         Nodes are named by their row, and edges go in order of row and column. Each stored entry
         of a sparse matrix is an edge, even a zero. In a dense matrix, zero means no edge.
         """
-        from cflg.io.networks import objects, tidy
+        from cflg.io.networks import objects
 
-        return tidy.tidy(objects.network_from_matrix(matrix), unit)
+        return objects.from_matrix(matrix, unit=unit, speed=speed)
 
     @classmethod
     def from_geodataframe(
@@ -136,17 +178,21 @@ class Network:
         unit: str | None = None,
         crs: Any = None,
         snap: float | str | None = None,
+        join_crossings: bool = False,
+        one_way: str | None = None,
+        speed: str | None = None,
         largest_component: bool = False,
+        direction: str | None = None,
     ) -> Network:
-        """Make a network from lines, joined wherever they share a vertex.
+        """Make a network from lines, joined where they share a vertex or one ends on another.
 
         Lengths are true metres. A line may become several edges: `attributes["feature"]` holds
         each edge's label in the frame's index. The options are those of `cflg.read`.
         """
-        from cflg.io.networks import frames, tidy
+        options = _keywords(locals())
+        from cflg.io.networks import objects
 
-        network = frames.network_from_frame(frame, "network", length, crs, unit)
-        return tidy.tidy(network, unit, snap, largest_component)
+        return objects.from_frame(frame, **options)
 
     @property
     def node_count(self) -> int:
@@ -186,10 +232,10 @@ def with_loops(network: Network) -> tuple[Ints, Floats]:
     )
 
 
-def label_components(node_count: int, ends: Ints) -> Ints:
-    """Return the number of each node's connected component."""
+def label_components(node_count: int, ends: Ints, strong: bool = False) -> Ints:
+    """Return the number of each node's component: a `strong` one if the edges are arcs."""
     links = sparse.coo_array((np.ones(len(ends)), tuple(ends.T)), shape=(node_count, node_count))
-    return connected_components(links, directed=False)[1].astype(np.int64)
+    return connected_components(links, directed=strong, connection="strong")[1].astype(np.int64)
 
 
 def checked_length(value: Any, place: str) -> float:
@@ -214,3 +260,8 @@ def _signs(one_way: Iterable[bool] | None, count: int) -> Signs | None:
     if mask.shape != (count,) or not np.isin(mask, (0, 1)).all():
         raise InputError(f"one_way: expected True or False for each of the {count} edges")
     return mask.astype(np.int8)
+
+
+def _keywords(arguments: dict[str, Any]) -> dict[str, Any]:
+    """Return a constructor's options, without the object that it reads."""
+    return {name: arguments[name] for name in arguments.keys() - {"cls", "graph", "frame"}}

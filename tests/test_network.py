@@ -68,10 +68,10 @@ def test_from_scipy(shape):
     assert edges(Network.from_scipy(matrix)) == [(0, 1, 2), (1, 1, 4), (1, 2, 3)]
 
 
-def test_from_scipy_keeps_stored_zeros_and_unequal_directions(caplog):
+def test_from_scipy_keeps_stored_zeros_and_unequal_directions():
     matrix = sparse.coo_array(([0, 2, 3], ([0, 1, 2], [1, 2, 1])), shape=(3, 3))
     assert edges(Network.from_scipy(matrix)) == [(0, 1, 0), (1, 2, 2), (2, 1, 3)]
-    assert "direction is ignored" in caplog.text
+    assert Network.from_scipy(matrix).one_way.tolist() == [1, 1, 1]
 
 
 def test_from_scipy_faults():

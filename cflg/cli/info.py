@@ -11,6 +11,7 @@ import numpy as np
 from cflg.cli.networks import load_network, network_options
 from cflg.cli.options import delta_option, json_option, network_argument
 from cflg.cli.printing import print_fields, with_unit
+from cflg.io.networks.tidy import strong_components
 from cflg.network import Network
 from cflg.prepare.reduce import reduce
 from cflg.problem import Problem
@@ -31,7 +32,7 @@ def info(network_path: str, delta: str | None, as_json: bool, **options: Any) ->
     if delta is not None:
         facts |= _measure_reduced(Problem.define(network, delta))
     if as_json:
-        click.echo(json.dumps(facts, indent=2))
+        click.echo(json.dumps(facts | {"notes": network.notes, "credit": network.credit}, indent=2))
     else:
         print_fields(_readable(facts, network))
 
@@ -41,11 +42,21 @@ def _measure(network: Network) -> dict[str, Any]:
         "nodes": network.node_count,
         "edges": network.edge_count,
         "components": int(network.components.max()) + 1,
+        **_measure_directions(network),
         "unit": network.unit,
         "total_length": network.total_length,
     } | {
         f"{name}_length": float(statistic(network.lengths)) if network.edge_count else None
         for name, statistic in STATISTICS.items()
+    }
+
+
+def _measure_directions(network: Network) -> dict[str, int]:
+    if network.one_way is None:
+        return {}
+    return {
+        "one_way_edges": int(np.count_nonzero(network.one_way)),
+        "strong_parts": int(strong_components(network).max()) + 1,
     }
 
 
@@ -62,7 +73,7 @@ def _measure_reduced(problem: Problem) -> dict[str, Any]:
 
 def _readable(facts: dict[str, Any], network: Network) -> dict[str, str]:
     return {
-        name.replace("_", " ").capitalize(): (
+        name.replace("one_way", "one-way").replace("_", " ").capitalize(): (
             with_unit(value, network) if isinstance(value, float) else str(value)
         )
         for name, value in facts.items()

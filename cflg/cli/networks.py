@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import click
 
 from cflg.cli.options import Command, Options, declare
 from cflg.io.files import PathLike
-from cflg.io.networks.reading import read
+from cflg.io.networks.reading import read_as
 from cflg.io.networks.ways import WAYS
 from cflg.network import Network
 
@@ -19,14 +20,24 @@ _NETWORK: dict[str, dict[str, Any]] = {
     "to_column": {"metavar": "NAME", "help": "The column of each edge's second node."},
     "encoding": {"metavar": "NAME", "help": "The network file's encoding, such as cp1250."},
     "decimal": {"type": click.Choice([".", ","]), "help": "The decimal mark of a table."},
-    "layer": {"metavar": "NAME", "help": "The layer of streets, where several hold lines."},
+    "layer": {"metavar": "NAME", "help": "The layer or sheet that holds the streets."},
     "crs": {"metavar": "CRS", "help": "The coordinate system, if the file lacks the right one."},
     "ways": {
         "type": click.Choice(WAYS),
         "help": "The OpenStreetMap ways to keep.  [default: drive]",
     },
     "snap": {"metavar": "METRES", "help": "Close gaps of up to this size between streets."},
-    "largest_component": {"is_flag": True, "help": "Keep only the longest connected part."},
+    "join_crossings": {"is_flag": True, "help": "Join drawn lines wherever they cross."},
+    "merge_twins": {"is_flag": True, "help": "Take a table's rows for arcs; merge opposite ones."},
+    "one_way": {"metavar": "FIELD", "help": "The attribute of directions, such as FT, TF and B."},
+    "speed": {
+        "metavar": "SPEED",
+        "help": 'Turn lengths into minutes: a speed such as 30km/h, an attribute, or "auto".',
+    },
+    "largest_component": {
+        "is_flag": True,
+        "help": "Keep only the longest connected part, strongly connected with --direction.",
+    },
 }
 
 
@@ -35,6 +46,11 @@ def network_options(command: Command) -> Command:
     return declare(command, _NETWORK)
 
 
-def load_network(path: PathLike, options: Options) -> Network:
-    """Read a network as `network_options` ask."""
-    return read(path, **{name: options[name] for name in _NETWORK if options.get(name)})
+def load_network(
+    path: PathLike, options: Options, recorded: Mapping[str, Any] | None = None
+) -> Network:
+    """Read a network as `network_options` ask, and otherwise as a solution file `recorded`."""
+    given = {name: options[name] for name in (*_NETWORK, "direction") if options.get(name)}
+    if recorded and recorded.get("largest_component"):
+        given.pop("direction", None)  # The plan is for the part that was kept then.
+    return read_as(path, {**(recorded or {}), **given})

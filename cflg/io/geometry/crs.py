@@ -43,6 +43,7 @@ def _modern(text: str) -> str:
 def transform(xy: Floats, source: Any, target: Any) -> Floats:
     """Return coordinates in another system. Those that it cannot hold become infinite."""
     pyproj = require("pyproj")
+    refuse_geocentric(pyproj.CRS.from_user_input(source), "the places")
     try:
         transformer = pyproj.Transformer.from_crs(source, target, always_xy=True)
     except pyproj.exceptions.ProjError as error:
@@ -50,6 +51,15 @@ def transform(xy: Floats, source: Any, target: Any) -> Floats:
     # pyproj takes an array of one number for that number, which numpy no longer allows.
     x, y = xy.T.tolist() if len(xy) == 1 else xy.T
     return np.column_stack(transformer.transform(x, y))
+
+
+def refuse_geocentric(crs: Any, source: str) -> None:
+    """Refuse X, Y and Z from the earth's centre, whose first two make no map."""
+    if crs is not None and crs.is_geocentric:
+        raise InputError(
+            f"{source}: the coordinates are geocentric ({crs.name}); convert them to longitude "
+            "and latitude, as with ogr2ogr -t_srs EPSG:4326"
+        )
 
 
 def degrees(xy: Floats, crs: Any) -> Floats:

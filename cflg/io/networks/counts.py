@@ -10,13 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from cflg.errors import InputError
+from cflg.io.files import MAX_LONE_NODES
 from cflg.io.text.decoding import is_number
 from cflg.io.text.delimited import Table
 from cflg.network import Network
 
 log = logging.getLogger("cflg")
-
-MAX_LONE_NODES = 10_000_000
 
 
 class Counts(NamedTuple):

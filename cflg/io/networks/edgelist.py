@@ -1,117 +1,160 @@
-"""Networks from the paper's format, bare edge lists, and CSV or TSV with a header."""
+"""Networks from the paper's format, bare edge lists, and tables with a header."""
 
 from __future__ import annotations
 
 import logging
-import unicodedata
 from collections import defaultdict
-from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
-from itertools import chain, count, filterfalse
+from itertools import chain, count
 
 import numpy as np
 
-from cflg.arrays import Ints
+from cflg.arrays import Floats, Ints
 from cflg.errors import InputError
+from cflg.io.formats.tables import read_table
+from cflg.io.formats.wkt import frame_from_table
+from cflg.io.networks.arcs import arcs_of, costs
+from cflg.io.networks.columns import (
+    UNIT_OF,
+    choose_columns,
+    distance_column,
+    end_pairs,
+    is_header,
+    named_ends,
+)
 from cflg.io.networks.counts import lone_names, read_plain, take_counts
-from cflg.io.text.decoding import decode, is_number
-from cflg.io.text.delimited import Row, Table, column_key, no_collection, parse_table
-from cflg.network import Network, checked_length
+from cflg.io.networks.edits import noted
+from cflg.io.networks.frames import draft_from_frame
+from cflg.io.networks.options import Reading
+from cflg.io.networks.twins import Draft, Twins, opposite_twins
+from cflg.io.sniff import Input
+from cflg.io.text.decoding import counted, decode, is_number
+from cflg.io.text.delimited import Table, column_key, no_collection, parse_table
+from cflg.network import Features, Network, checked_length
+from cflg.problem import SECONDS
 
 log = logging.getLogger("cflg")
 
-_END_WORDS = (
-    *(("u", "v"), ("from", "to"), ("source", "target"), ("start", "end"), ("tail", "head")),
-    *(("origin", "destination"), ("source", "destination"), ("source", "dest"), ("src", "dst")),
-    *(("1", "2"), ("a", "b"), ("i", "j"), ("f", "t"), ("init", "term"), ("von", "nach")),
-)
-_END_PAIRS = [
-    (pattern.format(first), pattern.format(second))
-    for pattern in ("{}node", "node{}", "{}nodeid", "{}id", "{}vertex", "vertex{}", "{}")
-    for first, second in _END_WORDS
-    if (pattern, first) != ("{}", "1")
-]
-_LENGTHS = ("length", "len", "distance", "dist", "edgelength", "shapelength", "shapeleng", "länge")
-_WEIGHTS = ("weight", "cost", "w", "l", "d")
-_UNITS = {
-    "m": ("m", "metres", "meters"),
-    "km": ("km", "kilometres", "kilometers"),
-    "ft": ("ft", "feet"),
-    "mi": ("mi", "miles"),
-}
-_UNIT_OF = {
-    name + spelling: unit
-    for name in (*_LENGTHS, "")
-    for unit, spellings in _UNITS.items()
-    for spelling in spellings
-}
-
 
 @no_collection()
-def read_edge_list(
-    data: bytes,
-    source: str,
-    *,
-    from_column: str | None = None,
-    to_column: str | None = None,
-    length: str | None = None,
-    encoding: str | None = None,
-    decimal: str | None = None,
-) -> Network:
-    """Read a network with one edge a row."""
-    if (from_column is None) != (to_column is None):
-        raise InputError("give both --from-column and --to-column, or neither")
+def read_edge_list(file: Input, reading: Reading) -> Draft:
+    """Read a network with one edge a row, or one line where the rows have geometry and no ends."""
+    pairs = [set(map(column_key, pair)) for pair in end_pairs(reading)]
+    length, encoding, decimal = reading.length, reading.encoding, reading.decimal
     if decimal not in (None, ".", ","):
         raise InputError(f'decimal mark "{decimal}" is neither "." nor ","')
-    if not (from_column or length or encoding or decimal) and (plain := read_plain(data, source)):
-        return plain
-    pairs = [(str(from_column), str(to_column))] if from_column else _END_PAIRS
-    is_header = partial(_is_header, [set(map(column_key, pair)) for pair in pairs], length)
-    table = parse_table(decode(data, source, encoding), source, 3, is_header)
+    options = (reading.from_column, length, encoding, decimal, reading.crs, reading.merge_twins)
+    is_plain = file.format == "text" and not any(options)
+    if is_plain and (plain := read_plain(file.data, file.source)):
+        return Draft(plain)
+    heads = partial(is_header, pairs, length)
+    if reading.first_rules and file.format == "text":
+        table = parse_table(decode(file.data, file.source, encoding), file.source, 3, heads)
+    else:
+        table = read_table(file, 3, heads, layer=reading.layer, encoding=encoding, decimal=decimal)
+        if not named_ends(table, reading) and (drawn := _draft_from_geometry(table, reading)):
+            return drawn
+    if reading.crs is not None or reading.join_crossings:
+        option = "--join-crossings" if reading.join_crossings else "--crs"
+        raise InputError(f"{file.source}: {option} does not apply to a table of nodes and lengths")
+    return _draft_from_rows(table, file.source, reading)
+
+
+def _draft_from_geometry(table: Table, reading: Reading) -> Draft | None:
+    """Read a table of lines. With no coordinate system, a column of lengths is the better guide."""
+    frame = frame_from_table(table, reading.length, reading.decimal)
+    if frame is None:
+        return None
+    has_scale = reading.length or reading.crs or frame.crs
+    if has_scale or not table.header or (column := distance_column(table)) is None:
+        return draft_from_frame(frame, table.source, reading)
+    name = table.header[column]
+    unit = UNIT_OF.get(column_key(name))
+    frame = frame_from_table(table, name, reading.decimal)
+    draft = draft_from_frame(
+        frame, table.source, replace(reading, length=name, unit=unit or reading.unit)
+    )
+    remark = f'"{name}" was read as the length; with --crs the lines would be measured'
+    return draft._replace(network=noted(replace(draft.network, unit=unit), remark))
+
+
+def _draft_from_rows(table: Table, source: str, reading: Reading) -> Draft:
     if table.header is None:
         _take_titles(table)
     counts = take_counts(table)
     if not table.rows and not counts:
         raise InputError(f"{source}: the file is empty, or holds no edges")
-    u, v, weight = _columns(table, pairs, from_column is not None, length)
-    _check_widths(table, max(u, v, weight) + 1, strict=from_column is None)
-    lengths = table.numbers(weight, "length", decimal)
-    for row in np.flatnonzero(~(np.isfinite(lengths) & (lengths >= 0)))[:1]:
-        checked_length(lengths[row] if decimal else table.rows[row][weight], table.place(row))
-    position: defaultdict[str, int] = defaultdict(count().__next__)
-    named = chain.from_iterable(zip(table.column(u), table.column(v), strict=True))
-    ends = np.fromiter(map(position.__getitem__, named), np.int64, 2 * len(lengths))
-    if "" in position:
-        row = int(np.argmax(ends == position[""])) // 2
-        raise InputError(f"{table.place(row)}: a node's name is missing")
-    names = list(position)
+    if counts and reading.merge_twins:
+        raise InputError(
+            f"{counts.place}: the file counts its edges, so none is merged; remove this line, or "
+            "leave out --merge-twins"
+        )
+    remarks: list[str] = []
+    u, v, weight = choose_columns(table, reading, remarks)
+    _check_widths(table, max(u, v, weight) + 1, strict=reading.from_column is None)
+    as_listed = counts is not None or reading.first_rules
+    arcs = None if as_listed else arcs_of(table, weight, reading)
+    features = Features(range(len(table.rows)), np.arange(len(table.rows)))
+    if arcs and np.any(arcs.closed):
+        closed = counted(int(np.sum(arcs.closed)), "row")
+        remarks.append(f"dropped {closed} with a negative cost in both directions")
+        features = features.take(np.flatnonzero(np.logical_not(arcs.closed)))
+        table = table.subset(features.row.tolist())
+        arcs = arcs_of(table, weight, reading)
+    lengths = _lengths(table, weight, reading.decimal, both_ways=arcs is not None)
+    names, ends = _nodes(table, u, v)
     if counts:
         names += lone_names(names, len(lengths), counts)
-    _report_lookalikes(position, source)
-    _report_both_directions(ends.reshape(-1, 2), source)
-    header = table.header or []
-    return Network(
+    header, twins = table.header or [], Twins()
+    if arcs:
+        twins = opposite_twins(ends, _distances(table, lengths, reading), arcs.may_pair)
+    elif not as_listed and len((kept := opposite_twins(ends, lengths)).copy):
+        first, second = table.lines[kept.kept[0]], table.lines[kept.copy[0]]
+        remarks.append(
+            f"the table lists {counted(len(kept.copy), 'edge')} in both directions, as in lines "
+            f"{first} and {second}; each row is a street to be covered, unless you give "
+            "--merge-twins"
+        )
+    network = Network(
         names,
         ends,
         lengths,
-        unit=_UNIT_OF.get(column_key(header[weight])) if header else None,
+        unit=UNIT_OF.get(column_key(header[weight])) if header else None,
         attributes={name: table.column(index) for index, name in enumerate(header) if name},
         source=source,
+        one_way=arcs.one_way if arcs else None,
+        features=features,
     )
+    return Draft(noted(network, *remarks), twins)
 
 
-def _is_header(pairs: list[set[str]], length: str | None, row: Row) -> bool:
-    """Say whether a row names the columns. Names such as a and b may as well be nodes."""
-    cells = set(map(column_key, row))
-    if len(row) < 3:
-        return False
-    if length is not None and not is_number(str(length)) and column_key(length) in cells:
-        return True
-    ends = [pair for pair in pairs if pair <= cells]
-    if ends and cells & {*_LENGTHS, *_WEIGHTS[:2]}:
-        return True
-    worded = any(pair == {"u", "v"} or min(map(len, pair)) > 1 for pair in ends)
-    return worded and not any(map(is_number, row[1:]))
+def _lengths(table: Table, weight: int, decimal: str | None, both_ways: bool) -> Floats:
+    """Return a column's lengths, or the greater of it and its reverse."""
+    both = costs(table, weight, decimal) if both_ways else None
+    lengths = table.numbers(weight, "length", decimal) if both is None else both.max(axis=0)
+    for row in np.flatnonzero(~(np.isfinite(lengths) & (lengths >= 0)))[:1]:
+        as_written = not decimal and both is None
+        checked_length(table.rows[row][weight] if as_written else lengths[row], table.place(row))
+    return lengths
+
+
+def _distances(table: Table, lengths: Floats, reading: Reading) -> Floats:
+    """Return what the two directions of a street have in common. Their times may differ."""
+    if reading.length and (column := distance_column(table)) is not None:
+        return table.numbers(column, "length", reading.decimal)
+    return np.zeros(len(lengths)) if reading.unit in SECONDS else lengths
+
+
+def _nodes(table: Table, u: int, v: int) -> tuple[list[str], Ints]:
+    """Return the nodes' names in order of appearance, and the ends of each row."""
+    position: defaultdict[str, int] = defaultdict(count().__next__)
+    named = chain.from_iterable(zip(table.column(u), table.column(v), strict=True))
+    ends = np.fromiter(map(position.__getitem__, named), np.int64, 2 * len(table.rows))
+    if "" in position:
+        row = int(np.argmax(ends == position[""])) // 2
+        raise InputError(f"{table.place(row)}: a node's name is missing")
+    return list(position), ends.reshape(-1, 2)
 
 
 def _take_titles(table: Table) -> None:
@@ -131,53 +174,6 @@ def _take_titles(table: Table) -> None:
         table.drop_first()
 
 
-def _columns(
-    table: Table, pairs: list[tuple[str, str]], chosen: bool, length: str | None
-) -> tuple[int, int, int]:
-    """Return the columns of the two ends and of the length."""
-    if chosen:
-        u, v = (_chosen(table, name) for name in pairs[0])
-    else:
-        keys = {column_key(cell) for cell in table.header or ()}
-        found = [pair for pair in pairs if {*pair} <= keys]
-        u, v = (_chosen(table, name) for name in found[0]) if found else (0, 1)
-    header = table.header
-    if header is None:
-        return u, v, 2 if length is None else _chosen(table, length)
-    usual = (*_LENGTHS, *_UNIT_OF, *_WEIGHTS)
-    weight = table.find(*usual) if length is None else _chosen(table, length)
-    rest = [index for index, name in enumerate(header) if index not in (u, v) and name]
-    listed = f"{table.source}: the columns are {', '.join(header)}"
-    if not chosen and not found:
-        if len(header) != 3 or weight not in (None, 2):
-            raise InputError(f"{listed}; name the edges' ends with --from-column and --to-column")
-        log.warning("%s; they were read as two ends and a length", listed)
-        return 0, 1, 2
-    if weight is None:
-        if len(rest) != 1 or column_key(header[rest[0]]).endswith("id"):
-            raise InputError(f"{listed}; name the one that holds the length with --length")
-        log.warning('%s; "%s" was read as the length', listed, header[rest[0]])
-        return u, v, rest[0]
-    rivals = [header[i] for i in rest if i != weight and column_key(header[i]) in usual]
-    if rivals and length is None and column_key(header[weight]) != "length":
-        log.warning(
-            '%s; "%s" was read as the length; --length can change that', listed, header[weight]
-        )
-    return u, v, weight
-
-
-def _chosen(table: Table, name: str | int) -> int:
-    """Return the column of this name, or of this number counted from 1."""
-    name, header = str(name), table.header or []
-    index = header.index(name) if header.count(name) == 1 else table.find(name)
-    if index is not None:
-        return index
-    if name.isdecimal() and 1 <= int(name) <= max(map(len, [header, *table.rows[:100]])):
-        return int(name) - 1
-    known = f"the columns are {', '.join(header)}" if header else "no header row names it"
-    raise InputError(f'{table.source}: there is no column "{name}"; {known}')
-
-
 def _check_widths(table: Table, needed: int, strict: bool) -> None:
     """Refuse rows with cells to spare, which often come from an unquoted decimal comma."""
     width = len(table.header) if table.header else needed
@@ -194,26 +190,3 @@ def _check_widths(table: Table, needed: int, strict: bool) -> None:
     raise InputError(
         f'{table.place(index)}: "{shown}" has {len(row)} values, not {width}; {remedy}'
     )
-
-
-def _report_lookalikes(names: Mapping[str, int], source: str) -> None:
-    """Warn of names that programs make of one another: 7 and 7.0, or two forms of an accent."""
-    for name in filterfalse(str.isdecimal, names):
-        usual = unicodedata.normalize("NFKC", name).removesuffix(".0")
-        if usual != name and usual in names:
-            log.warning("%s: %a and %a look alike, but are two nodes", source, usual, name)
-            return
-
-
-def _report_both_directions(ends: Ints, source: str) -> None:
-    """Warn of a list in which most edges, judged by a sample, also appear reversed."""
-    sample = ends[:: len(ends) // 100 + 1]
-    sample = sample[sample[:, 0] != sample[:, 1]]
-    size = ends.size
-    reversed_too = np.intersect1d(sample @ (1, size), ends[np.isin(ends[:, 0], sample)] @ (size, 1))
-    if len(reversed_too) > max(2, 0.7 * len(sample)):
-        log.warning(
-            "%s lists most edges in both directions; each row is a street to be covered, so list "
-            "a two-way street once",
-            source,
-        )

@@ -3,23 +3,19 @@
 from __future__ import annotations
 
 import heapq
-import logging
 import math
 from collections import defaultdict
-from dataclasses import replace
 from itertools import count, islice
 
 import numpy as np
 
 from cflg.arrays import Floats, Ints, starts_of
-from cflg.io.attributes import take_attributes
 from cflg.io.geometry.geography import Geography, geography_of, ratio
 from cflg.io.geometry.nearest import Matches, StreetIndex
+from cflg.io.networks.edits import derived, noted
 from cflg.io.text.decoding import counted
-from cflg.network import Network, with_loops
+from cflg.network import Network, label_components, with_loops
 from cflg.points import Points
-
-log = logging.getLogger("cflg")
 
 _DETOUR = 3
 """Places are already linked if the streets join them within this many times the snap distance."""
@@ -27,21 +23,47 @@ _DETOUR = 3
 Links = defaultdict[int, list[tuple[int, float]]]
 
 
-def close_gaps(network: Network, reach: float) -> Network:
+def close_gaps(network: Network, reach: float, level: Floats) -> Network:
     """Link each dead end to the streets within `reach` metres, and each node to such nodes.
 
-    No street moves or shrinks. A link is a new edge, with the attributes of the street it extends.
+    No street moves or shrinks. A link is a new two-way edge, with the attributes of the street
+    that it extends. None lands in the middle of a bridge or tunnel from another `level`.
     """
+    xy, own, candidates = _survey(network, reach, level)
+    gaps = _needed(network, candidates, reach)
+    network = noted(network, f"closed {counted(len(gaps.point), 'gap')}")
+    return _link(network, gaps, xy[gaps.point], own[gaps.point]) if len(gaps.point) else network
+
+
+def wider_snap(network: Network, reach: float, level: Floats) -> list[str]:
+    """Remark on the least distance above `reach` that joins the most, if any joins more."""
+    count = int(network.components.max()) + 1
+    wider = [value for value in (0.5, 1, 2, 5) if value > reach and (value <= 1 or count > 1)]
+    if not wider:
+        return []
+    candidates, offers = _survey(network, wider[-1], level)[2], []
+    for value in wider:
+        gaps = _needed(network, candidates.take(candidates.distance <= value), value)
+        links = np.column_stack([gaps.point, network.ends[gaps.curve, 0]])
+        left = int(label_components(count, network.components[links]).max()) + 1
+        if left < count or (len(links) and value <= 1):
+            offers.append((left, value, len(links)))
+    if not offers:
+        return []
+    left, value, closed = min(offers)
+    gain = f", and leave {counted(left, 'component')} of {count:,}" if left < count else ""
+    return [f"reading with --snap {value:g} would close {counted(closed, 'gap')}{gain}"]
+
+
+def _survey(network: Network, reach: float, level: Floats) -> tuple[Floats, Ints, Matches]:
+    """Return each node's coordinates and one of its edges, and the possible links."""
     geography = geography_of(network, "--snap")
     nodes = Points.at_nodes(*with_loops(network), np.arange(network.node_count))
     is_tail = with_loops(network)[0][nodes.edge, 0] != np.arange(network.node_count)
     xy = geography.positions(nodes.edge, is_tail.astype(float))
-    near = StreetIndex(geography).within(xy, reach)
-    gaps = _needed(network, _candidates(network, near), reach)
-    log.warning("%s: closed %s", network.source, counted(len(gaps.point), "gap"))
-    return (
-        _link(network, gaps, xy[gaps.point], nodes.edge[gaps.point]) if len(gaps.point) else network
-    )
+    near = _candidates(network, StreetIndex(geography).within(xy, reach))
+    apart = (level[near.curve] != 0) & (level[near.curve] != level[nodes.edge[near.point]])
+    return xy, nodes.edge, near.take(~apart | (near.share % 1 == 0))
 
 
 def _candidates(network: Network, near: Matches) -> Matches:
@@ -118,8 +140,12 @@ def _link(network: Network, gaps: Matches, origins: Floats, extended: Ints) -> N
     origin = np.concatenate([edge[piece], extended])
     taken = set(map(str, network.names))
     fresh = (name for name in map("snap{}".format, count(1)) if name not in taken)
-    return replace(
+    one_way = network.one_way
+    if one_way is not None:
+        one_way = np.concatenate([one_way[edge[piece]], np.zeros(len(extended), dtype=np.int8)])
+    return derived(
         network,
+        origin,
         names=[*network.names, *islice(fresh, int(inner.sum()))],
         ends=np.concatenate(
             [
@@ -133,6 +159,6 @@ def _link(network: Network, gaps: Matches, origins: Floats, extended: Ints) -> N
                 curves.lengths[len(piece) : len(origin)] * per_metre,
             ]
         ),
-        attributes=take_attributes(network, origin),
+        one_way=one_way,
         geography=curves,
     )

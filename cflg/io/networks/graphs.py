@@ -5,7 +5,6 @@ from __future__ import annotations
 import logging
 import math
 import re
-from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -14,9 +13,14 @@ import numpy as np
 from cflg.arrays import Floats, starts_of
 from cflg.errors import InputError
 from cflg.io.attributes import find_attribute, is_missing
+from cflg.io.geometry.crs import refuse_geocentric
 from cflg.io.geometry.geography import Geography
-from cflg.io.text.decoding import counted, some
+from cflg.io.networks.options import Reading
+from cflg.io.networks.twins import Draft, Twins, pair_arcs, same_length
+from cflg.io.networks.ways import CREDIT
+from cflg.io.text.decoding import some
 from cflg.network import Network, checked_length
+from cflg.problem import SECONDS
 
 log = logging.getLogger("cflg")
 
@@ -44,8 +48,9 @@ class Graph:
     data: dict[str, Any] = field(default_factory=dict)
 
 
-def network_from_graph(graph: Graph, length: str | None = None, crs: Any = None) -> Network:
-    """Make a network, with one edge for each pair of arcs that are one street."""
+def draft_from_graph(graph: Graph, reading: Reading) -> Draft:
+    """Make a network of the arcs, and find the pairs of them that are one street."""
+    length, crs = reading.length, reading.crs
     for arc in graph.arcs:
         graph.nodes.setdefault(arc.u, {})
         graph.nodes.setdefault(arc.v, {})
@@ -57,7 +62,10 @@ def network_from_graph(graph: Graph, length: str | None = None, crs: Any = None)
     if chosen is not None:
         lengths = _lengths(graph, chosen)
     elif curves and system is not None:
-        lengths = _geography(curves, system, graph.source).lengths
+        drawing = _geography(curves, system, graph.source)
+        if not reading.first_rules:
+            refuse_geocentric(drawing.crs, graph.source)
+        lengths = drawing.lengths
     elif graph.arcs:
         raise InputError(
             f"{graph.source}: the edges have no length, distance or weight; "
@@ -66,28 +74,33 @@ def network_from_graph(graph: Graph, length: str | None = None, crs: Any = None)
     else:
         lengths = np.zeros(0)
     # Travel times may differ by direction, so a street is recognised by its length if it has one.
-    by_length = chosen != usual == "length" and all(usual in arc.data for arc in graph.arcs)
-    twins = _twins(graph, _lengths(graph, "length") if by_length else lengths, curves)
-    kept = _merge(graph, twins, lengths)
-    arcs = [graph.arcs[index] for index in kept]
+    measure = lengths
+    if chosen != usual == "length" and all(usual in arc.data for arc in graph.arcs):
+        measure = _lengths(graph, "length")
+    elif reading.unit in SECONDS and not reading.first_rules:
+        measure = np.zeros(len(lengths))
+    arcs, geography = graph.arcs, None
     position = {name: index for index, name in enumerate(graph.nodes)}
-    geography = None
     if curves:
         linked = {end for arc in arcs for end in (arc.u, arc.v)}
         lone = [[places[name]] * 2 for name in graph.nodes if name not in linked]
-        geography = _geography([curves[index] for index in kept] + lone, system, graph.source)
+        geography = _geography(curves + lone, system, graph.source)
     from_osmnx = "osmid" in names or "osmnx" in str(graph.data.get("created_with")).lower()
-    return Network(
+    one_way = np.array([arc.directed for arc in arcs], dtype=np.int8)
+    network = Network(
         list(graph.nodes),
         np.array([(position[arc.u], position[arc.v]) for arc in arcs]),
-        lengths[kept],
+        lengths,
         unit="m" if arcs and (chosen is None or (chosen == "length" and from_osmnx)) else None,
         attributes={
             name: [arc.data.get(name) for arc in arcs] for name in names if name != "geometry"
         },
         geography=geography,
         source=graph.source,
+        one_way=one_way if one_way.any() else None,
+        credit=CREDIT if from_osmnx else None,
     )
+    return Draft(network, _twins(graph, measure, curves))
 
 
 def _place(graph: Graph, index: int) -> str:
@@ -143,8 +156,8 @@ def _geography(curves: list[Curve], system: Any, source: str) -> Geography:
     return Geography(xy, starts_of(np.array(list(map(len, curves)))), system, source)
 
 
-def _twins(graph: Graph, lengths: Floats, curves: list[Curve] | None) -> dict[int, int]:
-    """Map each arc that is the way back along an earlier arc to that arc."""
+def _twins(graph: Graph, lengths: Floats, curves: list[Curve] | None) -> Twins:
+    """Find each arc that is the way back along an earlier one."""
 
     def one_way(index: int) -> bool:
         arc = graph.arcs[index]
@@ -157,41 +170,5 @@ def _twins(graph: Graph, lengths: Floats, curves: list[Curve] | None) -> dict[in
             return there.shape == back.shape and bool(np.abs(there - back).max() <= slack)
         return not (one_way(first) or one_way(second)) and same_length(*lengths[[first, second]])
 
-    waiting: defaultdict[tuple[Any, Any], list[int]] = defaultdict(list)
-    twins = {}
-    for index, arc in enumerate(graph.arcs):
-        if arc.directed:
-            opposite = waiting[arc.v, arc.u]
-            twin = next((other for other in opposite if same_street(other, index)), None)
-            if twin is None:
-                waiting[arc.u, arc.v].append(index)
-            else:
-                twins[index] = twin
-                opposite.remove(twin)
-    return twins
-
-
-def same_length(there: Any, back: Any) -> Any:
-    """Say whether two lengths differ only as sums of rounded parts do."""
-    longer = np.maximum(there, back)
-    return np.abs(there - back) <= np.maximum(1e-4 * longer, np.minimum(0.0101, 2e-3 * longer))
-
-
-def _merge(graph: Graph, twins: dict[int, int], lengths: Floats) -> list[int]:
-    """Return the arcs to keep. Each gets the longer length of its two directions."""
-    for back, there in twins.items():
-        lengths[there] = max(lengths[there], lengths[back])
-    if any(arc.directed for arc in graph.arcs):
-        report_direction(graph.source, len(graph.arcs), len(twins))
-    return [index for index in range(len(graph.arcs)) if index not in twins]
-
-
-def report_direction(source: str, arcs: int, pairs: int) -> None:
-    """Say once that direction is ignored, and what became of the arcs."""
-    log.warning(
-        "%s: direction is ignored; %s make %s, with %s stored twice",
-        source,
-        counted(arcs, "arc"),
-        counted(arcs - pairs, "edge"),
-        counted(pairs, "two-way street"),
-    )
+    arcs = ((index, arc.u, arc.v) for index, arc in enumerate(graph.arcs) if arc.directed)
+    return pair_arcs(arcs, same_street)

@@ -1,4 +1,4 @@
-"""From lines to a network: they are joined at shared vertices, and never at bare crossings."""
+"""From lines to a network: they are joined, and cut, wherever they share a vertex."""
 
 from __future__ import annotations
 
@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from cflg.arrays import Floats, Ints, expand, starts_of
+from cflg.arrays import Floats, Ints, Mask, expand, starts_of
 from cflg.errors import InputError
 from cflg.io.geometry.geography import Geography, ratio
-from cflg.network import Network
+from cflg.network import Features, Network
 
 
 @dataclass(frozen=True)
@@ -30,26 +30,40 @@ class Lines:
     line: Ints
     feature: Ints
 
+    @property
+    def is_end(self) -> Mask:
+        return (np.diff(self.line, prepend=-1) != 0) | (np.diff(self.line, append=-1) != 0)
+
+    @property
+    def heads(self) -> Ints:
+        """The vertices that have a next one on their line."""
+        return np.flatnonzero(np.diff(self.line) == 0)
+
 
 def join_lines(
     lines: Lines,
     crs: Any,
     source: str,
     columns: Mapping[str, Any],
+    labels: Any,
     weights: Floats | None = None,
+    *,
     keys_are_names: bool = False,
-) -> tuple[Network, Ints]:
-    """Return the network that the lines form, and the feature of each edge.
+    cut_overlaps: bool = False,
+) -> Network:
+    """Return the network that the lines form.
 
     Args:
         lines: The lines.
         crs: Their coordinate system, or None.
         source: What to call the input in messages.
         columns: The attributes of the features, which their edges inherit.
+        labels: The index of the features.
         weights: A length for each feature to share among its edges, in place of metres.
         keys_are_names: Whether nodes are named by their keys, or else numbered from 1.
+        cut_overlaps: Whether lines that lie on each other have a node at every vertex.
     """
-    first, last, vertices = _pieces(lines)
+    first, last, vertices = _pieces(lines, cut_overlaps)
     if not len(first):
         raise InputError(f"{source}: there are no lines to make a network of")
     counts = last - first + 1
@@ -67,7 +81,7 @@ def join_lines(
     if weights is not None:
         totals = np.bincount(feature, lengths).astype(np.float64)
         lengths = weights[feature] * ratio(lengths, totals[feature])
-    network = Network(
+    return Network(
         list(map(str, names.tolist())),
         np.argsort(order)[ends],
         lengths,
@@ -75,11 +89,11 @@ def join_lines(
         attributes={name: values[feature] for name, values in columns.items()},
         geography=geography,
         source=source,
+        features=Features(labels, feature),
     )
-    return network, feature
 
 
-def _pieces(lines: Lines) -> tuple[Ints, Ints, Ints]:
+def _pieces(lines: Lines, cut_overlaps: bool) -> tuple[Ints, Ints, Ints]:
     """Return each piece's first and last position in a list of useful vertices, and that list."""
     fresh = np.ones(len(lines.key), dtype=bool)
     fresh[1:] = (np.diff(lines.key) != 0) | (np.diff(lines.line) != 0)
@@ -88,6 +102,18 @@ def _pieces(lines: Lines) -> tuple[Ints, Ints, Ints]:
     line = lines.line[vertices]
     _, place, visits = np.unique(lines.key[vertices], return_inverse=True, return_counts=True)
     is_end = (np.diff(line, prepend=-1) != 0) | (np.diff(line, append=-1) != 0)
-    nodes = np.flatnonzero(is_end | (visits[place] > 1))
+    is_node = (visits > 1 if cut_overlaps else _forks(place, line, is_end))[place]
+    nodes = np.flatnonzero(is_end | is_node)
     joined = line[nodes[:-1]] == line[nodes[1:]]
     return nodes[:-1][joined], nodes[1:][joined], vertices
+
+
+def _forks(place: Ints, line: Ints, is_end: Mask) -> Mask:
+    """Say of each place whether a line ends or turns back there, or lines part."""
+    size = place.max(initial=0) + 1
+    steps = np.column_stack([place[:-1], place[1:]])[np.diff(line) == 0]
+    distinct = np.unique(np.sort(steps, axis=1) @ (size, 1))
+    forks = np.bincount(np.concatenate(np.divmod(distinct, size)), minlength=size) != 2
+    forks[place[is_end]] = True
+    forks[place[1:-1][place[:-2] == place[2:]]] = True
+    return forks

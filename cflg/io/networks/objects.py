@@ -1,15 +1,37 @@
-"""Networks from the graph objects of igraph, NetworkX and scipy."""
+"""Networks from the objects of igraph, NetworkX and scipy, and from GeoDataFrames."""
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from cflg.errors import InputError
-from cflg.io.networks.graphs import Arc, Graph, report_direction, same_length
+from cflg.io.networks.frames import draft_from_frame
+from cflg.io.networks.graphs import Arc, Graph, draft_from_graph
+from cflg.io.networks.options import Reading
+from cflg.io.networks.tidy import tidy
+from cflg.io.networks.twins import Draft, Twins, merge, same_length
 from cflg.network import Network, checked_length
+
+
+def from_graph(graph: Graph, **options: Any) -> Network:
+    """Make a network from a graph, with options of `cflg.read`."""
+    reading = Reading(**options)
+    return tidy(draft_from_graph(graph, reading), reading)
+
+
+def from_frame(frame: Any, **options: Any) -> Network:
+    """Make a network from lines, with options of `cflg.read`."""
+    reading = Reading(**options)
+    return tidy(draft_from_frame(frame, "network", reading), reading)
+
+
+def from_matrix(matrix: Any, **options: Any) -> Network:
+    """Make a network from a matrix, with options of `cflg.read`."""
+    return tidy(_draft_from_matrix(matrix), Reading(**options))
 
 
 def graph_from_networkx(graph: Any) -> Graph:
@@ -37,8 +59,11 @@ def graph_from_igraph(graph: Any) -> Graph:
     )
 
 
-def network_from_matrix(matrix: Any) -> Network:
-    """Make an edge of each stored entry, or of each two that mirror each other."""
+def _draft_from_matrix(matrix: Any) -> Draft:
+    """Make an edge of each stored entry, or of each two that mirror each other.
+
+    The entries are arcs if the matrix is neither symmetric nor triangular.
+    """
     try:
         entries = sparse.coo_array(matrix, dtype=np.float64, copy=True)
     except (TypeError, ValueError) as error:
@@ -56,8 +81,8 @@ def network_from_matrix(matrix: Any) -> Network:
     )
     there, back = upper[above], lower[below]
     same = same_length(lengths[there], lengths[back])
-    lengths[there[same]] = np.maximum(lengths[there], lengths[back])[same]
+    twins = Twins(there[same], back[same], np.ones(same.sum(), dtype=bool))
+    network = Network(list(range(size)), np.column_stack([row, column]), lengths)
     if len(upper) and len(lower) and 2 * same.sum() != len(upper) + len(lower):
-        report_direction("network", len(lengths), int(same.sum()))
-    kept = np.delete(np.arange(len(lengths)), back[same])
-    return Network(list(range(size)), np.column_stack([row, column])[kept], lengths[kept])
+        return Draft(replace(network, one_way=(row != column).astype(np.int8)), twins)
+    return Draft(merge(network, twins))

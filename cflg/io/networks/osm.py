@@ -1,11 +1,11 @@
-"""OpenStreetMap extracts, as XML or PBF."""
+"""OpenStreetMap extracts, as XML, PBF or Overpass JSON."""
 
 from __future__ import annotations
 
-import logging
 from array import array
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -14,19 +14,23 @@ from cflg.errors import InputError
 from cflg.io.attributes import find_attribute
 from cflg.io.extras import require
 from cflg.io.files import check_size
+from cflg.io.formats.overpass import read_overpass
 from cflg.io.geometry.crs import LON_LAT
+from cflg.io.networks.edits import noted
+from cflg.io.networks.junctions import NEAR, levels_of
 from cflg.io.networks.lines import Lines, join_lines
-from cflg.io.networks.ways import WAYS, is_street
+from cflg.io.networks.options import Reading
+from cflg.io.networks.twins import Draft, Twins, overlaid_twins
+from cflg.io.networks.ways import CREDIT, WAYS, is_street, way_direction
 from cflg.io.sniff import Input
 from cflg.io.text.decoding import counted
 from cflg.io.text.markup import parse_xml
-from cflg.network import Network, checked_length
-
-log = logging.getLogger("cflg")
+from cflg.network import checked_length
 
 _TAGS = (
     *("highway", "name", "ref", "oneway", "maxspeed", "lanes", "surface", "lit", "sidewalk"),
     *("bridge", "tunnel", "junction", "service", "access", "foot", "bicycle"),
+    *("layer", "maxspeed:forward", "maxspeed:backward"),
 )
 
 
@@ -35,36 +39,42 @@ class _Extract:
     """The nodes of a file, and those of its ways that are streets."""
 
     mode: str
+    first_rules: bool
     node_ids: array[int] = field(default_factory=lambda: array("q"))
     coordinates: array[float] = field(default_factory=lambda: array("d"))
     ways: dict[int, tuple[array[int], dict[str, str]]] = field(default_factory=dict)
     passed_over: int = 0
+    remarks: list[str] = field(default_factory=list)
 
     def add_node(self, node: int, lon: float, lat: float) -> None:
         self.node_ids.append(node)
         self.coordinates.extend((lon, lat))
 
     def add_way(self, way: int, nodes: array[int], tags: dict[str, str]) -> bool:
-        if wanted := is_street(tags, self.mode):
+        if wanted := is_street(tags, self.mode, self.first_rules):
             self.ways[way] = nodes, tags
         elif "highway" in tags:
             self.passed_over += 1
         return wanted
 
 
-def read_osm(file: Input, ways: str | None = None, length: str | None = None) -> Network:
+def read_osm(file: Input, reading: Reading) -> Draft:
     """Read the streets of an extract. Nodes are named by their OpenStreetMap identifiers."""
-    extract, source = _Extract(ways or "drive"), file.source
+    ways, length, source = reading.ways, reading.length, file.source
+    extract = _Extract(ways or "drive", reading.first_rules)
     if extract.mode not in WAYS:
         raise InputError(f'ways "{ways}" is unknown; choose from {", ".join(WAYS)}')
-    (_read_pbf if file.format.endswith("PBF") else _read_xml)(file, extract)
+    if file.format == "Overpass JSON":
+        read_overpass(file, extract.add_node, extract.add_way)
+    else:
+        (_read_pbf if file.format.endswith("PBF") else _read_xml)(file, extract)
     if not extract.ways or not extract.node_ids:
         hint = "; try --ways all" if extract.passed_over else ""
         raise InputError(f'{source}: there are no ways for "{extract.mode}" with nodes{hint}')
     if extract.passed_over and ways is None:
-        log.warning(
-            "%s: kept %s for driving and left out %s; --ways walk or --ways all changes that",
-            *(source, counted(len(extract.ways), "way"), f"{extract.passed_over:,}"),
+        extract.remarks.append(
+            f"kept {counted(len(extract.ways), 'way')} for driving and left out "
+            f"{extract.passed_over:,}; --ways walk or --ways all changes that"
         )
     tags = [tags for _, tags in extract.ways.values()]
     columns = {"feature": np.array(list(extract.ways), dtype=object)}
@@ -72,8 +82,17 @@ def read_osm(file: Input, ways: str | None = None, length: str | None = None) ->
         if any(key in way for way in tags):
             columns[key] = np.array([way.get(key) for way in tags], dtype=object)
     weights = None if length is None else _weights(extract, length, source)
-    lines = _lines(extract, source)
-    return join_lines(lines, LON_LAT, source, columns, weights, keys_are_names=True)[0]
+    network = join_lines(
+        *(_lines(extract), LON_LAT, source, columns, columns["feature"], weights),
+        keys_are_names=True,
+        cut_overlaps=reading.first_rules,
+    )
+    assert network.features
+    signs = np.array([way_direction(way, extract.mode) for way in tags], dtype=np.int8)
+    network = replace(network, one_way=signs[network.features.row], credit=CREDIT)
+    level = levels_of(network.attributes, network.edge_count)
+    twins = Twins() if reading.first_rules else overlaid_twins(network, level, NEAR)
+    return Draft(noted(network, *extract.remarks), twins)
 
 
 def _weights(extract: _Extract, length: str, source: str) -> Floats:
@@ -83,7 +102,7 @@ def _weights(extract: _Extract, length: str, source: str) -> Floats:
     return np.array([checked_length(tags.get(key), f"{source}, way {n}") for n, (_, tags) in ways])
 
 
-def _lines(extract: _Extract, source: str) -> Lines:
+def _lines(extract: _Extract) -> Lines:
     """Return the ways as lines, broken wherever the extract lacks a node."""
     members = [nodes for nodes, _ in extract.ways.values()]
     named = np.frombuffer(b"".join(members), dtype=np.int64)
@@ -92,11 +111,9 @@ def _lines(extract: _Extract, source: str) -> Lines:
     slot = np.minimum(np.searchsorted(known, named), len(known) - 1)
     present = known[slot] == named
     if not present.all():
-        log.warning(
-            "%s: the file lacks %s of %s; the parts that remain were kept",
-            source,
-            counted(len(np.unique(named[~present])), "node"),
-            counted(len(np.unique(way[~present])), "way"),
+        extract.remarks.append(
+            f"the file lacks {counted(len(np.unique(named[~present])), 'node')} of "
+            f"{counted(len(np.unique(way[~present])), 'way')}; the parts that remain were kept"
         )
     begins = ((rank == 0) | ~np.roll(present, 1))[present]
     xy = np.reshape(extract.coordinates, (-1, 2))[row[slot[present]]]
@@ -147,10 +164,30 @@ def _read_pbf(file: Input, extract: _Extract) -> None:
                 for node in way.nodes:
                     if node.location.valid():
                         extract.add_node(node.ref, node.lon, node.lat)
+        if not extract.first_rules:
+            _find_unindexed(osmium, buffer, extract)
     except InputError:
         raise
     except (RuntimeError, ValueError, LookupError) as error:
         raise InputError(f"{file.source}: the PBF data is damaged: {error}") from None
+
+
+def _find_unindexed(osmium: Any, buffer: Any, extract: _Extract) -> None:
+    """Add the nodes that osmium's index misses: those stored in ways, or with negative ids."""
+    named = np.frombuffer(b"".join(nodes for nodes, _ in extract.ways.values()), dtype=np.int64)
+    missing = set(named[~np.isin(named, extract.node_ids)].tolist())
+    if not missing:
+        return
+    ways = osmium.FileProcessor(buffer, osmium.osm.WAY)
+    for way in ways.with_filter(osmium.filter.KeyFilter("highway")):
+        if way.id in extract.ways and not missing.isdisjoint(extract.ways[way.id][0]):
+            for node in way.nodes:
+                if node.location.valid():
+                    extract.add_node(node.ref, node.lon, node.lat)
+    if min(missing) < 0:
+        for node in osmium.FileProcessor(buffer, osmium.osm.NODE):
+            if node.id in missing and node.location.valid():
+                extract.add_node(node.id, node.lon, node.lat)
 
 
 def _block_sizes(data: bytes) -> Iterator[int]:

@@ -2,29 +2,45 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from cflg.errors import InputError
 from cflg.io.files import PathLike
+from cflg.io.formats.links import read_links
 from cflg.io.gis import read_frame
 from cflg.io.networks.edgelist import read_edge_list
-from cflg.io.networks.frames import network_from_frame
+from cflg.io.networks.frames import draft_from_frame
 from cflg.io.networks.graphml import read_graphml
-from cflg.io.networks.graphs import network_from_graph
+from cflg.io.networks.graphs import draft_from_graph
+from cflg.io.networks.options import Reading
 from cflg.io.networks.osm import read_osm
 from cflg.io.networks.tidy import tidy
-from cflg.io.sniff import GIS_FORMATS, open_input
+from cflg.io.networks.twins import Draft, opposite_twins
+from cflg.io.sniff import (
+    GIS_FORMATS,
+    LINK_FORMATS,
+    OSM_FORMATS,
+    TABLE_FORMATS,
+    Input,
+    formats_taking,
+    open_input,
+)
 from cflg.network import Network
 
-_OSM_FORMATS = ("OpenStreetMap XML", "OpenStreetMap PBF")
 _APPLIES_TO = {
-    "from_column": ("text",),
-    "to_column": ("text",),
-    "decimal": ("text",),
-    "encoding": ("text", "GeoJSON", "Shapefile", "zip"),
-    "layer": ("GeoPackage", "FlatGeobuf", "Shapefile", "zip"),
-    "crs": (*GIS_FORMATS, "GraphML"),
-    "ways": _OSM_FORMATS,
+    "from_column": TABLE_FORMATS,
+    "to_column": TABLE_FORMATS,
+    "decimal": TABLE_FORMATS,
+    "merge_twins": TABLE_FORMATS,
+    "encoding": formats_taking("encoding"),
+    "layer": formats_taking("layer"),
+    "crs": (*GIS_FORMATS, *TABLE_FORMATS, *LINK_FORMATS, "GraphML"),
+    "join_crossings": (*GIS_FORMATS, *TABLE_FORMATS),
+    "ways": OSM_FORMATS,
 }
 
 
@@ -41,12 +57,17 @@ def read(
     crs: Any = None,
     ways: str | None = None,
     snap: float | str | None = None,
+    join_crossings: bool = False,
+    merge_twins: bool = False,
+    one_way: str | None = None,
+    speed: str | None = None,
     largest_component: bool = False,
+    direction: str | None = None,
 ) -> Network:
-    """Read a network from an edge list, CSV, GraphML, GIS or OpenStreetMap file.
+    """Read a network from a table, a graph, a GIS file or an OpenStreetMap extract.
 
     The format is told from the content, whatever the ending. What was dropped or assumed is
-    logged as a warning to the "cflg" logger.
+    logged as a warning to the "cflg" logger, and kept in `notes` if it changes an answer's meaning.
 
     Args:
         path: The file, which may be compressed with gzip, bzip2 or xz.
@@ -56,33 +77,51 @@ def read(
         to_column: The same for the second nodes.
         encoding: The encoding of a text file or of a Shapefile's attributes.
         decimal: The decimal mark of a text file, "." or ",".
-        layer: The layer of a GeoPackage or zip file, where several hold lines.
+        layer: The layer or sheet, where several could be meant.
         crs: The coordinate system, where the file states none or a wrong one.
         ways: For OpenStreetMap, "drive" (the default), "walk" or "all".
         snap: Close gaps between streets of up to this many metres.
+        join_crossings: Join drawn lines wherever they cross on one level.
+        merge_twins: Take a table's rows for arcs, so that two opposite ones are one street.
+        one_way: The attribute that gives each street's direction, such as FT, TF or B.
+        speed: Turn lengths into minutes, at a speed such as "30km/h", that of an attribute, or
+            "auto" for OpenStreetMap's speed limits and road classes.
         largest_component: Keep only the component with the most length.
+        direction: With "from" or "to", that component is the largest strongly connected one.
 
     Raises:
         InputError: The file cannot be read, or an option does not apply to its format.
     """
-    file = open_input(path)
-    text = {
-        "from_column": from_column,
-        "to_column": to_column,
-        "encoding": encoding,
-        "decimal": decimal,
-    }
-    for name, value in {**text, "layer": layer, "crs": crs, "ways": ways}.items():
-        if value is not None and file.format not in _APPLIES_TO[name]:
+    options = dict(locals())
+    return _read(options.pop("path"), Reading(**options))
+
+
+def read_as(path: PathLike, record: Mapping[str, Any]) -> Network:
+    """Read a network as a `Network.reading` records. `{"rules": 1}` is how release 0.1 read it."""
+    return _read(path, Reading.from_record(record, str(path)))
+
+
+def _read(path: PathLike, reading: Reading) -> Network:
+    file, record = open_input(path), reading.record()
+    for name, formats in _APPLIES_TO.items():
+        if name in record and file.format not in formats:
             option = name.replace("_", "-")
             raise InputError(f"{path}: --{option} does not apply to a {file.format} file")
-    if file.format == "text":
-        network = read_edge_list(file.data, file.source, length=length, **text)
-    elif file.format == "GraphML":
-        network = network_from_graph(read_graphml(file.data, file.source), length, crs)
-    elif file.format in _OSM_FORMATS:
-        network = read_osm(file, ways, length)
-    else:
-        frame = read_frame(file, ("Line",), layer, encoding)
-        network = network_from_frame(frame, file.source, length, crs, unit)
-    return tidy(network, unit, snap, largest_component)
+    return replace(tidy(_draft(file, reading), reading), reading=record)
+
+
+def _draft(file: Input, reading: Reading) -> Draft:
+    if file.format in TABLE_FORMATS:
+        return read_edge_list(file, reading)
+    if file.format in OSM_FORMATS:
+        return read_osm(file, reading)
+    if file.format == "GraphML":
+        return draft_from_graph(read_graphml(file.data, file.source), reading)
+    if file.format in LINK_FORMATS:
+        network = read_links(file, reading.length, reading.encoding, reading.crs)
+        if network.one_way is None:
+            return Draft(network)
+        distances = np.array(network.attributes.get("length", network.lengths))
+        return Draft(network, opposite_twins(network.ends, distances, network.one_way != 0))
+    frame = read_frame(file, ("Line",), reading.layer, reading.encoding)
+    return draft_from_frame(frame, file.source, reading)

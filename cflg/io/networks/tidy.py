@@ -1,57 +1,124 @@
-"""The steps that follow every reader: the unit, small gaps, and stray components."""
+"""The steps that follow every reader: units, directions, speeds, twins, gaps and fragments."""
 
 from __future__ import annotations
 
 import logging
 import math
 import re
+import unicodedata
 from dataclasses import replace
+from itertools import filterfalse
+from typing import Any
 
 import numpy as np
 
+from cflg.arrays import Floats, Ints
 from cflg.errors import InputError
-from cflg.io.attributes import take_attributes
-from cflg.io.networks.gaps import close_gaps
+from cflg.io.networks.directions import directed, unread_directions
+from cflg.io.networks.edits import among, noted
+from cflg.io.networks.gaps import close_gaps, wider_snap
+from cflg.io.networks.junctions import levels_of
+from cflg.io.networks.options import Reading
+from cflg.io.networks.speeds import timed
+from cflg.io.networks.twins import Draft, merge
+from cflg.io.networks.ways import CREDIT
 from cflg.io.text.decoding import counted
-from cflg.network import Network
+from cflg.io.text.delimited import column_key
+from cflg.network import Network, label_components
 from cflg.problem import METRES
 
 log = logging.getLogger("cflg")
 
+_OSM_IDS = ("osmid", "osmwayid", "osmway")
 
-def tidy(
-    network: Network,
-    unit: str | None = None,
-    snap: float | str | None = None,
-    largest_component: bool = False,
-) -> Network:
-    """Apply the options that every format shares, and report a street network in pieces."""
-    if unit is not None:
-        if network.unit not in (None, unit):
-            raise InputError(
-                f'{network.source}: its lengths are known to be in {network.unit}, not "{unit}"; '
-                "leave out --unit, and give delta with a unit if you like"
-            )
-        network = replace(network, unit=unit)
-    if snap is not None and (reach := _snap_distance(snap, network)):
-        network = close_gaps(network, reach)
-    if not (largest_component or network.geography) or not network.components.any():
+
+def tidy(draft: Draft, reading: Reading) -> Network:
+    """Apply the options that every format shares, and report what looks like a mistake."""
+    network, twins = _labelled(draft.network, reading), draft.twins
+    reach = 0.0 if reading.snap is None else _snap_distance(reading.snap, network)
+    may_have_gaps = draft.is_drawing and (network.geography.crs or network.unit == "m")
+    if reading.one_way is not None:
+        network = directed(network, reading.one_way)
+    if reading.speed is not None:
+        network = timed(network, reading, twins.copy)
+    if len(twins.copy):
+        network = noted(
+            merge(network, twins),
+            f"merged {counted(len(np.unique(twins.kept)), 'street')} stored twice, which leaves "
+            f"{counted(network.edge_count - len(twins.copy), 'edge')} of {network.edge_count:,}",
+        )
+    if reach:
+        network = close_gaps(network, reach, _levels(network, reading))
+    if may_have_gaps and not reading.first_rules:
+        network = noted(network, *wider_snap(network, reach, _levels(network, reading)))
+    if reading.largest_component or network.geography:
+        network = _in_one_piece(network, reading)
+    return noted(network, *unread_directions(network), *_lookalikes(network.names))
+
+
+def _labelled(network: Network, reading: Reading) -> Network:
+    """Give a network its unit and its credit."""
+    if reading.unit is not None and network.unit not in (None, reading.unit):
+        raise InputError(
+            f"{network.source}: its lengths are known to be in {network.unit}, not "
+            f'"{reading.unit}"; leave out --unit, and give delta with a unit if you like'
+        )
+    from_osm = any(column_key(name) in _OSM_IDS or name == "@id" for name in network.attributes)
+    credit = CREDIT if from_osm else network.credit
+    return replace(network, unit=reading.unit or network.unit, credit=credit)
+
+
+def _levels(network: Network, reading: Reading) -> Floats:
+    return levels_of({} if reading.first_rules else network.attributes, network.edge_count)
+
+
+def _in_one_piece(network: Network, reading: Reading) -> Network:
+    """Keep the component with the most length if asked to, or else warn of the others."""
+    strong = reading.direction is not None and network.one_way is not None
+    part = strong_components(network) if strong else network.components
+    if not part.any():
         return network
-    count = int(network.components.max()) + 1
-    of_edge = network.components[network.ends[:, 0]]
-    largest = np.argmax(np.bincount(of_edge, network.lengths, count))
-    share = network.lengths[of_edge == largest].sum() / (network.total_length or 1)
-    state = f"{network.source} has {count:,} components, the largest with {share:.1%} of the length"
-    if largest_component:
-        dropped = counted(int((of_edge != largest).sum()), "edge")
-        log.warning("%s; dropped the others, with %s", state, dropped)
-        return _component(network, int(largest))
-    log.warning(
-        "%s; each needs facilities of its own, unless --snap joins it or --largest-component "
-        "drops it",
-        state,
+    count, (of_edge, of_head) = int(part.max()) + 1, part[network.ends].T
+    inner = of_edge == of_head
+    sizes = np.bincount(of_edge[inner], network.lengths[inner], count)
+    state = (
+        f"there are {count:,} {'strongly connected parts' if strong else 'components'}, the "
+        f"largest with {sizes.max() / (network.total_length or 1):.1%} of the length"
     )
-    return network
+    if not reading.largest_component:
+        remedy = "unless --snap joins it or --largest-component drops it"
+        log.warning("%s: %s; each needs facilities of its own, %s", network.source, state, remedy)
+        return network
+    if strong and not inner.any():
+        raise InputError(
+            f"{network.source}: no street can be left and reached again, so none is strongly "
+            "connected; leave out --largest-component, or check the one-way streets"
+        )
+    largest = among(network, part == np.argmax(sizes))
+    dropped = counted(network.edge_count - largest.edge_count, "edge")
+    return noted(largest, f"{state}; dropped the others, with {dropped}")
+
+
+def strong_components(network: Network) -> Ints:
+    """Return the number of each node's part, within which every node can reach every other."""
+    assert network.one_way is not None
+    ends, size = network.ends, network.node_count
+    arcs = np.concatenate([ends[network.one_way >= 0], ends[network.one_way <= 0, ::-1]])
+    return label_components(size, arcs, strong=True)
+
+
+def _lookalikes(names: list[Any]) -> list[str]:
+    """Remark on names that differ only as typists and programs vary: Elm and elm., 7 and 7.0."""
+    texts = [name for name in names if isinstance(name, str)]
+    words = list(filterfalse(str.isdecimal, texts))
+    seen = {name: name for name in filter(str.isdecimal, texts)} if words else {}
+    pairs = []
+    for name in words:
+        usual = unicodedata.normalize("NFKC", name).removesuffix(".0").casefold().strip(" .,;:!?")
+        if (first := seen.setdefault(usual, name)) != name:
+            pairs.append(f"{first!a} and {name!a}")
+    more = f", as do {counted(len(pairs) - 1, 'more pair')}" if len(pairs) > 1 else ""
+    return [f"the names {pair} look alike{more}, but are different nodes" for pair in pairs[:1]]
 
 
 def _snap_distance(snap: float | str, network: Network) -> float:
@@ -70,16 +137,3 @@ def _snap_distance(snap: float | str, network: Network) -> float:
     if unit not in METRES:
         raise InputError(f'snap "{snap}" has a unit, but the coordinates have no known one')
     return distance * METRES[match[2]] / METRES[unit]
-
-
-def _component(network: Network, component: int) -> Network:
-    inside = network.components == component
-    edges = np.flatnonzero(inside[network.ends[:, 0]])
-    return replace(
-        network,
-        names=[network.names[node] for node in np.flatnonzero(inside)],
-        ends=(np.cumsum(inside) - 1)[network.ends[edges]],
-        lengths=network.lengths[edges],
-        attributes=take_attributes(network, edges),
-        geography=network.geography.take(edges) if network.geography and len(edges) else None,
-    )

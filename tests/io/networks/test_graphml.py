@@ -45,8 +45,10 @@ def graphml(*arcs, kind="directed", crs="{'init': 'epsg:4326'}"):
     ],
 )
 def test_only_a_street_stored_twice_is_merged(save, caplog, arcs, lengths):
-    assert cflg.read(save(graphml(*arcs))).lengths.tolist() == lengths
-    assert caplog.text.count("direction is ignored") == 1
+    network = cflg.read(save(graphml(*arcs)))
+    assert network.lengths.tolist() == lengths
+    assert network.one_way.tolist() == [int(len(arcs) == len(lengths))] * len(lengths)
+    assert ("stored twice" in caplog.text) == (len(lengths) < len(arcs))
 
 
 def test_undirected_edges_are_never_merged(save):
@@ -93,7 +95,7 @@ def test_defaults_lone_nodes_and_a_code_page(save):
         (graphml()[:-12], "line 7: not valid XML"),
         ('<!DOCTYPE g [<!ENTITY a "aaaa">]><graphml>&a;</graphml>', "entities"),
         ("<graphml>" + "<a>" * 2000, "nested"),
-        ('<?xml version="1.0"?><kml/>', "<kml> is neither"),
+        ('<?xml version="1.0"?><svg/>', "<svg> is neither"),
     ],
 )
 def test_faults(save, text, message):

@@ -1,0 +1,72 @@
+"""Tables whose columns show that their rows are arcs."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cflg.arrays import Floats, Mask, Signs
+from cflg.io.networks.directions import ONE_WAY_NAMES, signs_of, words_of
+from cflg.io.networks.options import Reading
+from cflg.io.text.delimited import Table, column_key
+
+_REVERSED = ("reverse{}", "rev{}", "{}reverse", "{}rev", "r{}")
+_NO_WAY = 1_000_000
+"""The cost by which osm2po closes a direction."""
+
+
+class Arcs(NamedTuple):
+    """What a table says of its rows' directions.
+
+    Attributes:
+        one_way: The direction of each row, if that is known.
+        may_pair: The rows that are one street with an opposite row of the same length.
+        closed: The rows that lead neither way.
+    """
+
+    one_way: Signs | None
+    may_pair: Mask | bool = True
+    closed: Mask | bool = False
+
+
+def costs(table: Table, column: int, decimal: str | None) -> Floats | None:
+    """Return a column and its reverse, such as cost and reverse_cost, if the table has both."""
+    name = column_key(table.header[column]) if table.header else None
+    back = table.find(*(pattern.format(name) for pattern in _REVERSED)) if name else None
+    if back is None or not all(table.column(back)):
+        return None
+    both = np.array([table.numbers(index, "cost", decimal) for index in (column, back)])
+    both[1, (both[1] == _NO_WAY) & (both[0] != _NO_WAY)] = -1
+    return both
+
+
+def arcs_of(table: Table, weight: int, reading: Reading) -> Arcs | None:
+    """Return the rows' directions, or None if nothing shows that they are arcs."""
+    keys = list(map(column_key, table.header or ()))
+    for column in (weight, *(index for index, key in enumerate(keys) if key == "cost")):
+        if (both := costs(table, column, reading.decimal)) is not None:
+            forward, backward = ~(both < 0)
+            return Arcs(forward.astype(np.int8) - backward, closed=~(forward | backward))
+
+    def words(*names: str) -> list[str] | None:
+        column = next((keys.index(name) for name in names if name in keys), None)
+        return None if column is None else words_of(table.column(column))
+
+    flags = words("dirflag")
+    if stated := words("directed", "isdirected") or flags:
+        # In GMNS the sign of dir_flag is about the geometry: an arc always leads from u to v.
+        marks = [own or flag for own, flag in zip(stated, flags or stated, strict=True)]
+        return Arcs(np.array([mark not in ("0", "false", "no", "n", "f") for mark in marks], "i1"))
+    named = (column_key(str(reading.one_way)),) if reading.one_way else ONE_WAY_NAMES
+    if stated := words(*named):
+        if set(stated) <= {"t", "f", ""}:  # As PostgreSQL writes truth values.
+            stated = ["yes" if word == "t" else "no" for word in stated]
+        signs = signs_of(stated)
+        # Two opposite one-way streets are the two sides of a divided road.
+        return Arcs(signs, True if signs is None or reading.merge_twins else signs == 0)
+    if (stated := words("twoway", "bidirectional")) and (signs := signs_of(stated)) is not None:
+        return Arcs((signs == 0).astype(np.int8))
+    if reading.merge_twins:
+        return Arcs(np.ones(len(table.rows), dtype=np.int8))
+    return None

@@ -1,0 +1,51 @@
+"""Changes to a network that keep all that it knows of its edges."""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from cflg.arrays import Ints, Mask
+from cflg.io.attributes import take_attributes
+from cflg.network import Network
+
+log = logging.getLogger("cflg")
+
+
+def note(source: str, remark: str) -> str:
+    """Warn of something that changes the meaning of an answer, and return it as a sentence."""
+    log.warning("%s: %s", source, remark)
+    return f"{remark[0].upper()}{remark[1:]}."
+
+
+def noted(network: Network, *remarks: str) -> Network:
+    """Warn of these things, and add them to the network's notes."""
+    notes = [note(network.source, remark) for remark in remarks]
+    return replace(network, notes=(*network.notes, *notes)) if notes else network
+
+
+def derived(network: Network, origin: Ints, **changes: Any) -> Network:
+    """Return a network whose edges inherit from the edges `origin`, but for the `changes`."""
+    inherited = {
+        "ends": network.ends[origin],
+        "lengths": network.lengths[origin],
+        "attributes": take_attributes(network, origin),
+        "one_way": None if network.one_way is None else network.one_way[origin],
+        "features": network.features and network.features.take(origin),
+    }
+    return replace(network, **(inherited | changes))
+
+
+def among(network: Network, nodes: Mask) -> Network:
+    """Return the part of a network that lies between these nodes."""
+    edges = np.flatnonzero(nodes[network.ends].all(axis=1))
+    return derived(
+        network,
+        edges,
+        names=[network.names[node] for node in np.flatnonzero(nodes)],
+        ends=(np.cumsum(nodes) - 1)[network.ends[edges]],
+        geography=network.geography.take(edges) if network.geography and len(edges) else None,
+    )

@@ -1,0 +1,82 @@
+"""The options of a reading, and the record of them that a solution file keeps."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from numbers import Real
+from typing import Any
+
+from cflg.errors import InputError
+from cflg.io.geometry.crs import parse_crs
+from cflg.problem import DIRECTIONS
+
+RULES = 2
+"""The edition of the rules of reading. Whatever renumbers a file's edges needs a new one."""
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The keywords of `cflg.read`, and the edition of the rules to read by."""
+
+    length: str | None = None
+    unit: str | None = None
+    from_column: str | None = None
+    to_column: str | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    layer: str | None = None
+    crs: Any = None
+    ways: str | None = None
+    snap: float | str | None = None
+    join_crossings: bool = False
+    merge_twins: bool = False
+    one_way: str | None = None
+    speed: str | None = None
+    largest_component: bool = False
+    direction: str | None = None
+    rules: int = RULES
+
+    def __post_init__(self) -> None:
+        if self.direction not in (None, *DIRECTIONS):
+            known = ", ".join(DIRECTIONS)
+            raise InputError(f'direction "{self.direction}" is unknown; choose from {known}')
+        if self.direction == "ignore" or not self.largest_component:
+            object.__setattr__(self, "direction", None)
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any], source: str) -> Reading:
+        """Return the reading that `record` describes, which may come from an edited file."""
+        defaults = vars(cls())
+        for name, value in record.items():
+            if name not in defaults or (name == "rules" and value not in range(1, RULES + 1)):
+                raise InputError(
+                    f"{source} was read with {name} = {value!r:.60}, which this release of cflg "
+                    "does not know; use the release that wrote the solution"
+                )
+            kinds = (str, int, float) if name == "snap" else (str,)
+            if name in ("length", "from_column", "to_column", "crs"):
+                kinds = (str, int)
+            if type(value) not in (kinds if defaults[name] is None else (type(defaults[name]),)):
+                raise InputError(f"{source} cannot have been read with {name} = {value!r:.60}")
+        return cls(**record)
+
+    @property
+    def first_rules(self) -> bool:
+        """Whether to read as release 0.1 did, whose solution files name its edges."""
+        return self.rules == 1
+
+    def record(self) -> dict[str, Any]:
+        """Return the rules and the options that were given, as JSON can hold them."""
+        record: dict[str, Any] = {}
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if field.default is False:
+                value = True if value else None
+            elif field.name == "snap" and isinstance(value, Real):
+                value = float(value)
+            elif value is not None and type(value) not in (str, int):
+                value = parse_crs(value, "crs").to_wkt() if field.name == "crs" else str(value)
+            if value is not None:
+                record[field.name] = value
+        return record
