@@ -1,5 +1,8 @@
 """Removal of degree-two nodes: each chain of edges becomes one edge."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
+
 import numpy as np
 
 from cflg.arrays import Floats, Ints, Mask
@@ -8,7 +11,14 @@ from cflg.points import Points
 from cflg.prepare.graph import Graph, Reduction, keep_edges
 
 
-def merge_chains(graph: Graph, keep: Mask | None = None) -> Reduction:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Merger(Reduction):
+    """A reduction that can also `lower` points from the original graph on to its own."""
+
+    lower: Callable[[Points], Points]
+
+
+def merge_chains(graph: Graph, keep: Mask | None = None) -> Merger:
     """Remove the degree-two nodes, except those in `keep`.
 
     A node stays where its two edges differ as demand or as sites, or where one-way edges do not
@@ -42,8 +52,13 @@ def merge_chains(graph: Graph, keep: Mask | None = None) -> Reduction:
         along = np.clip(points.offset - start[link], 0, length)
         return Points(edge[link], np.where(arcs[link] % 2, along, length - along))
 
+    def lower(points: Points) -> Points:
+        link = np.argsort(edge)[points.edge]
+        along = np.where(arcs[link] % 2, points.offset, graph.lengths[points.edge] - points.offset)
+        return Points(chain[link], np.minimum(start[link] + along, merged.lengths[chain[link]]))
+
     everything = np.ones(merged.edge_count, dtype=bool)
-    return Reduction(merged, lift).then(lambda merged: keep_edges(merged, everything))
+    return Merger(keep_edges(merged, everything).graph, lift, lower=lower)
 
 
 def _successors(graph: Graph, keep: Mask | None) -> Ints:

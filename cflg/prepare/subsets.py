@@ -25,14 +25,14 @@ def lay_out(problem: Problem, points: Points) -> tuple[Reduction, Points]:
     whole = scale(problem)
     marked = mark_points(whole.graph, replace(problem, existing=Points.none()))
     placed = scaled(problem, Points.join(points, problem.existing))
-    return whole.then(lambda _: marked), _on_pieces(marked.cuts, placed)
+    return whole.then(lambda _: marked), on_pieces(marked.cuts, placed)
 
 
 def as_nodes(graph: Graph, points: Points) -> tuple[Reduction, Ints]:
     """Cut the graph so that each point is a node, and return those nodes."""
-    cuts = _interior(graph, points)
+    cuts = interior(graph, points)
     pieces = cut(graph, cuts)
-    return pieces, _nodes_at(pieces.graph, _on_pieces(cuts, points))
+    return pieces, nodes_at(pieces.graph, on_pieces(cuts, points))
 
 
 def mark_points(graph: Graph, problem: Problem) -> Marked:
@@ -50,27 +50,27 @@ def mark_points(graph: Graph, problem: Problem) -> Marked:
         return Marked(graph, lambda points: points)
     is_point = parts.start == parts.end
     edges = np.union1d(np.flatnonzero(graph.demand), parts.edge[~is_point])
-    cuts = _interior(graph, Points.join(sites, starts, ends, _borders(graph, existing, edges)))
+    cuts = interior(graph, Points.join(sites, starts, ends, _borders(graph, existing, edges)))
     pieces = cut(graph, cuts)
 
     # Each piece is now demand, and covered, wholly or not at all. So its midpoint tells which.
     split = pieces.graph
-    distance, _ = nearest(split, _on_pieces(cuts, existing))
+    distance, _ = nearest(split, on_pieces(cuts, existing))
     at_tail, at_head = distance[split.ends].T
     middle = np.where(split.one_way, at_tail, np.minimum(at_tail, at_head)) + split.lengths / 2
     middles = pieces.lift(Points(np.arange(split.edge_count), split.lengths / 2))
     wanted = split.demand | _within(middles, starts[~is_point], ends[~is_point])
     split = replace(split, demand=wanted & (middle > _REACH))
 
-    needy = np.unique(_nodes_at(split, _on_pieces(cuts, starts[is_point])))
-    hosts, first = np.unique(_nodes_at(split, _on_pieces(cuts, sites)), return_index=True)
+    needy = np.unique(nodes_at(split, on_pieces(cuts, starts[is_point])))
+    hosts, first = np.unique(nodes_at(split, on_pieces(cuts, sites)), return_index=True)
 
     def lift(points: Points) -> Points:
         loop = points.edge - split.edge_count
         return Points.join(pieces.lift(points[loop < 0]), sites[first[loop[loop >= 0]]])
 
-    marked = _with_loops(split, hosts, sites=True)
-    marked = _with_loops(marked, needy[distance[needy] > _REACH], sites=False)
+    marked = with_empty_loops(split, hosts, sites=True)
+    marked = with_empty_loops(marked, needy[distance[needy] > _REACH], sites=False)
     return Marked(marked, lift, cuts=cuts)
 
 
@@ -81,7 +81,7 @@ def mark_tails(graph: Graph) -> Reduction:
     others = graph.ends[graph.sites & ~graph.one_way].ravel()
     lacking = ~np.isin(tails, np.append(others, graph.ends[one_way[graph.lengths[one_way] > 0], 1]))
     hosts = np.append(np.arange(graph.edge_count), one_way[first[lacking]])
-    marked = _with_loops(graph, tails[lacking], sites=True)
+    marked = with_empty_loops(graph, tails[lacking], sites=True)
     return Reduction(marked, lambda points: Points(hosts[points.edge], points.offset))
 
 
@@ -109,7 +109,7 @@ def split_between_sites(graph: Graph) -> Reduction:
     away = _distance_from(graph, graph.sites)[graph.ends[edges]]
     farthest = (graph.lengths[edges] + away[:, 1] - away[:, 0]) / 2
     needed = away.min(axis=1) + graph.lengths[edges] > 1 + NOISE / 4
-    return cut(graph, _interior(graph, Points(edges, farthest)[needed]))
+    return cut(graph, interior(graph, Points(edges, farthest)[needed]))
 
 
 def _distance_from(graph: Graph, wanted: Mask) -> Floats:
@@ -119,14 +119,14 @@ def _distance_from(graph: Graph, wanted: Mask) -> Floats:
     return nearest(graph, ends)[0]
 
 
-def _interior(graph: Graph, points: Points) -> Points:
+def interior(graph: Graph, points: Points) -> Points:
     """Return the distinct points that lie strictly inside their edges, sorted."""
     inside = points[(points.offset > 0) & (points.offset < graph.lengths[points.edge])]
     distinct = np.unique(inside.edge + 1j * inside.offset)
     return Points(distinct.real.astype(np.int64), distinct.imag.copy())
 
 
-def _on_pieces(cuts: Points, points: Points) -> Points:
+def on_pieces(cuts: Points, points: Points) -> Points:
     """Return the same points on the graph that was cut at `cuts`."""
     passed = np.searchsorted(
         cuts.edge + 1j * cuts.offset, points.edge + 1j * points.offset, "right"
@@ -154,12 +154,12 @@ def _within(points: Points, starts: Points, ends: Points) -> Mask:
     return np.searchsorted(low, points.keys, "right") > np.searchsorted(high, points.keys, "left")
 
 
-def _nodes_at(graph: Graph, points: Points) -> Ints:
+def nodes_at(graph: Graph, points: Points) -> Ints:
     """Return the nodes of points that lie at an end of their edge."""
     return graph.ends[points.edge, (points.offset > 0).astype(np.int64)]
 
 
-def _with_loops(graph: Graph, nodes: Ints, *, sites: bool) -> Graph:
+def with_empty_loops(graph: Graph, nodes: Ints, *, sites: bool) -> Graph:
     """Add an empty loop at each node, as a site or else as demand."""
     loops = np.column_stack([nodes, nodes])
     return graph.with_edges(loops, np.zeros(len(nodes)), demand=not sites, sites=sites)
