@@ -172,7 +172,7 @@ class Plan(Summarised):
 
     def _figures(self) -> dict[str, Any]:
         """Return what is claimed, under the names of the solution file."""
-        names = "status", "count", "gap", "covered", "total", "share"
+        names = "status", "count", "gap", "covered", "total", "share", "scope"
         return {name: getattr(self, name) for name in names}
 
     def _length(self, value: float) -> str:

@@ -167,10 +167,11 @@ def hold_interrupts(run: Run) -> None:
 
 def writing_time(network: Network, facilities: float, options: Mapping[str, Any]) -> float:
     """Estimate the seconds that printing an answer and writing `output_options` will take."""
-    files = len(options.get("output") or ())
+    files = options.get("output") or ()
     maps = sum(len(options.get(name) or ()) for name in ("plot", "service_areas"))
+    maps += sum(not path.lower().endswith(".json") for path in files)  # A table costs as much.
     pieces = network.edge_count + facilities
-    return 6e-6 * facilities * max(1, files) + maps * (0.5 + 2.5e-5 * pieces)
+    return 6e-6 * facilities * max(1, len(files)) + maps * (0.5 + 2.5e-5 * pieces)
 
 
 def declare(command: Command, options: Mapping[str, dict[str, Any]]) -> Command:

@@ -9,7 +9,7 @@ import click
 from cflg.cli import options as shared
 from cflg.cli import reading
 from cflg.cli.networks import network_options
-from cflg.cli.printing import print_facilities
+from cflg.cli.printing import print_plan
 from cflg.cli.progress import describe_progress, progress_display
 from cflg.questions.fewest import METHODS, solve_problem
 from cflg.questions.steps import admit
@@ -57,5 +57,5 @@ def deliver(result: Plan, summary: str, options: dict[str, Any]) -> None:
         reading.write_outputs(result, options)
         saved = bool(options["output"])
     finally:
-        print_facilities(result.facilities, saved=saved)
+        print_plan(result, saved=saved)
         click.echo(summary)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -14,7 +13,7 @@ from cflg.check.cover import Verification
 from cflg.cli import reading
 from cflg.cli.networks import network_options
 from cflg.cli.options import delta_option, json_option, network_argument
-from cflg.cli.printing import LISTED, print_fields, with_unit
+from cflg.cli.printing import print_fields, print_places, with_unit
 from cflg.io.outputs.text_tables import printable
 from cflg.io.solution import Solution
 from cflg.problem import Problem
@@ -84,17 +83,10 @@ def _print_text(
     print_fields(fields)
     for note in verification.notes:
         click.echo(printable(note))
-    _print_list("Uncovered stretches", verification.uncovered)
-    _print_list(
-        "Facilities that stand on no site",
-        [f"edge {f.edge} ({f.u} to {f.v}) at {f.offset:.10g}" for f in verification.misplaced],
-    )
-
-
-def _print_list(title: str, items: Sequence[object]) -> None:
-    if items:
-        click.echo(f"\n{title} ({len(items)}):")
-    for item in items[:LISTED]:
-        click.echo(f"  {printable(item)}")
-    if len(items) > LISTED:
-        click.echo(f"  ... and {len(items) - LISTED} more; --json lists them all")
+    for title, places in [
+        ("Uncovered stretches", verification.uncovered),
+        ("Facilities that stand on no site", verification.misplaced),
+    ]:
+        if places:
+            click.echo()
+            print_places(title, network, places, rest="; --json lists them all")

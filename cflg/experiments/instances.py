@@ -12,12 +12,14 @@ from pathlib import Path
 from cflg.errors import InputError
 from cflg.experiments.journal import JOURNAL
 from cflg.experiments.sheet import is_results_header
+from cflg.io.sniff import is_geodatabase
 from cflg.io.text.decoding import unicode_encoding
 
 _DOCUMENT = re.compile(
     r"[.~].*|(readme|licen[cs]e|copying|citation|changelog|notes?|makefile)(\.\w+)*"
     r"|readme.*|thumbs\.db|desktop\.ini"
     r"|.*\.(md|rst|tex|pdf|html?|docx?|xlsx?|ods|png|jpe?g|svg|py|pyc|ipynb|sh|jl|log|lp|mps)"
+    r"|.*\.(co|gfs|xsd)|.*_(node|trips|flow)\.tntp"
     r"|.*\.(shx|dbf|prj|cpg|sbn|sbx|qix|qmd|shp\.xml)",  # These are read with their .shp.
     re.IGNORECASE,
 )
@@ -43,7 +45,7 @@ def find_instances(places: Sequence[Path]) -> tuple[list[Instance], list[Path]]:
     for place in places:
         if not place.exists():
             raise InputError(f"{place}: there is no such folder or file")
-        for path in _walk(place) if place.is_dir() else [place]:
+        for path in _walk(place) if place.is_dir() and not is_geodatabase(place) else [place]:
             kind = networks if path == place or _may_be_network(path) else skipped
             kind.setdefault(path.parent.resolve() / path.name, path)
     if not networks:
@@ -63,6 +65,10 @@ def _walk(top: Path) -> Iterator[Path]:
             folders.clear()
             continue
         seen.add(folder.resolve())
+        if is_geodatabase(folder):
+            folders.clear()
+            yield folder
+            continue
         folders[:] = sorted(
             below
             for below in folders
@@ -76,6 +82,8 @@ def _refuse(error: OSError) -> None:
 
 
 def _may_be_network(path: Path) -> bool:
+    if is_geodatabase(path):
+        return True
     if _DOCUMENT.fullmatch(path.name) or (path.exists() and not path.is_file()):
         return False
     try:

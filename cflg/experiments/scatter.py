@@ -13,14 +13,18 @@ from cflg.experiments.results import Row
 from cflg.plot.charts import chart
 
 MEASURES = {"Gap": dual_gap, "Count / nodes": primal_bound}
-CHAIN = ("ef", "f0", "f", "sf", "efp", "efpv", "rf", "lefp", "lefpa", "lefpad", "auto")
+CHAIN = ("ef", "f0", "f", "sf", "rf", "auto")
 """The continuous methods, each meant to improve on the one before."""
+
+SEQUEL = ("efp", "efpv", "lefp", "lefpa", "lefpad")
 
 
 def method_pairs(methods: set[str]) -> list[tuple[str, str]]:
-    """Pair each continuous method with the next, and SFD with RF or else the last of them."""
+    """Pair each continuous method with the next of its paper, and SFD with RF or else the last of them."""
     chain = [method for method in CHAIN if method in methods]
     pairs = list(pairwise(chain))
+    pairs += pairwise(method for method in SEQUEL if method in methods)
+    pairs += [("rf", "lefp")] if {"rf", "lefp"} <= methods else []
     if "sfd" in methods and chain:
         pairs.append(("sfd", "rf" if "rf" in chain else chain[-1]))
     return pairs

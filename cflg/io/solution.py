@@ -23,7 +23,7 @@ log = logging.getLogger("cflg")
 FORMAT = 2
 
 _FIGURES = (
-    *("status", "count", "gap", "covered", "total", "share"),
+    *("status", "count", "gap", "covered", "total", "share", "scope"),
     *("lower_bound", "required_share", "upper_bound", "budget"),
 )
 
@@ -63,7 +63,6 @@ def to_record(result: Plan) -> dict[str, Any]:
         "covering_radius": _finite(result.covering_radius),
         "mean_distance": _finite(result.mean_distance),
         "stopped_by": result.stopped_by,
-        "scope": result.scope,
         "method": result.method,
         "solver": result.solver,
         "seed": result.seed,
@@ -172,7 +171,9 @@ def from_record(record: Any, network: Network, source: str) -> Solution:
 def _figures(record: dict[str, Any], source: str) -> dict[str, Any]:
     figures = {name: record[name] for name in _FIGURES if name in record}
     for name, value in figures.items():
-        if name != "status" and not (type(value) in (int, float) and 0 <= value < 1e308):
+        if name not in ("status", "scope") and not (
+            type(value) in (int, float) and 0 <= value < 1e308
+        ):
             raise InputError(f"{source}: {name} {value!r:.80} must be a finite number, 0 or more")
     return figures
 

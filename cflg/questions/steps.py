@@ -14,6 +14,8 @@ from cflg.check.cover import Verification, check
 from cflg.check.feasibility import least_radius, reachable_part, unreachable
 from cflg.engine.repair import complete
 from cflg.errors import CflgError, InfeasibleError, InputError
+from cflg.io.outputs.naming import describe
+from cflg.io.outputs.text_tables import printable
 from cflg.network import with_loops
 from cflg.points import Facilities, Points
 from cflg.problem import Problem
@@ -67,7 +69,8 @@ def require_feasible(problem: Problem) -> None:
     if not gaps:
         return
     least, unit = least_radius(problem), f" {problem.network.unit}" if problem.network.unit else ""
-    listed = "; ".join(map(str, gaps[:5])) + (f"; and {len(gaps) - 5} more" if gaps[5:] else "")
+    listed = "; ".join(map(printable, describe(problem.network, gaps[:5])))
+    listed += f"; and {len(gaps) - 5} more" if gaps[5:] else ""
     remedy = (
         f"The least delta that would do is {least:.12g}{unit}"
         if math.isfinite(least)

@@ -25,8 +25,8 @@ SURVEY_TOLERANCE = 0.25
 _FIELDS = {
     "demand": ("demand", "parts", "weights", "skipped"),
     "weights": ("weights",),
-    "sites": ("site_edges", "site_points"),
-    "existing": ("existing",),
+    "sites": ("site_edges", "site_points", "site_columns"),
+    "existing": ("existing", "existing_columns"),
     "direction": ("direction",),
 }
 """For each option, the fields of a stored problem that it overrides."""
@@ -64,6 +64,8 @@ def stated_problem(
         raise InputError(f"{source}: the file states no radius; give one with --delta")
     overridden = {field for name in given for field in _FIELDS.get(name, ())}
     stated = {key: value for key, value in solution.arguments.items() if key not in overridden}
+    if "weights" in given and "parts" in stated:
+        raise InputError("the solution has demand points; to weigh them anew, also give --demand")
     problem = replace(define(network, solution.delta if delta is None else delta, given), **stated)
     if overridden or problem.delta != solution.delta:
         solution = replace(solution, figures={})

@@ -108,7 +108,7 @@ def test_the_keys_of_the_first_format_never_change(nets, made):
     """The key of a run is part of the format: if it changes, old folders are run again."""
     run(nets, "--delta", 1)
     header, entry, _ = (nets / "out" / "journal.jsonl").read_text().splitlines()
-    assert json.loads(header) == {"format": 1}
+    assert json.loads(header) == {"format": 2}
     assert json.loads(entry)["key"][:16] == "bf77ffb545d46462"
 
 
