@@ -51,6 +51,8 @@ def write_network(path, frame):
     elif path.suffix == ".pbf":
         with osmium.SimpleWriter(osmium.io.File(path, "pbf,pbf_compression=none")) as writer:
             osmium.apply(osmium.io.FileBuffer(OSM.encode(), "osm"), writer)
+    elif path.suffix == ".kml":
+        frame.to_file(path, driver="KML")
     elif path.suffix == ".graphml":
         graph = networkx.DiGraph(crs="epsg:4326")
         graph.add_nodes_from([("a", {"x": 0, "y": 0}), ("b", {"x": 1, "y": 0})])
