@@ -87,7 +87,7 @@ def _is_node(text: str, names: set[str], role: Role, typed: bool) -> bool:
 
 
 def _is_collection(item: Any) -> bool:
-    return (
+    return not isinstance(item, int | str | tuple) and (
         isinstance(item, os.PathLike | np.ndarray | Points | range)
         or hasattr(item, "facilities")
         or is_pandas(item, "DataFrame", "Series", "Index")

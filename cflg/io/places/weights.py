@@ -57,7 +57,10 @@ def _own_values(choices: list[Choice], weights: Any, network: Network) -> list[F
         return [_column(choice, weights, network) for choice in choices]
     sheets = [c.sheet for c in choices if c.sheet is not None and c.kind in ("points", "areas")]
     has_points = any(choice.kind == "points" for choice in choices)
-    if len(sheets) == len(choices) == 1 and sheets[0].noun not in ("line", "point"):
+    features = features_of(network)
+    of_edges = len(weights) in (network.edge_count, features and len(features.labels))
+    is_labelled = len(sheets) == len(choices) == 1 and sheets[0].noun not in ("line", "point")
+    if is_labelled and (has_points or not of_edges or len(weights) == len(sheets[0])):
         weights = aligned(weights, sheets[0].labels) or weights
     sizes = list(map(len, sheets))
     if sheets and len(sheets) == len(choices) and len(weights) == sum(sizes):
