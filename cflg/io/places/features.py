@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -25,18 +24,9 @@ def is_pandas(value: Any, *kinds: str) -> bool:
     )
 
 
-def features_of(network: Network) -> Any:
-    if getattr(network, "features", None) is not None or network.geography is None:
-        return getattr(network, "features", None)
-    if "feature" not in network.attributes:
-        return None
-    row, labels = require("pandas").factorize(np.asarray(network.attributes["feature"]))
-    return SimpleNamespace(labels=labels, row=row, twins=np.zeros((0, 2), dtype=np.int64))
-
-
 def selects_features(given: Any, network: Network) -> bool:
     """Say whether this is an index or a mask over the frame that the network came from."""
-    if not hasattr(given, "dtype") or (features := features_of(network)) is None:
+    if not hasattr(given, "dtype") or (features := network.features) is None:
         return False
     if given.dtype.kind != "b":
         return is_pandas(given, "Index")
@@ -45,7 +35,7 @@ def selects_features(given: Any, network: Network) -> bool:
 
 def selected_edges(given: Any, network: Network, what: str) -> Ints:
     """Return the edges of the features that a pandas index or mask selects."""
-    features = features_of(network)
+    features = network.features
     assert features is not None
     if given.dtype.kind != "b":
         rows = np.flatnonzero(_labels_for(given, network, what).isin(given))
@@ -66,7 +56,8 @@ def by_feature(series: Any, network: Network, what: str) -> Any:
     if not is_pandas(series, "Series"):
         return None
     labels, index = _labels(network), series.index
-    if index.equals(require("pandas").RangeIndex(len(index))):
+    # A plain table has no labels of its own to hold an index against.
+    if network.geography is None or index.equals(require("pandas").RangeIndex(len(index))):
         if len(series) == network.edge_count != len(labels):
             return None
         if len(series) == len(labels) and not index.isin(labels).all():
@@ -80,7 +71,7 @@ def by_feature(series: Any, network: Network, what: str) -> Any:
 
 
 def _labels(network: Network) -> Any:
-    features = features_of(network)
+    features = network.features
     assert features is not None
     labels = features.labels
     return labels if is_pandas(labels, "Index") else require("pandas").Index(labels)

@@ -18,7 +18,6 @@ from cflg.io.sniff import GIS_FORMATS, TABLE_FORMATS, open_input
 from cflg.io.solution import Solution, from_record
 from cflg.io.text.decoding import parse_json
 from cflg.io.text.delimited import GEOMETRY, Table, no_collection
-from cflg.network import Network
 
 
 def split_layer(path: PathLike) -> tuple[str, str | None]:
@@ -70,10 +69,3 @@ def with_shapes(sheet: Sheet) -> Sheet:
                 crs=frame.crs,
             )
     return sheet
-
-
-def read_facilities(path: PathLike, network: Network) -> Solution:
-    """Read a solution file, or a file of points."""
-    from cflg.io.places.problems import given_facilities
-
-    return given_facilities(network, path)

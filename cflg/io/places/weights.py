@@ -11,7 +11,7 @@ import numpy as np
 from cflg.arrays import Floats, Ints, Mask
 from cflg.errors import InputError
 from cflg.io.places.choice import Choice, all_points, edge_mask
-from cflg.io.places.features import aligned, by_feature, features_of
+from cflg.io.places.features import aligned, by_feature
 from cflg.io.places.filters import edge_values
 from cflg.io.places.locating import locate_sheet
 from cflg.io.places.overlay import streets_inside
@@ -57,7 +57,7 @@ def _own_values(choices: list[Choice], weights: Any, network: Network) -> list[F
         return [_column(choice, weights, network) for choice in choices]
     sheets = [c.sheet for c in choices if c.sheet is not None and c.kind in ("points", "areas")]
     has_points = any(choice.kind == "points" for choice in choices)
-    features = features_of(network)
+    features = network.features
     of_edges = len(weights) in (network.edge_count, features and len(features.labels))
     is_labelled = len(sheets) == len(choices) == 1 and sheets[0].noun not in ("line", "point")
     if is_labelled and (has_points or not of_edges or len(weights) == len(sheets[0])):
@@ -127,7 +127,7 @@ def _of_edges(weights: Any, mask: Mask, network: Network) -> Floats:
     cells, by_row = _edge_cells(weights, network)
     edges = np.flatnonzero(mask[: network.edge_count])
     source = f'{network.source}, "{weights}"' if isinstance(weights, str) else "weights"
-    features = features_of(network) if by_row else None
+    features = network.features if by_row else None
     rows = np.arange(network.edge_count) if features is None else features.row
     labels = edges if features is None else np.asarray(features.labels)[rows[edges]]
     noun = "edge" if features is None else "feature"
@@ -139,7 +139,7 @@ def _of_edges(weights: Any, mask: Mask, network: Network) -> Floats:
 
 def _edge_cells(weights: Any, network: Network) -> tuple[Any, bool]:
     """Return each edge's value, and whether that is the value of its whole feature."""
-    count, features = network.edge_count, features_of(network)
+    count, features = network.edge_count, network.features
     if isinstance(weights, str):
         values = edge_values(network, weights)
         return _cells(values), values is not network.lengths

@@ -195,7 +195,7 @@ def test_plain_lists_keep_their_meaning(network, result_at):
     ]
 
 
-@pytest.mark.parametrize("index", [[0, 1, 2], [2, 0, 1], ["a", "b", "c"], [7, 8, 9]])
+@pytest.mark.parametrize("index", [[0, 1, 2], [2, 0, 1], ["a", "b", "c"], [7, 8, 9], [4, 4, 5]])
 def test_pandas_selects_features(frame, index):
     frame.index = index
     network, mask = cflg.Network.from_geodataframe(frame), frame["minutes"] > 5
@@ -206,7 +206,7 @@ def test_pandas_selects_features(frame, index):
         assert chosen(define_problem(network, 1, demand=given).demand) == [0, 1, 3]
 
 
-@pytest.mark.parametrize("ending", ["geojson"])
+@pytest.mark.parametrize("ending", ["gpkg", "geojson"])
 def test_pandas_selects_the_features_of_a_file(frame, tmp_path, ending):
     frame.to_file(path := tmp_path / f"a.{ending}")
     network = cflg.read(path)
@@ -214,6 +214,11 @@ def test_pandas_selects_the_features_of_a_file(frame, tmp_path, ending):
         mask = read["highway"] == "residential"
         for given in (mask, read.index[mask]):
             assert chosen(define_problem(network, 1, sites=given).site_edges) == [2]
+
+
+def test_a_mask_over_a_table_may_have_any_index(save):
+    mask = pandas.Series([False, True], index=["x", "y"])
+    assert chosen(define_problem(cflg.read(save("a b 1\nb c 2\n")), 1, demand=mask).demand) == [1]
 
 
 def test_frames_of_edges_and_nodes(network):
@@ -257,3 +262,25 @@ def test_shapes_that_choose_nothing_are_reported(street, drawn):
     assert "1 of its 2 shapes: feature 1" in define_problem(street, 1, sites=lines).notes[0]
     with pytest.raises(cflg.InputError, match=r"no edge .* lies on its lines"):
         define_problem(street, 1, demand=lines[1:])
+
+
+def test_an_index_that_does_not_fit(frame, network):
+    with pytest.raises(cflg.InputError, match="no feature 3"):
+        define_problem(network, 1, demand=pandas.Index([3]))
+    frame.index = [4, 4, 5]
+    with pytest.raises(cflg.InputError, match="labels repeat"):
+        define_problem(cflg.Network.from_geodataframe(frame), 1, demand=frame.index[:1])
+
+
+def test_a_street_that_is_stored_twice_is_chosen_by_either_copy(drawn, save):
+    lines = drawn("LINESTRING (0 0, 9 0)", "LINESTRING (9 0, 0 0)", "LINESTRING (9 0, 20 0)")
+    arcs = save("u,v,length,oneway\na,b,9,no\nb,a,9,no\nb,c,11,yes\n")
+    drawing = save(lines.to_csv(index=False), "lines.csv")
+    networks = [
+        cflg.read(arcs),
+        cflg.read(drawing, crs=32632),
+        cflg.Network.from_geodataframe(lines),
+    ]
+    for network in networks:
+        picked = [define_problem(network, 1, demand=lines.index[[row]]).demand for row in range(3)]
+        assert list(map(chosen, picked)) == [[0], [0], [1]]

@@ -22,7 +22,7 @@ def box(left, bottom, right, top):
 
 
 def test_a_features_weight_is_shared_by_length(frame):
-    frame.index = [4, 5, 6]
+    frame.index = [5, 5, 6]
     network = cflg.Network.from_geodataframe(frame)
     for weights in ("Minutes", frame["minutes"], [10, 4, 6], iter([7, 3, "4", 6])):
         assert define_problem(network, 1, weights=weights).weights == pytest.approx([7, 3, 4, 6])
