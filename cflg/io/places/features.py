@@ -56,12 +56,13 @@ def by_feature(series: Any, network: Network, what: str) -> Any:
     if not is_pandas(series, "Series"):
         return None
     labels, index = _labels(network), series.index
+    is_counted = index.equals(require("pandas").RangeIndex(len(index)))
+    if is_counted and len(series) == network.edge_count != len(labels):
+        return None
     # A plain table has no labels of its own to hold an index against.
-    if network.geography is None or index.equals(require("pandas").RangeIndex(len(index))):
-        if len(series) == network.edge_count != len(labels):
-            return None
-        if len(series) == len(labels) and not index.isin(labels).all():
-            return series
+    in_order = (is_counted or network.geography is None) and not index.isin(labels).all()
+    if in_order and len(series) == len(labels):
+        return series
     labels = _labels_for(index, network, what)
     if labels.equals(index):
         return series

@@ -35,7 +35,7 @@ def weigh(
         weights = list(weights)
     own = _own_values(choices, weights, network)
     mask = edge_mask([c for c, values in zip(choices, own, strict=True) if values is None], placer)
-    totals = _of_edges(weights, mask, network) if mask.any() else np.zeros(len(mask))
+    totals = _of_edges(weights, mask, placer) if mask.any() else np.zeros(len(mask))
     parts = [Stretches.none()]
     for choice, values in zip(choices, own, strict=True):
         if values is None:
@@ -81,9 +81,8 @@ def _column(choice: Choice, name: str, network: Network) -> Floats | None:
         return None
     if (column := sheet.find(name)) is not None:
         return sheet.numbers(column, "weight")
-    if choice.kind != "points" and name.casefold() in map(
-        str.casefold, [*network.attributes, "length"]
-    ):
+    of_edges = map(str.casefold, [*network.attributes, "length"])
+    if choice.kind != "points" and name.casefold() in of_edges:
         return None
     known = f"its columns are {some(sheet.header, 30)}"
     remedy = known if sheet.header else f"give a table with the columns node and {name}"
@@ -122,8 +121,9 @@ def _shared(values: Floats, rows: Ints, sizes: Floats) -> Floats:
     return values[rows] * sizes / np.bincount(rows, sizes)[rows]
 
 
-def _of_edges(weights: Any, mask: Mask, network: Network) -> Floats:
+def _of_edges(weights: Any, mask: Mask, placer: Placer) -> Floats:
     """Return the weights of the edges in a mask, from a value for each edge or for each feature."""
+    network = placer.network
     cells, by_row = _edge_cells(weights, network)
     edges = np.flatnonzero(mask[: network.edge_count])
     source = f'{network.source}, "{weights}"' if isinstance(weights, str) else "weights"
@@ -131,6 +131,10 @@ def _of_edges(weights: Any, mask: Mask, network: Network) -> Floats:
     rows = np.arange(network.edge_count) if features is None else features.row
     labels = edges if features is None else np.asarray(features.labels)[rows[edges]]
     noun = "edge" if features is None else "feature"
+    if features is not None and (twice := np.intersect1d(features.twins[:, 0], edges).size):
+        placer.note(
+            source, f"the first copy gave the weight of {counted(twice, 'edge')} stored twice"
+        )
     values = np.zeros(rows.max(initial=0) + 1)
     values[rows[edges]] = _numbers(cells[edges], source, noun, labels)
     _check(values, rows[edges], lambda row: f"{source}, {noun} {labels[rows[edges] == row][0]}")

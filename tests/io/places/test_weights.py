@@ -163,3 +163,10 @@ def test_other_columns_show_the_decimal_mark(save, text, weight):
 
 def test_a_file_with_no_rows_is_reported(save):
     assert "lists no points" in define_problem(PATH, 1, demand=save("node,n\n")).notes[0]
+
+
+def test_a_street_that_is_stored_twice_weighs_once(save):
+    network = cflg.read(save("u,v,length,oneway,people\na,b,9,no,5\nb,a,9,no,5\n"))
+    problem = define_problem(network, 1, weights="people")
+    assert problem.weights.tolist() == [5]
+    assert "1 edge stored twice" in problem.notes[0]
