@@ -116,7 +116,10 @@ class Survey:
 
     def over(self, problem: Problem) -> tuple[Spans, Floats]:
         """Return the pieces that make up a problem's demand, and the weight of each."""
-        whole = self.spans.only(problem.demand[self.spans.edge])
+        spans = self.spans
+        # A facility at the end of an edge cuts off an empty piece, which is no demand of its own.
+        is_real = (spans.end > spans.start) | (self._lengths[spans.edge] == 0)
+        whole = spans.only(problem.demand[spans.edge] & is_real)
         lengths = self._lengths[whole.edge]
         weight = whole.end - whole.start
         if problem.weights is not None:

@@ -18,7 +18,8 @@ from cflg.errors import InputError
 from cflg.io.files import PathLike, check_writable, is_present, same_file
 from cflg.io.outputs.writers import check_output
 from cflg.io.places.point_files import split_layer
-from cflg.io.solution import Solution
+from cflg.io.rereading import FIRST_RULES, LATER_OPTIONS
+from cflg.io.solution import Solution, recorded_reading
 from cflg.network import Network
 from cflg.problem import DIRECTIONS, Problem
 from cflg.questions.options import pose
@@ -93,7 +94,10 @@ def load_cover(
     network_path: str, solution_path: str, delta: str | None, options: Options
 ) -> tuple[Problem, Solution]:
     """Return a solution and its problem. Options that are given override the file."""
-    network = load_network(network_path, options)
+    recorded = recorded_reading(solution_path)
+    if recorded == FIRST_RULES and any(map(options.get, LATER_OPTIONS)):
+        recorded = {}  # The plan is then carried over to the present rules.
+    network = load_network(network_path, options, recorded)
     return stated_problem(network, solution_path, delta, scope_of(options))
 
 

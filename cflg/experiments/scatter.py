@@ -20,7 +20,7 @@ SEQUEL = ("efp", "efpv", "lefp", "lefpa", "lefpad")
 
 
 def method_pairs(methods: set[str]) -> list[tuple[str, str]]:
-    """Pair each continuous method with the next of its paper, and SFD with RF or else the last of them."""
+    """Pair each method with the next of its paper, and SFD with RF or else the last of them."""
     chain = [method for method in CHAIN if method in methods]
     pairs = list(pairwise(chain))
     pairs += pairwise(method for method in SEQUEL if method in methods)

@@ -11,7 +11,9 @@ from typing import Any
 
 from cflg.errors import InputError
 from cflg.io.files import PathLike, atomic_write, read_bytes
+from cflg.io.networks.carrying import carry
 from cflg.io.problem_record import point_records, problem_fields, problem_record, read_points
+from cflg.io.rereading import FIRST_RULES, as_it_was, carried_fields
 from cflg.io.text.decoding import parse_json
 from cflg.network import Network
 from cflg.points import Points, locate
@@ -130,7 +132,7 @@ def _reading(record: dict[str, Any]) -> dict[str, Any]:
         case {"network": {"reading": dict(reading)}}:
             return reading
         case {"format": 1}:
-            return {"rules": 1}
+            return dict(FIRST_RULES)
     return {}
 
 
@@ -154,8 +156,18 @@ def _check_format(record: Any, source: str) -> None:
 
 
 def from_record(record: Any, network: Network, source: str) -> Solution:
-    """Place the content of a solution file on its network."""
+    """Place the content of a solution file on its network, however that is now read."""
     record = _checked(record, source)
+    then = as_it_was(network, _reading(record))
+    solution = _placed(record, then, source)
+    if then is network:
+        return solution
+    fields, notes = carried_fields(solution.arguments, then, network, source)
+    delta = solution.delta if then.unit == network.unit else None
+    return Solution(carry(solution.facilities, then, network), delta, fields, notes=notes)
+
+
+def _placed(record: dict[str, Any], network: Network, source: str) -> Solution:
     delta = record.get("delta")
     if delta is not None and not (type(delta) in (int, float) and 0 < delta < 1e308):
         raise InputError(f"{source}: delta {delta!r} must be a positive, finite number")
