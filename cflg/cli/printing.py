@@ -66,15 +66,3 @@ def _facility_table(network: Network, points: Points) -> Table:
         columns |= {"u": [f.u for f in facilities], "v": [f.v for f in facilities]}
     columns["offset"] = [f"{f.offset:.{6 if 'lon' in position else 12}g}" for f in facilities]
     return Table(list(columns), list(zip(*columns.values(), strict=True)), labels=labels)
-
-
-def print_facilities(facilities: Sequence[Facility], *, saved: bool) -> None:
-    """List the facilities: all of them, unless they are many and a file holds them."""
-    shown = facilities[:LISTED] if saved else facilities
-    rows = [["-" if f.edge is None else f.edge, f.u, f.v, f"{f.offset:.12g}"] for f in shown]
-    if not rows:
-        return
-    click.echo(as_text(Table(["edge", "u", "v", "offset"], rows)))
-    if len(shown) < len(facilities):
-        click.echo(f"... and {len(facilities) - len(shown)} more in the output file")
-    click.echo()

@@ -21,6 +21,7 @@ function find() {
   const words = query.split(/\s+/);
   const rank = (facility, number) => {
     if (!query || query === String(number)) return 0;
+    if (/^\d+$/.test(query)) return wordsOf(facility).split(/\W+/).includes(query) ? 1 : null;
     if (folded(facility.title).startsWith(query)) return 1;
     if (folded(facility.title).includes(query)) return 2;
     return words.every((word) => wordsOf(facility).includes(word)) ? 3 : null;

@@ -82,10 +82,11 @@ class Scene:
         return self.geography.positions(points.edge, along)
 
     def arrows(self) -> tuple[Floats, Floats, Floats]:
-        """Return a tail and a head amid each one-way street that counts, and its length."""
+        """Return a tail and a head on each one-way street that counts, and its length."""
         edge = np.flatnonzero(self.problem.flow)
-        step = 0.02 * DIRECTIONS[self.problem.direction] * self.problem.flow[edge]
-        tail, head = (self.geography.positions(edge, 0.5 + way * step) for way in (-1, 1))
+        way = DIRECTIONS[self.problem.direction] * self.problem.flow[edge]
+        # Past the middle, so that the arrows of a dual carriageway do not meet.
+        tail, head = (self.geography.positions(edge, 0.5 + way * past) for past in (0.12, 0.14))
         return tail, head, self.geography.lengths[edge]
 
 

@@ -174,7 +174,7 @@ def test_a_heavy_map_is_shifted_while_it_moves_and_drawn_at_rest(browser, result
     assert browser("new Promise((go) => setTimeout(() => go(view.x - drawn.x), 200))") == 0
     assert len(listed(browser)) < 450
     browser.press("/", *"449", "Enter")
-    assert (row_shown(browser)["offset"], browser.faults) == ("8980", [])
+    assert (listed(browser), row_shown(browser)["offset"], browser.faults) == ([449], "8980", [])
 
 
 @pytest.mark.parametrize("places", [[], [1]])
