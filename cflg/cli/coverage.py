@@ -1,0 +1,48 @@
+"""`cflg coverage`: the most demand that a budget of facilities covers."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+from cflg.check.feasibility import reachable_part
+from cflg.cli import options as shared
+from cflg.cli import reading
+from cflg.cli.networks import network_options
+from cflg.cli.progress import describe_progress, progress_display
+from cflg.cli.solve import deliver
+from cflg.questions.coverage.most import cover_most
+
+
+@click.command()
+@shared.network_argument
+@shared.delta_option(required=True)
+@click.option(
+    "--facilities",
+    "budget",
+    required=True,
+    type=click.IntRange(min=0),
+    metavar="P",
+    help="The most new facilities to place.",
+)
+@shared.run_options
+@shared.work_limit_option
+@shared.no_proof_option
+@reading.output_options
+@reading.problem_options
+@network_options
+def coverage(network_path: str, delta: str, budget: int, **options: Any) -> None:
+    """Cover the most demand with P facilities.
+
+    Ctrl-C ends the run early, and still writes the best placement so far.
+    """
+    problem = reading.load_problem(network_path, delta, options)
+    reading.check_outputs(problem.network, options)
+    problem = reachable_part(problem) if options["skip_unreachable"] else problem
+    run = shared.start_run(options, shared.writing_time(problem.network, budget, options))
+    with progress_display(run.time_limit, options["quiet"]) as show:
+        run.progress = lambda state: show(describe_progress(state))
+        result = cover_most(problem, budget, run)
+        shared.hold_interrupts(run)
+    deliver(result, result.summary(), options)

@@ -1,0 +1,102 @@
+"""The demand in short cells, each of which has one price."""
+
+from __future__ import annotations
+
+from collections.abc import Generator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from cflg.arrays import Floats, Ints, Mask
+from cflg.compiled.jit import kernel
+from cflg.engine.coverage.sight import GENEROUS, POINT, Scene, covered_share, look
+from cflg.engine.crew import Step
+from cflg.points import Points, Stretches
+from cflg.setcover.dominance import Rows, as_matrix
+
+_BATCH = 500_000
+"""The entries that one step may write."""
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """Pieces of demand, and the cell of each. A cell's pieces are together, and on one edge."""
+
+    pieces: Stretches
+    cell: Ints
+
+    @classmethod
+    def of(cls, pieces: Stretches, width: float) -> Cells:
+        """Return cells that are at most this wide."""
+        cells = cls(pieces, np.unique(pieces.edge, return_inverse=True)[1])
+        while (wide := cells.width > width).any():
+            cells, _ = cells.halved(wide)
+        return cells
+
+    @cached_property
+    def weight(self) -> Floats:
+        return np.bincount(self.cell, self.pieces.weight)
+
+    @cached_property
+    def width(self) -> Floats:
+        return np.maximum.reduceat(self.pieces.end, self._first) - self._start
+
+    def halved(self, chosen: Mask) -> tuple[Cells, Ints]:
+        """Cut the chosen cells at their middles. Also return each new cell's parent."""
+        middle = np.where(chosen & (self.width > 100 * POINT), self._start + self.width / 2, np.inf)
+        pieces, middle = self.pieces, middle[self.cell]
+        across = (pieces.start < middle - POINT) & (middle + POINT < pieces.end)
+        cut, at = pieces[across], middle[across]
+        lower = cut.weight * (at - cut.start) / (cut.end - cut.start)
+        pieces = Stretches.join(
+            pieces[~across],
+            Stretches(cut.edge, cut.start, at, lower),
+            Stretches(cut.edge, at, cut.end, cut.weight - lower),
+        )
+        source = np.concatenate([np.flatnonzero(each) for each in (~across, across, across)])
+        half = 2 * self.cell[source] + (pieces.start + pieces.end > 2 * middle[source])
+        order = np.argsort(half, kind="stable")
+        halves, cell = np.unique(half[order], return_inverse=True)
+        return Cells(pieces[order], cell), halves // 2
+
+    def covered_from(self, scene: Scene, places: Points) -> Generator[Step, None, sparse.csr_array]:
+        """Return for each place the weight that it covers of each cell. `scene` has the pieces."""
+        count, done = len(self.weight), 0
+        parts = [sparse.csr_array((0, count))]
+        while done < len(places):
+            rest, room = places[done:], _BATCH + count
+            starts = np.zeros(len(rest) + 1, dtype=np.int64)
+            out = Rows(starts, np.empty(room, dtype=np.int32), np.empty(room))
+            rows = _write_rows(scene, self.cell, rest.edge, rest.offset, out)
+            parts.append(as_matrix(starts[: rows + 1], out.indices, out.value, count))
+            done += rows
+            yield Step(scene.balls.take_work())
+        return sparse.vstack(parts, format="csr")
+
+    @cached_property
+    def _first(self) -> Ints:
+        return np.flatnonzero(np.diff(self.cell, prepend=-1))
+
+    @cached_property
+    def _start(self) -> Floats:
+        return np.minimum.reduceat(self.pieces.start, self._first)
+
+
+@kernel
+def _write_rows(scene: Scene, cell: Ints, hosts: Ints, offsets: Floats, out: Rows) -> int:
+    """Write the rows of as many places as fit, and return their number."""
+    used = 0
+    for place in range(len(hosts)):
+        if used > _BATCH:
+            return place
+        last = -1
+        for row in range(look(scene, hosts[place], offsets[place], offsets[place], GENEROUS)):
+            if cell[scene.piece[row]] != last:
+                last = cell[scene.piece[row]]
+                out.indices[used], out.value[used] = last, 0.0
+                used += 1
+            out.value[used - 1] += scene.weight[row] * covered_share(scene, row)
+        out.starts[place + 1] = used
+    return len(hosts)

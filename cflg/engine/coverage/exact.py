@@ -1,0 +1,179 @@
+"""The problem as a mixed-integer program, which is exact and suits small cases.
+
+The hosts are cut into *segments*, along which a facility's depth into every piece of demand is
+linear. A piece is covered whole from some segment, or as deeply as one chosen segment reaches into
+it from each of its sides. Each such choice is a *front*.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from cflg.arrays import Floats, Ints
+from cflg.engine.coverage.sight import GENEROUS, POINT, Reach, Scene, look
+from cflg.milp import Program
+from cflg.points import Points, Stretches
+
+_REACH = Reach(1.0, GENEROUS.radius - 1 + GENEROUS.grace)
+"""Points are taken at the generous radius. For stretches, `Model.fringe` allows for it."""
+
+_TIE = 1e-13
+"""Breakpoints that are this close are one."""
+
+
+class Sight(NamedTuple):
+    """The segments of one host, and what a facility on each covers."""
+
+    segments: Stretches
+    whole: Ints  # rows of segment and piece
+    fronts: Ints  # rows of segment, piece, side and way
+    depths: Floats  # by front: the least share of the piece that it covers, and how much more
+
+    @classmethod
+    def of(cls, scene: Scene, host: int) -> Sight:
+        width = float(scene.graph.lengths[host])
+        rows = look(scene, host, 0.0, width, _REACH)
+        piece, depth = scene.piece[:rows], scene.depth[:rows]
+        length = np.where(scene.length[:rows] < POINT, 0, scene.length[:rows])
+        cuts = _breakpoints(depth, length, width)
+        low, high = cuts[:-1], cuts[1:]
+
+        # By segment, row, way and side. Nothing changes its kind inside a segment.
+        middle = (low + high) / 2
+        reach = depth - np.column_stack([middle, width - middle])[:, None, :, None]
+        deepest = reach.max(axis=2)
+        is_whole = (deepest.clip(0).sum(axis=2) >= length - _TIE) & (deepest.max(axis=2) >= 0)
+        is_front = (reach > 0) & ~is_whole[:, :, None, None]
+        kept = is_front.any(axis=(1, 2, 3)) | _is_maximal(is_whole)
+        low, high, reach = low[kept], high[kept], reach[kept]
+        segment, row, way, side = np.nonzero(is_front[kept])
+        rise = (high - low)[segment]
+        least = np.maximum(reach[segment, row, way, side] - rise / 2, 0)
+        is_level = rise < POINT * length[row]
+        depths = np.column_stack([least + rise * is_level, rise * ~is_level]) / length[row, None]
+        place, covered = np.nonzero(is_whole[kept])
+        return cls(
+            Stretches(np.full(len(low), host), low, high, high - low),
+            np.column_stack([place, piece[covered]]),
+            np.column_stack([segment, piece[row], side, way]),
+            depths,
+        )
+
+    @property
+    def size(self) -> int:
+        """About the number of nonzeros that it brings to the model."""
+        return len(self.whole) + 9 * len(self.fronts)
+
+    def only(self, kept: np.ndarray) -> Sight:
+        """Return the sight from some of the segments."""
+        number = np.cumsum(kept) - 1
+        whole, fronts = (rows[kept[rows[:, 0]]] for rows in (self.whole, self.fronts))
+        whole[:, 0], fronts[:, 0] = number[whole[:, 0]], number[fronts[:, 0]]
+        return Sight(self.segments[kept], whole, fronts, self.depths[kept[self.fronts[:, 0]]])
+
+    @classmethod
+    def join(cls, sights: list[Sight]) -> Sight:
+        firsts = np.cumsum([0, *(len(sight.segments) for sight in sights)])
+        pairs = list(zip(sights, firsts, strict=False))
+        return cls(
+            Stretches.join(*(sight.segments for sight in sights)),
+            np.concatenate([sight.whole + np.array([first, 0]) for sight, first in pairs]),
+            np.concatenate([sight.fronts + np.array([first, 0, 0, 0]) for sight, first in pairs]),
+            np.concatenate([sight.depths for sight in sights]),
+        )
+
+
+class Model:
+    """The program for a budget. Its objective is the gain times −`scale`.
+
+    Attributes:
+        fringe: The most that the generous radius adds to the gain on stretches.
+    """
+
+    def __init__(self, sight: Sight, demand: Stretches, budget: int, scale: float) -> None:
+        self.segments = sight.segments
+        segment, piece, side, way = sight.fronts.T
+        pieces = np.union1d(sight.whole[:, 1], piece)
+        piece, length = pieces.searchsorted(piece), (demand.end - demand.start)[pieces]
+        density = np.divide(demand.weight[pieces], length, where=length >= POINT, out=0 * length)
+        self.fringe = 2 * _REACH.grace * float(density.sum())
+
+        places, count, fronts = len(self.segments), len(pieces), len(piece)
+        sizes = [places, 2 * places, count, count, fronts, fronts]
+        columns = np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1])
+        stands, leans, share, whole, chosen, rises = columns
+        leans = leans.reshape(places, 2)
+        self._stands, self._leans = stands, leans
+        by_place, by_piece, by_front = np.arange(places), np.arange(count), np.arange(fronts)
+        sides, of_side = np.unique(2 * piece + side, return_inverse=True)
+        seen = pieces.searchsorted(sight.whole[:, 1]), stands[sight.whole[:, 0]], -1
+        least, rise = sight.depths.T
+        families = [
+            (budget, [(0 * stands, stands, 1)]),
+            (0, [(by_place, leans[:, 0], 1), (by_place, leans[:, 1], 1), (by_place, stands, -1)]),
+            (0, [(by_piece, whole, 1), seen]),
+            (0, [(by_front, chosen, 1), (by_front, stands[segment], -1)]),
+            (0, [(by_front, rises, 1), (by_front, chosen, -1)]),
+            (0, [(by_front, rises, 1), (by_front, leans[segment, way], -1)]),
+            (1, [(of_side, chosen, 1), (np.arange(len(sides)), whole[sides // 2], 1)]),
+            (
+                0,
+                [
+                    (by_piece, share, 1),
+                    (by_piece, whole, -1),
+                    (piece, chosen, -least),
+                    (piece, rises, -rise),
+                ],
+            ),
+        ]
+        blocks = [_block(terms, sum(sizes)) for _, terms in families]
+        limits = np.repeat([limit for limit, _ in families], [each.shape[0] for each in blocks])
+        cost, upper, integer = np.zeros(sum(sizes)), np.ones(sum(sizes)), np.zeros(sum(sizes), bool)
+        cost[share], integer[stands], integer[chosen] = -scale * demand.weight[pieces], True, True
+        upper[stands[segment[rise > 0]]] = 2  # More than one at each end would add nothing.
+        self.program = Program(
+            cost=cost,
+            matrix=sparse.vstack(blocks, format="csr"),
+            row_lower=np.full(len(limits), -math.inf),
+            row_upper=limits.astype(np.float64),
+            lower=0 * upper,
+            upper=upper,
+            integer=integer,
+        )
+
+    def points(self, values: Floats) -> Points:
+        """Return the facilities of a solution."""
+        count, (back, forth) = values[self._stands].round(), values[self._leans].T
+        segments, along = self.segments, ((1 + forth - back) / 2).clip(0, 1)
+        offset = np.minimum(segments.start + along * (segments.end - segments.start), segments.end)
+        pairs = segments[count == 2]
+        return Points.join(Points(segments.edge, offset)[count == 1], pairs.starts, pairs.ends)
+
+
+def _breakpoints(depth: Floats, length: Floats, width: float) -> Floats:
+    """Return the host's ends, and the offsets where a front enters a piece or closes it."""
+    meeting = np.where(length > 0, (depth.sum(axis=2).T - length) / 2, -1).T
+    shifts = np.concatenate([depth, depth - length[:, None, None], meeting[:, :, None]], axis=2)
+    inner = np.unique(np.append(shifts[:, 0], width - shifts[:, 1]))
+    inner = inner[(inner > 0) & (inner < width - _TIE)]
+    return np.concatenate([[0], inner[np.diff(inner, prepend=-1) > _TIE], [width]])
+
+
+def _is_maximal(sets: np.ndarray) -> np.ndarray:
+    """Say which rows are not empty, nor within the next row, nor strictly within the last."""
+    grows, shrinks = (sets[1:] & ~sets[:-1]).any(axis=1), (sets[:-1] & ~sets[1:]).any(axis=1)
+    return sets.any(axis=1) & np.append(shrinks, True) & np.append(True, grows | ~shrinks)
+
+
+def _block(terms: list[tuple[Ints, Ints, Floats | int]], width: int) -> sparse.csr_array:
+    """Return the rows that these triples of row, column and coefficient make."""
+    rows, columns, values = map(
+        np.concatenate, zip(*(np.broadcast_arrays(*t) for t in terms), strict=True)
+    )
+    block = sparse.csr_array((values * 1.0, (rows, columns)), (rows.max(initial=-1) + 1, width))
+    block.eliminate_zeros()
+    return block

@@ -1,0 +1,131 @@
+"""What a run wants to know, and the best plans and bounds that its tasks have found.
+
+Weights here leave out what the existing facilities cover.
+"""
+
+from __future__ import annotations
+
+import math
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from cflg.points import Points
+from cflg.problem import TOLERANCE
+from cflg.result import COVERAGE_GAP, relative_gap
+
+_ROUNDING = 1 + 10 * TOLERANCE
+"""Every bound on weight is raised by this factor, to stay above the errors of its sums."""
+
+
+class Goal(ABC):
+    """Tells the tasks which budgets are still open, and takes what they find.
+
+    Args:
+        served: The weight that the existing facilities cover.
+        reachable: The most weight that new ones could add.
+        is_whole: Whether any plan gains a whole number.
+        gap: The relative gap that settles a budget.
+    """
+
+    enough = math.inf
+    """A plan need gain no more than this."""
+
+    def __init__(self, served: float, reachable: float, is_whole: bool, gap: float) -> None:
+        self.served, self.reachable, self.is_whole, self.gap = served, reachable, is_whole, gap
+        self.plans: dict[int, tuple[float, Points]] = {0: (0.0, Points.none())}
+        self._lock = threading.Lock()
+
+    @abstractmethod
+    def to_search(self) -> list[int]:
+        """Return the budgets for which a better plan is wanted, smallest first."""
+
+    @abstractmethod
+    def to_bound(self) -> list[int]:
+        """Return the budgets for which a better bound is wanted. With none, the run is over."""
+
+    @abstractmethod
+    def to_beat(self, budget: int) -> float:
+        """Return the gain below which a plan with this budget is of no interest."""
+
+    @abstractmethod
+    def prove(self, intercept: float, slope: float, up_to: float = math.inf) -> None:
+        """Record that P facilities gain at most intercept + slope × P, for P up to `up_to`."""
+
+    def offer(self, points: Points, gain: float) -> None:
+        """Keep a plan if none of its size gains more."""
+        with self._lock:
+            if gain >= self.plans.get(len(points), (0.0,))[0]:
+                self.plans[len(points)] = gain, points
+                self._take(len(points), gain)
+
+    def best(self, budget: int) -> tuple[float, Points]:
+        """Return the greatest gain within a budget, and the smallest plan that has it."""
+        with self._lock:
+            within = sorted(count for count in self.plans if count <= budget)
+            most = max(self.plans[count][0] for count in within)
+            return next(self.plans[n] for n in within if self.plans[n][0] >= most * (1 - 1e-12))
+
+    @abstractmethod
+    def _take(self, count: int, gain: float) -> None:
+        """Note a new plan."""
+
+    def _rounded(self, bound: Any) -> Any:
+        return np.floor(bound * _ROUNDING) if self.is_whole else bound * _ROUNDING
+
+
+class Budgets(Goal):
+    """The most weight for each of some budgets, which are in rising order."""
+
+    def __init__(self, budgets: Sequence[int], *facts: Any) -> None:
+        super().__init__(*facts)
+        self.budgets = np.array(budgets)
+        self.gain = np.zeros(len(budgets))
+        self.upper = np.where(self.budgets > 0, self.reachable, 0.0)
+
+    def to_search(self) -> list[int]:
+        allowed = max(self.gap, 0.9 * COVERAGE_GAP) * (self.served + self.upper)
+        return list(map(int, self.budgets[self.upper - self.gain > allowed]))
+
+    def to_bound(self) -> list[int]:
+        return self.to_search()
+
+    def to_beat(self, budget: int) -> float:
+        return float(self.gain[self.budgets.searchsorted(budget)])
+
+    def prove(self, intercept: float, slope: float, up_to: float = math.inf) -> None:
+        bound = self._rounded(intercept + slope * self.budgets)
+        with self._lock:
+            np.minimum(self.upper, bound, out=self.upper, where=self.budgets <= up_to)
+
+    def _take(self, count: int, gain: float) -> None:
+        np.maximum(self.gain, gain, out=self.gain, where=self.budgets >= count)
+
+
+class Quota(Goal):
+    """The fewest facilities that gain enough. `ceiling` is the size of a plan that is known to."""
+
+    def __init__(self, enough: float, ceiling: int, *facts: Any) -> None:
+        super().__init__(*facts)
+        self.enough, self.count, self.bound = enough, ceiling, 1
+
+    def to_search(self) -> list[int]:
+        return [self.count - 1] if self.to_bound() else []
+
+    def to_bound(self) -> list[int]:
+        return [self.bound] if relative_gap(self.count, self.bound) > self.gap else []
+
+    def to_beat(self, budget: int) -> float:
+        return self.enough
+
+    def prove(self, intercept: float, slope: float, up_to: float = math.inf) -> None:
+        with self._lock:
+            budgets = np.arange(self.bound, min(self.count, up_to) + 1)
+            self.bound += int(np.sum(self._rounded(intercept + slope * budgets) < self.enough))
+
+    def _take(self, count: int, gain: float) -> None:
+        if gain >= self.enough:
+            self.count = min(self.count, count)

@@ -1,0 +1,125 @@
+"""The linear relaxation over a list of places, solved roughly.
+
+Row s of M holds the weight that place s covers of each cell, whose whole weight is w. With sizes x
+of the facilities and prices θ as shares of w, the relaxation's value is
+
+    min over 0 ≤ θ ≤ 1 of max over x ≥ 0 with Σx ≤ P of w·(1 − θ) + x·Mθ.
+
+The method is that of `setcover.linear`, but each step projects x on to the budget. The multiplier
+of that projection is the price of a facility.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from cflg.arrays import Floats, Ints, Mask
+from cflg.compiled.jit import kernel, step
+from cflg.setcover.dominance import Rows
+
+_BALANCE = 1.0
+"""The step of the sizes over that of the prices."""
+
+
+class Side(NamedTuple):
+    """The sizes or the prices, during the iteration."""
+
+    point: Floats
+    anchor: Floats
+    best: Floats  # the projected point, which is the answer
+    step: Floats
+    work: Floats
+
+    @classmethod
+    def of(cls, start: Floats, steps: Floats) -> Side:
+        return cls(start.copy(), start.copy(), start.copy(), steps, np.zeros(len(start)))
+
+
+def relax(
+    matrix: sparse.csr_array,
+    weight: Floats,
+    budget: int,
+    sizes: Floats,
+    prices: Floats,
+    steps: int,
+    halt: Mask,
+) -> tuple[Floats, Floats, float]:
+    """Return better sizes and prices than these, and the price of a facility."""
+    # Any positive scales give steps that converge. These favour what is in use.
+    by_place, by_cell = np.sqrt(sizes + 0.01), np.sqrt(prices + 0.01)
+    x = Side.of(sizes, _BALANCE * by_place / np.maximum(matrix @ by_cell, 1e-9 * weight.max()))
+    y = Side.of(prices, by_cell / np.maximum(by_place @ matrix, 0.01 * weight) / _BALANCE)
+    level = _iterate(Rows.of(matrix), weight, float(budget), x, y, steps, halt)
+    return x.best, y.best, level
+
+
+def level_down(matrix: sparse.csr_array, prices: Floats, level: float) -> None:
+    """Lower the prices around each place that earns more than `level`, the dearest place first."""
+    _level_down(Rows.of(matrix), np.argsort(-(matrix @ prices), kind="stable"), prices, level)
+
+
+@kernel
+def _iterate(
+    rows: Rows, weight: Floats, budget: float, x: Side, y: Side, steps: int, halt: Mask
+) -> float:
+    level = 0.0
+    for done in range(steps):
+        if halt[0]:
+            break
+        pull = 1 / (done + 2)
+        for place in range(len(x.point)):
+            x.work[place] = x.point[place] + x.step[place] * _dot(rows, place, y.point)
+        level = _budget_price(x, budget, level)
+        for place in range(len(x.point)):
+            size = _move(x, place, max(0.0, x.work[place] - x.step[place] * level), pull)
+            if size:
+                for at in range(np.uint64(rows.starts[place]), np.uint64(rows.starts[place + 1])):
+                    y.work[np.uint32(rows.indices[at])] += size * rows.value[at]
+        for cell in range(len(weight)):
+            price = y.point[cell] + y.step[cell] * (weight[cell] - y.work[cell])
+            _move(y, cell, min(1.0, max(0.0, price)), pull)
+            y.work[cell] = 0.0
+    return level
+
+
+@step
+def _budget_price(x: Side, budget: float, level: float) -> float:
+    """Return the least price at which the sizes keep the budget, by Newton's method."""
+    for _ in range(50):
+        size = slope = 0.0
+        for place in range(len(x.work)):
+            excess = x.work[place] - x.step[place] * level
+            size += max(excess, 0.0)
+            slope += x.step[place] * (excess > 0)
+        if abs(size - budget) <= 1e-10 * budget or (size < budget and not level):
+            break
+        level = max(0.0, level + (size - budget) / slope) if slope else 0.0
+    return level
+
+
+@step
+def _move(side: Side, at: int, best: float, pull: float) -> float:
+    """Take one coordinate to its projection, and return its reflection."""
+    side.best[at], reflected = best, 2 * best - side.point[at]
+    side.point[at] = reflected + pull * (side.anchor[at] - reflected)
+    return reflected
+
+
+@step
+def _dot(rows: Rows, row: int, vector: Floats) -> float:
+    total = 0.0
+    for at in range(np.uint64(rows.starts[row]), np.uint64(rows.starts[row + 1])):
+        total += rows.value[at] * vector[np.uint32(rows.indices[at])]
+    return total
+
+
+@kernel
+def _level_down(rows: Rows, order: Ints, prices: Floats, level: float) -> None:
+    for place in order:
+        earned = _dot(rows, place, prices)
+        if earned > level:
+            for at in range(rows.starts[place], rows.starts[place + 1]):
+                prices[rows.indices[at]] *= level / earned

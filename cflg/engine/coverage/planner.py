@@ -1,0 +1,212 @@
+"""One run for the most coverage: its goal, its tasks, its clock, and the answers at the end."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cflg.check.feasibility import reachable_part, unreachable
+from cflg.engine.auto import run_auto
+from cflg.engine.coverage.desk import Desk
+from cflg.engine.coverage.exact import Sight
+from cflg.engine.coverage.goals import Budgets, Goal, Quota
+from cflg.engine.coverage.prover import Prover
+from cflg.engine.coverage.search import Search
+from cflg.engine.crew import Task
+from cflg.engine.repair import complete
+from cflg.milp import require_solver
+from cflg.network import Network
+from cflg.points import Points
+from cflg.prepare.weighted import weigh
+from cflg.problem import Problem
+from cflg.run import Outcome, Run
+
+_GRACE = 0.5
+"""The seconds past the limit that a run waits for its first plan."""
+
+_FINISH = 2.5e-6
+"""The seconds for each edge or point, and each answer, that are kept back to verify and write."""
+
+_NEARLY_ALL = 0.98
+"""Once a plan gains this share of all that can be reached, a full cover is sought as a start."""
+
+_FULL_COVER = 0.25
+"""The share of the remaining time that goes to that."""
+
+_MOST_PIECES = 4_000_000
+"""The edges and pieces of demand that all the searches together may hold."""
+
+
+class Placement(NamedTuple):
+    """The answer for one budget, on the user's network, before the checker has seen it."""
+
+    points: Points
+    upper_bound: float
+    stopped_by: str
+    timings: dict[str, float]
+    notes: tuple[str, ...]
+
+
+def most_weight(
+    problem: Problem, budgets: Sequence[int], run: Run, report: Callable[..., object]
+) -> list[Placement]:
+    """Answer each of some rising budgets.
+
+    `report` hears the run, the budget with the widest gap, and its count, weight and bound.
+    """
+    planner = _Planner(problem, run)
+    goal = Budgets(budgets, *planner.facts)
+
+    def standing() -> tuple[int, int, float, float]:
+        index = int(np.argmax(goal.upper - goal.gain))
+        gain, points = goal.best(budgets[index])
+        upper = max(gain, float(goal.upper[index]))
+        return budgets[index], len(points), goal.served + gain, goal.served + upper
+
+    planner.pursue(goal, standing, report, len(budgets))
+    still_open = set(goal.to_bound())
+    return [
+        Placement(
+            planner.weighted.lift(goal.best(budget)[1]),
+            goal.served + float(upper),
+            planner.stop_reason if budget in still_open else "gap",
+            planner.timings,
+            planner.notes,
+        )
+        for budget, upper in zip(budgets, goal.upper, strict=True)
+    ]
+
+
+def fewest_for(problem: Problem, weight: float, run: Run) -> Outcome:
+    """Return the fewest facilities that cover a weight, which is more than is covered already."""
+    planner = _Planner(problem, run)
+    rough = complete(worth_covering(problem), Points.none())
+    goal = Quota(weight - planner.weighted.served, len(rough), *planner.facts)
+    planner.pursue(goal, lambda: (goal.count, goal.bound), Run.report, 1)
+    gain, points = goal.best(goal.count)
+    return Outcome(
+        planner.weighted.lift(points) if gain >= goal.enough else rough,
+        goal.bound,
+        planner.stop_reason if goal.to_bound() else "gap",
+        timings=planner.timings,
+        notes=planner.notes,
+        fell_back=gain < goal.enough and goal.bound < goal.count,
+    )
+
+
+def worth_covering(problem: Problem) -> Problem:
+    """Return the problem of covering all the demand that has weight and is within reach."""
+    needs = problem.needs
+    whole = np.zeros_like(problem.demand)
+    whole[problem.demand] = needs.weight[: np.count_nonzero(problem.demand)] > 0
+    parts = problem.parts[problem.parts.weight > 0]
+    return reachable_part(replace(problem, demand=whole, parts=parts))
+
+
+class _Planner:
+    """Works towards a goal, with a crew or, around the search for a full cover, with two."""
+
+    def __init__(self, problem: Problem, run: Run) -> None:
+        require_solver(run.solver)
+        self.problem, self.run, self.weighted = problem, run, weigh(problem)
+        demand, prepared = self.weighted.demand, run.elapsed
+        is_whole = bool(np.all((demand.start == demand.end) & (demand.weight % 1 == 0)))
+        reachable = max(0.0, float(demand.weight.sum() - unreachable(problem).weight.sum()))
+        reachable *= bool(self.weighted.graph.sites.any())
+        self.facts: tuple[Any, ...] = self.weighted.served, reachable, is_whole, run.gap
+        self.timings = {"prepare": prepared}
+        self.notes: tuple[str, ...] = ()
+        self.stop_reason = run.stop_reason
+
+    def pursue(
+        self,
+        goal: Goal,
+        standing: Callable[[], tuple[Any, ...]],
+        report: Callable[..., object],
+        answers: int,
+    ) -> None:
+        """Work until the goal is reached or the run must end, and report each new standing."""
+        run, problem = self.run, self.problem
+        shown, shown_at = None, 0.0
+        own = replace(run)  # The search for a full cover has another clock and listener.
+
+        def show(*_: object) -> None:
+            nonlocal shown, shown_at
+            if (now := standing()) != shown or time.monotonic() > shown_at + 1:
+                shown, shown_at = now, time.monotonic()
+                report(own, *now)
+
+        def wants_cover() -> bool:
+            budgets = goal.to_search()
+            return bool(budgets) and goal.best(budgets[-1])[0] > _NEARLY_ALL * goal.reachable
+
+        reserve = _FINISH * (problem.network.edge_count + len(problem.parts)) * answers
+        with run.holding_back(min(reserve, run.time_limit / 2)):
+            work = self._work(goal, None, wants_cover, show, run.work_limit)
+            if wants_cover() and not run.should_stop() and work != 0:
+                target = goal.to_search()[-1] if answers == 1 and goal.enough == math.inf else None
+                settings = {"work_limit": work and _FULL_COVER * work, "gap": 0.0, "target": target}
+                with run.lent(_FULL_COVER * run.remaining, progress=show, **settings):
+                    cover = run_auto(worth_covering(problem), run).points
+                self._work(goal, cover, lambda: False, show, work and (1 - _FULL_COVER) * work)
+        self.timings["solve"] = run.elapsed - self.timings["prepare"]
+
+    def _work(
+        self,
+        goal: Goal,
+        seed: Points | None,
+        pause: Callable[[], bool],
+        show: Callable[[], None],
+        work_limit: float | None,
+    ) -> float | None:
+        """Run one crew until `pause` or the end, and return the work that it has left."""
+        run = self.run
+        if not goal.to_bound():
+            return 0
+        own_limit, run.work_limit = run.work_limit, work_limit
+        desk = Desk(self.weighted, goal, run)
+        desk.has_plan = seed is not None
+        last_call = max(run.time_limit, run.elapsed) + _GRACE
+
+        def until_done(task: Task) -> Task:
+            for step in task:
+                yield step
+                if not goal.to_bound() or (desk.has_plan and pause()):
+                    break
+            desk.halt[0] = True
+
+        def watch() -> bool:
+            show()
+            return run.elapsed > (run.time_limit if desk.has_plan else last_call)
+
+        try:
+            desk.crew.work(lambda: list(map(until_done, _tasks(desk, seed))), watch)
+            self.stop_reason, self.notes = desk.crew.stop_reason, (*self.notes, *desk.notes)
+            return None if work_limit is None else desk.left
+        finally:
+            with desk.solver_running:
+                desk.solver.close()
+            run.work_limit = own_limit
+
+
+def _tasks(desk: Desk, seed: Points | None) -> list[Task]:
+    """Return the prover, and a search with its own stream of chance for each thread."""
+    size = desk.weighted.graph.edge_count + len(desk.weighted.demand)
+    searches = range(1, 1 + max(1, min(desk.run.threads, _MOST_PIECES // size)))
+    return [*(Search(desk, desk.new_scene(), n).run(seed) for n in searches), Prover(desk).run()]
+
+
+def call_every_kernel() -> None:
+    """Take each kind of step once, for `warmup.load`."""
+    edges = [(u, v, 1 + u * v / 7) for u in range(4) for v in range(u)]
+    weighted = weigh(Problem.define(Network.from_edges(edges), 0.8))
+    desk = Desk(weighted, Budgets([2], 0.0, math.inf, False, 0.0), Run())
+    prover = Prover(desk)
+    Sight.of(prover.scene, 0)
+    for task in (prover.polisher.finish(2), *(prover.pricing.improve(2, True) for _ in range(2))):
+        list(task)

@@ -1,0 +1,82 @@
+"""The fewest facilities that cover a share of the demand's weight."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from cflg.check.cover import check
+from cflg.check.feasibility import least_radius, unreachable
+from cflg.engine.repair import complete
+from cflg.errors import CflgError, InfeasibleError
+from cflg.points import Points
+from cflg.problem import TOLERANCE, Problem
+from cflg.questions.coverage.curve import covering
+from cflg.questions.steps import admit, balanced, plan_fields, with_bound
+from cflg.result import Result
+from cflg.run import Outcome, Run, parse_share
+
+
+def cover_share(problem: Problem, share: float | str, run: Run) -> Result:
+    """Place the fewest facilities for a share of the weight. Demand of no weight may stay open."""
+    # On use only: the compiler is slow to import.
+    from cflg.engine.auto import run_auto
+    from cflg.engine.coverage.planner import fewest_for, worth_covering
+
+    share, total = parse_share(share, "share"), float(problem.needs.weight.sum())
+    owed = share * total * (1 - TOLERANCE)
+    reachable = _require_reachable(problem, share, owed)
+    with covering(problem, run):
+        if share < 1 and check(problem, Points.none()).covered_weight >= owed:
+            outcome = Outcome(Points.none(), 0, "optimal")
+        elif share * total >= reachable:
+            weighty = admit(worth_covering(problem))
+            outcome = run_auto(weighty, run)
+            points = balanced(weighty, complete(weighty, outcome.points), run)
+            outcome = replace(outcome, points=points)
+        else:
+            outcome = fewest_for(problem, owed, run)
+        points = outcome.points.sorted()
+        if (verification := check(problem, points)).covered_weight < owed:
+            points = _topped_up(problem, worth_covering(problem), points, owed)
+            verification = check(problem, points)
+        if verification.misplaced or verification.covered_weight < owed:
+            raise CflgError("the search made a cover that fails the checker; please report this")
+        verified = Result(
+            **plan_fields(problem, points, verification, run, outcome.notes),
+            lower_bound=0,
+            required_share=share,
+            stopped_by=outcome.stopped_by,
+            method="auto",
+            timings=outcome.timings,
+            fell_back=outcome.fell_back,
+        )
+        result = with_bound(verified, outcome.bound, outcome.stopped_by)
+        run.report(result.count, result.lower_bound)
+        return result
+
+
+def _require_reachable(problem: Problem, share: float, owed: float) -> float:
+    """Return the weight that the sites reach, or raise `InfeasibleError` if that is too little."""
+    total, gaps = float(problem.needs.weight.sum()), unreachable(problem)
+    reachable = total - float(gaps.weight.sum())
+    if reachable >= owed:
+        return reachable
+    unit = f" {problem.network.unit}" if problem.network.unit else ""
+    raise InfeasibleError(
+        f"{problem.network.source}: a share of {100 * share:g}% cannot be covered, since the sites "
+        f"reach at most {int(1e4 * reachable / total + 1e-9) / 100:g}% of the demand within "
+        f"{problem.delta:g}{unit} ({reachable:,.7g} of {total:,.7g}). Ask for less, or give "
+        "--skip-unreachable for a share of what they reach",
+        gaps[gaps.weight > 0].named(problem.network),
+        least_radius(problem),
+    )
+
+
+def _topped_up(problem: Problem, weighty: Problem, points: Points, owed: float) -> Points:
+    """Add to a plan that the checker finds short, by ever more of the way to a full cover."""
+    full, more = complete(weighty, points), 1
+    while len(points) + more < len(full):
+        if check(problem, full[: len(points) + more]).covered_weight >= owed:
+            break
+        more *= 2
+    return full[: len(points) + more].sorted()

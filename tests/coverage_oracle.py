@@ -1,0 +1,106 @@
+"""The half-integer oracle for the most coverage, and random small problems for it.
+
+With whole lengths and a whole delta, sites at every half unit are enough, and each half-unit cell
+of demand is covered whole or not at all.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from oracle import point_distances, random_edges
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+from cflg.network import Network
+from cflg.points import Points, Stretches
+from cflg.problem import Problem
+
+
+class Case(NamedTuple):
+    """A problem, which of the oracle's sites cover which of its cells, and the cells' weights."""
+
+    problem: Problem
+    covers: np.ndarray
+    weight: np.ndarray
+    served: float
+
+    def most(self, budget):
+        """The most weight that so many new facilities cover, with the existing ones."""
+        cells, sites = self.covers.shape
+        if not cells or not sites:
+            return self.served
+        is_site = np.append(np.ones(sites), np.zeros(cells))
+        needs_site = LinearConstraint(sparse.hstack([-1.0 * self.covers, sparse.eye(cells)]), ub=0)
+        return (
+            self.served
+            - milp(
+                np.append(np.zeros(sites), -self.weight),
+                constraints=[needs_site, LinearConstraint(is_site, ub=budget)],
+                integrality=is_site,
+                bounds=Bounds(0, 1),
+                options={"mip_rel_gap": 0},
+            ).fun
+        )
+
+
+def random_case(seed, factor=1.0):
+    """A multigraph with any mix of weights, parts, sites, existing facilities and direction.
+
+    The problem has all its lengths multiplied by `factor`.
+    """
+    rng = np.random.default_rng(seed)
+    edges, delta = random_edges(rng, 8, 12), int(rng.integers(1, 6))
+    count, lengths = len(edges), np.array([length for *_, length in edges], dtype=float)
+
+    def some_edges(chance):
+        return rng.random(count) < (rng.choice([0, 0.6]) if rng.random() < chance else 1)
+
+    def some_points(chance, most):
+        edge = rng.integers(count, size=rng.integers(1, most + 1) * (rng.random() < chance))
+        return Points(edge, rng.integers(2 * lengths[edge] + 1) / 2)
+
+    demand, site_edges = some_edges(0.4), some_edges(0.3)
+    sites, existing = some_points(0.9 * (not site_edges.all()), 8), some_points(0.25, 2)
+    weights = rng.integers(10, size=count) * 1.0 if rng.random() < 0.5 else None
+    starts = some_points(0.2 if demand.all() else 1, 16)
+    ends = np.minimum(starts.offset + rng.choice([0, 0, 0, 2.5], len(starts)), lengths[starts.edge])
+    parts = Stretches(starts.edge, starts.offset, ends, rng.integers(6, size=len(starts)) * 1.0)
+    one_way = rng.random(count) < 0.5 * (rng.random() < 0.4)
+    direction = str(rng.choice(["from", "to"]))
+
+    cells, weight = [], []
+    whole = Stretches(
+        np.arange(count), 0 * lengths, lengths, lengths if weights is None else weights
+    )
+    for edge, start, end, total in zip(
+        *vars(Stretches.join(whole[demand], parts)).values(), strict=True
+    ):
+        middles = np.arange(start + 0.25, end, 0.5) if start < end else [start]
+        cells += [(edge, middle) for middle in middles]
+        weight += [total / len(middles)] * len(middles)
+    places = [
+        (e, x) for e in np.flatnonzero(site_edges) for x in np.arange(0, lengths[e] + 0.1, 0.5)
+    ]
+    covers, by_existing = (
+        point_distances(edges, cells, points, one_way, direction) <= delta
+        for points in (places + _pairs(sites), _pairs(existing))
+    )
+    served, weight = by_existing.any(axis=1), np.array(weight)
+
+    network = Network.from_edges([(u, v, d * factor) for u, v, d in edges], one_way=one_way)
+    problem = Problem(
+        network,
+        delta * factor,
+        demand,
+        site_edges,
+        *(replace(points, offset=points.offset * factor) for points in (sites, existing)),
+        parts=replace(parts, start=parts.start * factor, end=parts.end * factor),
+        weights=lengths if weights is None and factor != 1 else weights,
+        direction=direction,
+    )
+    return Case(problem, covers[~served], weight[~served], float(weight[served].sum()))
+
+
+def _pairs(points):
+    return list(zip(points.edge, points.offset, strict=True))
