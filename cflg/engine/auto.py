@@ -2,12 +2,14 @@
 
 from cflg.engine.board import Board, Task
 from cflg.engine.bound.prover import raise_bound
+from cflg.engine.bound.recording import rearrange
 from cflg.engine.repair import complete
 from cflg.engine.search.improver import lower_count
 from cflg.engine.team import Team
 from cflg.errors import InputError
 from cflg.milp import require_solver
 from cflg.points import Points
+from cflg.prepare.reduce import reduce
 from cflg.problem import Problem
 from cflg.run import Outcome, Run
 
@@ -20,7 +22,7 @@ def run_auto(problem: Problem, run: Run) -> Outcome:
     require_solver(run.solver)
     if run.warm_start != "none":
         raise InputError(f'warm start "{run.warm_start}" is for the paper\'s models, not for auto')
-    return Team(problem, run, _plan).solve()
+    return Team(problem, run, _plan, rearrange if run.proof else reduce).solve()
 
 
 def search_cover(problem: Problem, run: Run, seconds: float) -> Points:

@@ -62,15 +62,17 @@ def mark_points(graph: Graph, problem: Problem) -> Marked:
     wanted = split.demand | _within(middles, starts[~is_point], ends[~is_point])
     split = replace(split, demand=wanted & (middle > _REACH))
 
-    needy = np.unique(nodes_at(split, on_pieces(cuts, starts[is_point])))
+    needy, one = np.unique(nodes_at(split, on_pieces(cuts, starts[is_point])), return_index=True)
+    is_open = distance[needy] > _REACH
     hosts, first = np.unique(nodes_at(split, on_pieces(cuts, sites)), return_index=True)
+    edge_starts = pieces.lift(Points(np.arange(split.edge_count), np.zeros(split.edge_count)))
+    origins = Points.join(edge_starts, sites[first], starts[is_point][one[is_open]])
 
     def lift(points: Points) -> Points:
-        loop = points.edge - split.edge_count
-        return Points.join(pieces.lift(points[loop < 0]), sites[first[loop[loop >= 0]]])
+        return Points(origins.edge[points.edge], origins.offset[points.edge] + points.offset)
 
     marked = with_empty_loops(split, hosts, sites=True)
-    marked = with_empty_loops(marked, needy[distance[needy] > _REACH], sites=False)
+    marked = with_empty_loops(marked, needy[is_open], sites=False)
     return Marked(marked, lift, cuts=cuts)
 
 

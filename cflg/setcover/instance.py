@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -20,6 +20,7 @@ class SetCover:
     Attributes:
         columns: A matrix with a row for each column, which lists the rows that it covers.
         origin: The number of each column in the set cover that this one was taken from.
+        rows: The same for each row.
         x: A fractional cover, roughly optimal.
         y: Duals, roughly optimal.
     """
@@ -27,8 +28,14 @@ class SetCover:
     columns: sparse.csr_array
     cost: Floats
     origin: Ints
+    rows: Ints
     x: Floats
     y: Floats
+
+    @classmethod
+    def of(cls, columns: sparse.csr_array, x: Floats, y: Floats) -> SetCover:
+        """Return the set cover in which each column costs 1."""
+        return cls(columns, np.ones(len(x)), np.arange(len(x)), np.arange(len(y)), x, y)
 
     @property
     def is_unit(self) -> bool:
@@ -36,14 +43,13 @@ class SetCover:
         return bool((self.cost == 1).all())
 
     def only(self, columns: Mask | Ints) -> SetCover:
-        return SetCover(
-            self.columns[columns], self.cost[columns], self.origin[columns], self.x[columns], self.y
-        )
+        fields = ("columns", "cost", "origin", "x")
+        return replace(self, **{name: getattr(self, name)[columns] for name in fields})
 
     def merged(self, owner: Ints) -> SetCover:
         """Keep the columns that own themselves, each with the x of all that it owns."""
         x = np.bincount(owner, self.x, len(owner)).astype(float)
-        whole = SetCover(self.columns, self.cost, self.origin, x, self.y)
+        whole = replace(self, x=x)
         return whole.only((owner == np.arange(len(owner))) & (np.diff(self.columns.indptr) > 0))
 
     def undominated(self, halt: Mask) -> SetCover:
@@ -52,7 +58,7 @@ class SetCover:
         while True:
             rows = minimal_rows(cover.columns.T.tocsr(), halt)
             columns = cover.columns[:, rows]
-            smaller = SetCover(columns, cover.cost, cover.origin, cover.x, cover.y[rows])
+            smaller = replace(cover, columns=columns, rows=cover.rows[rows], y=cover.y[rows])
             smaller = smaller.merged(supersets(columns, halt))
             if len(smaller.x) > 0.98 * len(cover.x) or not len(smaller.x):
                 return smaller
@@ -62,7 +68,7 @@ class SetCover:
         """Improve `x` and `y`, and make `y` overload no column. Costs are 1."""
         linear = Linear(self.columns)
         x, y = linear.solve(self.x, self.y, steps, halt)
-        return SetCover(self.columns, self.cost, self.origin, x, linear.feasible(y))
+        return replace(self, x=x, y=linear.feasible(y))
 
 
 def round_up(value: float) -> int:

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from cflg.arrays import Floats, Ints, Mask
+from cflg.check.proof.claims import UNIT
 from cflg.compiled.jit import kernel, step
 from cflg.setcover.dominance import Rows, Sets
 
@@ -62,10 +63,19 @@ class Linear:
         return primal.best, dual.best
 
     def feasible(self, y: Floats) -> Floats:
-        """Return duals near `y` that load no column by more than 1. Their sum is a bound."""
+        """Return duals near `y` that load no column by more than 1. Their sum is a bound.
+
+        They are multiples of 1 / `UNIT`, so sums of them have no rounding error.
+        """
         y = y.copy()
         _fit(Sets.of(self.columns.T), y, self.columns @ y, np.argsort(-y, kind="stable"))
-        return np.maximum(y, 0) / max(1.0, (self.columns @ y).max(initial=0))
+        y = np.maximum(y, 0)
+        return floored(y / max(1.0, (self.columns @ y).max(initial=0)))
+
+
+def floored(values: Floats) -> Floats:
+    """Round down to what a proof can hold."""
+    return np.floor(values * UNIT) / UNIT
 
 
 def differences(columns: sparse.csr_array) -> tuple[Ints, sparse.csr_array]:

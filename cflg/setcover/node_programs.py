@@ -15,7 +15,7 @@ from scipy import sparse
 from cflg.arrays import Floats, Ints
 from cflg.compiled.jit import kernel, step
 from cflg.compiled.lanes import Table, get, larger, put, smaller, splat, table
-from cflg.setcover.linear import differences, relative
+from cflg.setcover.linear import differences, floored, relative
 
 BARRED = 1e6
 
@@ -72,12 +72,12 @@ class Batch:
         self._error = 1 + 2e-7 * (np.bincount(both.indices).max(initial=0) + 4)
 
     def solve(self, active: Ints, steps: int) -> Floats:
-        """Improve `x.best` and `y.best` on these rows, and return each lane's proven bound."""
+        """Improve `x.best` and `y.best` on these rows. Return feasible duals, by row and lane."""
         _iterate(self._packed, self._parent, active, self.x, self.y, self._sums, steps)
         _fit(self._full, active, self.x, self.y)
         overload = np.maximum(1, self.x.work[-1].astype(float)) * self._error
         needs = np.maximum(self.y.data[active], 0)
-        return np.einsum("ij,ij->j", needs, self.y.work[active], dtype=float) / overload
+        return floored(np.minimum(needs * self.y.work[active] / overload, 1e4))
 
     def activities(self, rows: Ints) -> Table:
         """Return each lane's sum of x over these rows."""

@@ -6,12 +6,14 @@ follow the duals, that sum starts at the linear bound, and branching in each reg
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from cflg.arrays import Floats, Ints
 from cflg.setcover.instance import SetCover
+from cflg.setcover.linear import floored
 
 _COLUMNS = 2_000
 """About the columns of a region in which a tree makes headway."""
@@ -20,22 +22,28 @@ _FEWEST, _MOST = 12, 40
 """The facilities that a region is sized for in the first campaign."""
 
 
-def regions_of(cover: SetCover, size: int, effort: float) -> list[SetCover]:
+class Part(NamedTuple):
+    """A region's set cover, and the column there for each of the whole's that meets the region."""
+
+    cover: SetCover
+    stand_in: Ints
+
+
+def regions_of(cover: SetCover, size: int, effort: float) -> list[Part]:
     """Keep the set cover whole if one tree might rule out `size` columns, and else split it."""
     bound = cover.y.sum()
     most = np.clip(_COLUMNS * bound / len(cover.x), _FEWEST, _MOST) * effort**0.4
     undecided = cover.y[np.bincount(cover.columns.indices) > 1].sum()
     if size - bound < 1 or undecided < 1.2 * most:
-        return [cover]
+        return [Part(cover, np.arange(len(cover.x)))]
     return list(split(cover, partition(cover, most)))
 
 
-def split(cover: SetCover, region: Ints) -> Iterator[SetCover]:
+def split(cover: SetCover, region: Ints) -> Iterator[Part]:
     """Yield each region's set cover. The columns of `cover` cost 1, and its duals overload none."""
     rows = cover.columns.T.tocsr()
     weights = cover.y + 1e-7
-    loads = cover.columns @ weights
-    duals = cover.y / loads.max(initial=1)
+    spare = (1 - cover.columns @ cover.y) / (cover.columns @ weights)
     spanned = np.diff((cover.columns @ _membership(region)).indptr)
     order = np.argsort(region, kind="stable")
     for members in np.split(order, np.flatnonzero(np.diff(region[order])) + 1):
@@ -43,9 +51,14 @@ def split(cover: SetCover, region: Ints) -> Iterator[SetCover]:
         touched, local = np.unique(block.indices, return_inverse=True)
         shape = len(members), len(touched)
         columns = sparse.csr_array((block.data, local, block.indptr), shape=shape).T.tocsr()
-        cost = np.where(spanned[touched] > 1, columns @ weights[members] / loads[touched], 1.0)
-        part = SetCover(columns, cost, cover.origin[touched], cover.x[touched], duals[members])
-        yield part.merged(_cheapest_twin(columns, cost))
+        y = cover.y[members]
+        share = columns @ y + floored(columns @ weights[members] * spare[touched])
+        cost = np.where(spanned[touched] > 1, share, 1.0)
+        part = SetCover(
+            columns, cost, cover.origin[touched], cover.rows[members], cover.x[touched], y
+        )
+        twin = _cheapest_twin(columns, cost)
+        yield Part(part.merged(twin), np.unique(twin, return_inverse=True)[1])
 
 
 def _cheapest_twin(columns: sparse.csr_array, cost: Floats) -> Ints:

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import heapq
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +17,9 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from cflg.arrays import Floats
+from cflg.check.proof.claims import UNIT
 from cflg.compiled.lanes import LANES
+from cflg.setcover.forks import Fork
 from cflg.setcover.instance import SetCover
 from cflg.setcover.node_programs import BARRED, Batch
 
@@ -51,6 +53,7 @@ class _Node:
     no: tuple[int, ...] = ()
     lesson: _Lesson | None = None
     tries: int = 0
+    fork: Fork = field(default_factory=Fork)
 
     def __lt__(self, other: _Node) -> bool:
         return (self.bound, self.tries) < (other.bound, other.tries)
@@ -58,8 +61,8 @@ class _Node:
     def children(self, question: int, share: float) -> list[_Node]:
         no, yes = _Lesson(NO, question, share**2), _Lesson(YES, question, (1 - share) ** 2)
         return [
-            replace(self, no=(*self.no, question), lesson=no, tries=0),
-            replace(self, yes=(*self.yes, question), lesson=yes, tries=0),
+            replace(self, no=(*self.no, question), lesson=no, tries=0, fork=Fork()),
+            replace(self, yes=(*self.yes, question), lesson=yes, tries=0, fork=Fork()),
         ]
 
 
@@ -69,20 +72,23 @@ class Tree:
     Attributes:
         guess: The fractional cover of a node that might hold the optimum.
         work: The operations done so far.
+        root: The record, which has duals only if it is given room.
     """
 
-    def __init__(self, cover: SetCover) -> None:
+    def __init__(self, cover: SetCover, room: float | None = None) -> None:
+        """`room` is the number of duals that may be recorded. The tree is spent when it is full."""
         rows = cover.columns.T.tocsr()
         self.cover, self.guess, self.work = cover, cover.x, 40 * rows.nnz
         singles = sparse.eye_array(len(cover.x), dtype=np.int8, format="csr")
-        self._questions = sparse.vstack([_pairs(rows, cover.x, cover.y), singles], format="csr")
-        self._batch = Batch(rows, self._questions)
-        self._gains, self._weights = np.zeros((2, 2, self._questions.shape[0]))
+        self.questions = sparse.vstack([_pairs(rows, cover.x, cover.y), singles], format="csr")
+        self._batch = Batch(rows, self.questions)
+        self._gains, self._weights = np.zeros((2, 2, self.questions.shape[0]))
         start = np.append(cover.x, cover.y).astype(np.float16)
         root = _Node(0.0, float(cover.cost @ cover.x), start)
+        self.root, self._room = root.fork, room
         self._open, self._closed_at = [root], math.inf
         self._history: list[float] = []
-        shares = self._questions @ cover.x
+        shares = self.questions @ cover.x
         worthy = np.flatnonzero(abs(shares - 0.5) < 0.3)[:_TRIALS].tolist()
         self._trials = [child for asked in worthy for child in root.children(asked, shares[asked])]
 
@@ -94,7 +100,7 @@ class Tree:
     @property
     def is_spent(self) -> bool:
         """Whether growing is useless: no node is left, or the best one seems to be a solution."""
-        if not self._open or self._open[0].tries > 6:
+        if not self._open or self._open[0].tries > 6 or (self._room or 0) < 0:
             return True
         history = self._history
         stalled = len(history) > 30 and history[-1] - history[len(history) // 2] < 0.01
@@ -116,12 +122,15 @@ class Tree:
             elif question < 0 or (node.estimate - node.bound > 0.1 and node.tries <= 2):
                 heapq.heappush(self._open, node)
             else:
-                for child in node.children(question, share):
-                    heapq.heappush(self._open, child)
+                no, yes = node.children(question, share)
+                if self._room is not None:
+                    node.fork.split = question, no.fork, yes.fork
+                heapq.heappush(self._open, no)
+                heapq.heappush(self._open, yes)
 
     def _choose(self) -> list[tuple[int, float]]:
         """Return each lane's most promising question, or −1, and the share of x that says yes."""
-        count = self._questions.shape[0]
+        count = self.questions.shape[0]
         shares = self._batch.activities(len(self.cover.y) + np.arange(count)).T
         usual = (self._gains.sum(axis=1) + 1e-3) / (self._weights.sum(axis=1) + 1e-2)
         prior = np.tile(usual[:, None], count)
@@ -138,11 +147,12 @@ class Tree:
         """Return the nodes with their linear programs solved further, and learn from them."""
         x, y, rows = self._batch.x, self._batch.y, len(self.cover.y)
         asked = rows + np.array(sorted({q for node in nodes for q in node.yes}), dtype=np.int64)
-        x.data[:-1], y.data[asked], y.best[asked] = self.cover.cost[:, None], -BARRED, 0
+        x.data[:-1], y.data[asked], y.best[asked] = self.cover.cost[:, None] + 1e-12, -BARRED, 0
         for lane, node in enumerate(nodes):
             self._load(node, lane)
         active = np.append(np.arange(rows), asked)
-        bounds = self._batch.solve(active, _STEPS)
+        proven = self._batch.solve(active, _STEPS)
+        bounds = proven.sum(axis=0)
         self.work += _STEPS * self._batch.step_work + self._batch.bound_work + 250_000
 
         duals = np.einsum("ij,ij->j", np.maximum(y.data[active], 0), y.best[active])
@@ -158,13 +168,26 @@ class Tree:
             extra = y.best[[rows + question for question in node.yes], lane].clip(0, 1e4)
             start = node.start if is_full else np.append(starts[lane], extra.astype(np.float16))
             bound = max(node.bound, float(bounds[lane]))
+            if self._room is not None and bound > node.bound:
+                mine = np.searchsorted(active, np.r_[:rows, rows + np.array(node.yes, dtype=int)])
+                node.fork.duals = (proven[mine, lane] * UNIT).astype(np.int32)
+                self._room -= len(mine)
             solved.append(
-                _Node(bound, estimates[lane], start, node.yes, node.no, None, node.tries + 1)
+                _Node(
+                    bound,
+                    estimates[lane],
+                    start,
+                    node.yes,
+                    node.no,
+                    None,
+                    node.tries + 1,
+                    node.fork,
+                )
             )
         return solved
 
     def _load(self, node: _Node, lane: int) -> None:
-        x, y, questions = self._batch.x, self._batch.y, self._questions
+        x, y, questions = self._batch.x, self._batch.y, self.questions
         columns, rows = self.cover.columns.shape
         x.best[:-1, lane], y.best[:rows, lane] = node.start[:columns], node.start[columns:][:rows]
         yes, duals = [rows + question for question in node.yes], node.start[columns + rows :]

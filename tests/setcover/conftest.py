@@ -13,5 +13,5 @@ def cover(request, halt):
     dense[rng.integers(70, size=45), np.arange(45)] = True
     dense[np.arange(70), rng.integers(45, size=70)] = True
     columns = sparse.csr_array(dense.astype(np.int8))
-    blank = SetCover(columns, np.ones(70), np.arange(70), np.zeros(70), np.zeros(45))
+    blank = SetCover.of(columns, np.zeros(70), np.zeros(45))
     return blank.solved(3000, halt)

@@ -49,7 +49,7 @@ def test_the_linear_bound_comes_close_from_below(cover):
 def test_any_duals_are_made_feasible(cover):
     duals = Linear(cover.columns).feasible(np.random.default_rng(0).random(len(cover.y)) * 3)
     assert duals.min() >= 0
-    assert (cover.columns @ duals).max() == pytest.approx(1, abs=1e-12)
+    assert (cover.columns @ duals).max() == pytest.approx(1 - 1e-4, abs=1e-4)
 
 
 def test_swaps_find_the_optimum_and_nothing_smaller(cover, halt):
@@ -74,14 +74,15 @@ def test_a_tree_climbs_to_the_optimum_and_never_past_it(cover, weighted):
 
 
 def test_regions_share_out_the_costs_and_bound_the_whole(cover):
-    parts = list(split(cover, partition(cover, 5)))
+    regions = list(split(cover, partition(cover, 5)))
+    parts = [region.cover for region in regions]
     assert len(parts) > 1
     assert sum(len(part.y) for part in parts) == len(cover.y)
     origins, costs = (np.concatenate([vars(p)[key] for p in parts]) for key in ("origin", "cost"))
     assert np.bincount(origins, costs).max() <= 1 + 1e-12
     assert all((part.columns @ part.y <= part.cost + 1e-12).all() for part in parts)
 
-    forest = Forest(parts, allowance=1e8)
+    forest = Forest(regions, allowance=1e8)
     while not forest.is_spent:
         forest.grow(100)
     together = sum(map(least_cost, parts))

@@ -10,12 +10,13 @@ import numpy as np
 from cflg.arrays import Floats, Ints
 from cflg.engine.board import Board
 from cflg.engine.bound.last_stage import ask_solver, is_worth_asking
+from cflg.engine.bound.recording import ROOM, Reasons, Record, hopeless
 from cflg.engine.bound.witnesses import Relaxation
 from cflg.engine.crew import SECOND, Step, Task
 from cflg.engine.search.polisher import Polisher
 from cflg.points import Points
 from cflg.setcover.forest import Forest
-from cflg.setcover.instance import SetCover
+from cflg.setcover.instance import SetCover, round_up
 from cflg.setcover.local_search import find_cover
 from cflg.setcover.regions import regions_of
 from cflg.setcover.tree import Tree
@@ -116,23 +117,27 @@ class Prover:
             return False
         size = int(board.count) - 1
         cover = self.relaxation.set_cover(size)
-        if not np.bincount(cover.columns.indices, minlength=len(cover.y)).all():
-            board.prove(size + 1)
+        bare = np.flatnonzero(np.bincount(cover.columns.indices, minlength=len(cover.y)) == 0)
+        if len(bare):
+            board.prove(size + 1, self._record(size + 1, None, lambda: [hopeless(bare[0], size)]))
             return False
         cover = cover.undominated(board.halt).solved(_THOROUGH, board.halt)
+        if board.run.proof and cover.columns.nnz > ROOM / 2:
+            return False
         return (yield from self._grow_trees(cover, size)) or (yield from self._consult(cover, size))
 
     def _grow_trees(self, cover: SetCover, size: int) -> Hunt:
         """`cover` holds only the solutions of at most `size`, so it proves at most one more."""
         board, parts = self.board, regions_of(cover, size, self.effort)
         yield self._step(300 * cover.columns.nnz)
-        large = max(1, sum(len(part.y) > 20 for part in parts))
-        forest = Forest(parts, SECOND * self.effort * max(0.3, _BRANCHING / large))
-        board.prove(min(forest.bound, size + 1))
+        large = max(1, sum(len(part.cover.y) > 20 for part in parts))
+        room = ROOM - cover.columns.nnz if board.run.proof else None
+        forest = Forest(parts, SECOND * self.effort * max(0.3, _BRANCHING / large), room)
+        self._claim(forest, cover, size)
         credit = 0  # A twelfth of the work goes to rounding the tree's fractional covers.
         while not forest.is_spent:
             tree, work = forest.grow(board.count - 1)
-            board.prove(min(forest.bound, size + 1))
+            self._claim(forest, cover, size)
             yield self._step(work)
             credit += work // 12
             is_close = len(parts) == 1 and forest.bound >= board.count - 2
@@ -142,6 +147,11 @@ class Prover:
                 credit = 0
         return False
 
+    def _claim(self, forest: Forest, cover: SetCover, size: int) -> None:
+        bound = min(forest.bound, size + 1)
+        if round_up(bound) > self.board.bound:
+            self.board.prove(bound, self._record(bound, cover, forest.reasons()))
+
     def _round(self, cover: SetCover, shares: Floats, work: int) -> Hunt:
         size = int(self.board.count) - 1
         start = np.argsort(-shares * self.rng.random(len(shares)) ** 0.3)[:size]
@@ -149,7 +159,7 @@ class Prover:
         return (yield from self._follow(cover, chosen, work))
 
     def _consult(self, cover: SetCover, size: int) -> Hunt:
-        if not is_worth_asking(cover, self.effort):
+        if self.board.run.proof or not is_worth_asking(cover, self.effort):
             return False
         chosen = ask_solver(self.board, cover, size, self.effort)
         return (yield from self._follow(cover, chosen, int(self.effort * SECOND)))
@@ -175,8 +185,18 @@ class Prover:
 
     def _solve(self, steps: int) -> Step:
         self.relaxation.solve(steps)
-        self.board.prove(self.relaxation.value)
+        self.board.prove(self.relaxation.value, self._record(self.relaxation.value))
         return self._step()
+
+    def _record(
+        self, bound: float, cover: SetCover | None = None, regions: Reasons = tuple
+    ) -> Record | None:
+        if not self.board.run.proof:
+            return None
+        relaxation = self.relaxation
+        return Record(
+            self.board.core, bound, relaxation.witnesses, relaxation.duals, cover, regions
+        )
 
     def _step(self, work: int = 0) -> Step:
         work += self.balls.take_work()

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from cflg.arrays import Floats, Ints
 from cflg.engine.board import Board
+from cflg.engine.bound.recording import liftable, tree_witnesses
 from cflg.engine.reach import least_covered, maximal_sets, reach_of
 from cflg.points import Points
 from cflg.prepare.graph import NOISE
@@ -46,6 +47,7 @@ class Relaxation:
 
     def __init__(self, board: Board, rng: np.random.Generator) -> None:
         self.graph, self.rng, self.halt = board.graph, rng, board.halt
+        self._for_proof = board.run.proof
         self.balls = self._inward = board.new_balls()
         if self.graph.one_way.any():
             self._inward = board.new_balls(IN)._replace(work=self.balls.work)
@@ -60,6 +62,8 @@ class Relaxation:
             self.add(Points(demand, np.zeros(len(demand))), lasting=True)
         else:
             self.add(self._first_witnesses())
+            if self._for_proof:
+                self.add(tree_witnesses(board.core.graph), lasting=True)
 
     @property
     def value(self) -> float:
@@ -68,6 +72,8 @@ class Relaxation:
 
     def add(self, points: Points, *, lasting: bool = False) -> None:
         """Add witnesses. Lasting ones stay even when they are slack."""
+        if self._for_proof:
+            points = liftable(self.graph.lengths, points)
         self.witnesses = Points.join(self.witnesses, points)
         self._y = np.append(self._y, np.zeros(len(points)))
         until = np.full(len(points), _FOREVER if lasting else self.round + _STAY)
@@ -75,7 +81,7 @@ class Relaxation:
 
     def solve(self, steps: int) -> None:
         """Make the set cover of the present witnesses, and improve its linear solution."""
-        if not (self.is_exact and self.columns.nnz):
+        if not self.is_exact or self.columns.shape[1] < len(self.witnesses):
             self._rebuild()
         linear = Linear(self.columns)
         self.x, self._y = linear.solve(self.x, self._y, steps, self.halt)
@@ -113,8 +119,7 @@ class Relaxation:
 
     def set_cover(self, size: float) -> SetCover:
         """Return the set cover, without the columns that no cover of this size can use."""
-        count = len(self.x)
-        whole = SetCover(self.columns, np.ones(count), np.arange(count), self.x, self.duals)
+        whole = SetCover.of(self.columns, self.x, self.duals)
         return whole.only(self.value + 1 - self.columns @ self.duals <= size + 1e-6)
 
     def column_near(self, points: Points) -> Ints:

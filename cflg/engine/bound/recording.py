@@ -1,0 +1,95 @@
+"""What a run that wants a proof does differently, and the proof that its record turns into."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cflg.arrays import Floats, Ints
+from cflg.check.proof.claims import LEAF, UNIT, Proof, Region
+from cflg.points import Points
+from cflg.prepare.chains import merge_chains
+from cflg.prepare.graph import NOISE, Graph, scale, subdivide
+from cflg.prepare.paths import nearest
+from cflg.prepare.reduce import Core
+from cflg.prepare.subsets import drop_idle, mark_points, mark_tails, split_between_sites
+from cflg.prepare.trees import peel_trees
+from cflg.problem import TOLERANCE, Problem
+from cflg.setcover.instance import SetCover, round_up
+
+_MARGIN = 10 * TOLERANCE
+"""How far a witness keeps from the ends of its edge, so that rounding cannot move it off."""
+
+
+ROOM = 24_000_000
+"""The numbers that columns and trees may add to a proof, which keeps its file within the limit."""
+
+Reasons = Callable[[], Sequence[Region]]
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """Why a bound holds, on the core. `regions` are worked out only if they are wanted."""
+
+    core: Core
+    bound: float
+    witnesses: Points
+    duals: Floats
+    cover: SetCover | None = None
+    regions: Reasons = tuple
+
+
+def rearrange(problem: Problem) -> Core:
+    """Apply just the reductions that keep every distance, so that a witness stays one if lifted."""
+    marked = scale(problem).then(lambda graph: mark_points(graph, problem)).then(drop_idle)
+    core = marked.then(merge_chains).then(split_between_sites).then(subdivide).then(mark_tails)
+    return Core(core.graph, core.lift, 0, 1 + 5 * TOLERANCE)
+
+
+def tree_witnesses(graph: Graph) -> Points:
+    """Return points that force the facilities which `peel_trees` would have taken out.
+
+    Each such facility is a radius from the farthest point that was uncovered before it.
+    """
+    radius = 1 + 10 * _MARGIN
+    placed = peel_trees(replace(graph, lengths=graph.lengths / radius)).lift(Points.none())
+    away = nearest(graph, Points(placed.edge, placed.offset * radius))[0][graph.ends]
+    edges = np.flatnonzero(graph.demand & (away.sum(axis=1) + graph.lengths > 2 * radius - NOISE))
+    left = radius - away[edges]
+    points = Points.join(
+        Points(edges, left[:, 0]), Points(edges, graph.lengths[edges] - left[:, 1])
+    )
+    return points[(points.offset > -NOISE) & (points.offset < graph.lengths[points.edge] + NOISE)]
+
+
+def liftable(lengths: Floats, points: Points) -> Points:
+    """Move witnesses off the ends of their edges, and drop those on edges too short for that."""
+    length = lengths[points.edge]
+    margin = np.minimum(_MARGIN, length / 2)
+    inside = Points(points.edge, points.offset.clip(margin, length - margin))
+    return inside[(length == 0) | (length > NOISE)]
+
+
+def hopeless(witness: int, size: int) -> Region:
+    """Return the region which shows that `size` columns will not do, as none holds a witness."""
+    none, dual = np.zeros(0, dtype=np.int64), np.array([(size + 1) * UNIT])
+    return Region(np.array([witness]), none, [], np.array([LEAF]), [dual])
+
+
+def proof_of(record: Record | None) -> Proof:
+    """Return the proof on the user's network, with only the witnesses that it uses."""
+    if record is None:
+        return Proof(0, Points.none(), np.zeros(0, dtype=np.int64), [], [])
+    duals, cover = (record.duals * UNIT).astype(np.int64), record.cover
+    regions, used = record.regions(), duals > 0
+    for region in regions:
+        used[region.rows] = True
+    number = np.cumsum(used) - 1
+    columns: list[Ints] = []
+    if cover:
+        columns = np.split(number[cover.rows][cover.columns.indices], cover.columns.indptr[1:-1])
+    regions = [replace(region, rows=number[region.rows]) for region in regions]
+    witnesses = record.core.lift(record.witnesses[used])
+    return Proof(round_up(record.bound), witnesses, duals[used], columns, regions)

@@ -1,0 +1,129 @@
+"""The file of a proof: JSON, compressed with gzip. docs/proofs.md describes its fields."""
+
+from __future__ import annotations
+
+import gzip
+import json
+import os
+import zlib
+from io import BytesIO
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cflg.arrays import Ints
+from cflg.check.proof.claims import LARGEST, Proof, Region
+from cflg.errors import InputError
+from cflg.io.files import PathLike, atomic_write
+from cflg.points import Points
+
+FORMAT, VERSION = "cflg proof", 1
+
+MAX_BYTES = 512 * 1024**2
+"""The most that a proof may hold, once unpacked."""
+
+
+def encode(proof: Proof) -> bytes:
+    """Return the content of a proof's file. Equal proofs give equal bytes."""
+    fields = {
+        "format": FORMAT,
+        "version": VERSION,
+        "bound": proof.bound,
+        "edges": proof.witnesses.edge,
+        "offsets": proof.witnesses.offset,
+        "duals": proof.duals,
+        "columns": proof.columns,
+        "regions": [vars(region) for region in proof.regions],
+    }
+    text = json.dumps(fields, separators=(",", ":"), default=np.ndarray.tolist)
+    if len(text) > MAX_BYTES:
+        raise InputError(
+            f"the proof would pass the limit of {MAX_BYTES:,} bytes; solve without one"
+        )
+    return gzip.compress(text.encode(), compresslevel=2, mtime=0)
+
+
+def write_proof(path: PathLike, content: bytes) -> None:
+    """Write a proof's file, whole or not at all."""
+    with atomic_write(path) as draft:
+        draft.write_bytes(content)
+
+
+def read_proof(source: PathLike | bytes) -> Proof:
+    """Read a proof from a path or from its content. That says nothing of whether it holds."""
+    name = "the proof" if isinstance(source, bytes) else str(source)
+    fields = _fields(source if isinstance(source, bytes) else _content(source), name)
+    try:
+        return _proof(fields)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(
+            f"{name}: the proof is damaged: {error}; solve again to renew it"
+        ) from None
+
+
+def _content(path: PathLike) -> bytes:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"expected the path of a proof, not {type(path).__name__}")
+    try:
+        with Path(path).open("rb") as file:
+            return file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+
+
+def _fields(content: bytes, name: str) -> dict[str, Any]:
+    try:
+        if content.startswith(b"\x1f\x8b"):
+            content = gzip.GzipFile(fileobj=BytesIO(content)).read(MAX_BYTES + 1)
+        fields = json.loads(content) if len(content) <= MAX_BYTES else None
+    except (OSError, EOFError, zlib.error, ValueError, RecursionError) as error:
+        raise InputError(
+            f"{name}: this is no proof, or a damaged one ({error}); write one with solve --proof"
+        ) from None
+    if len(content) > MAX_BYTES:
+        raise InputError(f"{name}: a proof may hold at most {MAX_BYTES:,} bytes, counted unpacked")
+    if not isinstance(fields, dict) or fields.get("format") != FORMAT:
+        raise InputError(f"{name}: this is no proof; write one with solve --proof")
+    if fields.get("version") != VERSION:
+        raise InputError(
+            f"{name}: the proof is of format version {fields.get('version')!r:.20}, but this "
+            f"release reads version {VERSION}; upgrade cflg, or solve again"
+        )
+    return fields
+
+
+def _proof(fields: dict[str, Any]) -> Proof:
+    edges, offsets = _wholes(fields.get("edges"), "edges"), _listed(fields, "offsets")
+    if len(offsets) != len(edges) or not set(map(type, offsets)) <= {int, float}:
+        raise ValueError('"offsets" must have a number for each of "edges"')
+    return Proof(
+        bound=int(_wholes([fields.get("bound")], "bound")[0]),
+        witnesses=Points(edges, np.array(offsets, dtype=float)),
+        duals=_wholes(fields.get("duals"), "duals"),
+        columns=[_wholes(column, "columns") for column in _listed(fields, "columns")],
+        regions=[_region(region) for region in _listed(fields, "regions")],
+    )
+
+
+def _region(fields: Any) -> Region:
+    questions, leaves = (
+        [_wholes(each, key) for each in _listed(fields, key)] for key in ("questions", "leaves")
+    )
+    rows, shares, tree = (_wholes(fields.get(key), key) for key in ("rows", "shares", "tree"))
+    return Region(rows, shares, questions, tree, leaves)
+
+
+def _listed(fields: Any, key: str) -> list[Any]:
+    if not isinstance(fields, dict) or not isinstance(fields.get(key), list):
+        raise ValueError(f'the list "{key}" is missing')
+    return fields[key]
+
+
+def _wholes(values: Any, key: str) -> Ints:
+    least = -1 if key == "tree" else 0
+    if isinstance(values, list) and set(map(type, values)) <= {int}:
+        numbers = np.array(values, dtype=np.int64)
+        if not values or least <= numbers.min() <= numbers.max() < LARGEST:
+            return numbers
+    raise ValueError(f'"{key}" must hold whole numbers from {least} to {LARGEST - 1:,}')

@@ -1,0 +1,74 @@
+"""Whether a proof of a lower bound holds."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from cflg.check.feasibility import reachable_part
+from cflg.check.proof.argument import confirm
+from cflg.check.proof.claims import Flaw
+from cflg.io.files import PathLike
+from cflg.io.proof_file import encode, read_proof
+from cflg.network import Network
+from cflg.problem import Problem
+from cflg.questions.options import Scope, pose, takes
+
+
+@dataclass(frozen=True)
+class ProofCheck:
+    """The verdict on a proof. It is true if the proof holds.
+
+    Attributes:
+        claimed_bound: The fewest new facilities that the proof says a cover can have.
+        failure: The first step that does not hold and why, or None.
+    """
+
+    claimed_bound: int
+    failure: str | None = None
+
+    @property
+    def proven_bound(self) -> int | None:
+        """The claimed bound if the proof holds, and otherwise None."""
+        return self.claimed_bound if self else None
+
+    def __bool__(self) -> bool:
+        return self.failure is None
+
+
+@takes(Scope)
+def verify_proof(
+    network: Network, proof: PathLike, delta: float | str, **options: Any
+) -> ProofCheck:
+    """Check a proof that `cflg.solve` wrote, with none of the solver's code.
+
+    Args:
+        network: The network to cover.
+        proof: The path of the proof.
+        delta: The radius, as for `cflg.solve`.
+
+    Raises:
+        InputError: The file is no proof, or a damaged one.
+    """
+    problem = pose(network, delta, options)
+    return check_proof(
+        reachable_part(problem) if options.get("skip_unreachable") else problem, proof
+    )
+
+
+def check_proof(problem: Problem, source: PathLike | bytes) -> ProofCheck:
+    """Check the proof at a path, or the content of one."""
+    proof = read_proof(source)
+    try:
+        confirm(problem, proof)
+    except Flaw as flaw:
+        return ProofCheck(proof.bound, str(flaw))
+    return ProofCheck(proof.bound)
+
+
+def proof_bytes(record: Any) -> bytes:
+    """Return the content of the file for `Outcome.proof`. None gives a proof of the bound 0."""
+    # On use only: the compiler is slow to import.
+    from cflg.engine.bound.recording import proof_of
+
+    return encode(proof_of(record))
