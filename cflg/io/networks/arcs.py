@@ -9,6 +9,7 @@ import numpy as np
 from cflg.arrays import Floats, Mask, Signs
 from cflg.io.networks.directions import ONE_WAY_NAMES, signs_of, words_of
 from cflg.io.networks.options import Reading
+from cflg.io.text.decoding import is_number, parse_numbers
 from cflg.io.text.delimited import Table, column_key
 
 _REVERSED = ("reverse{}", "rev{}", "{}reverse", "{}rev", "r{}")
@@ -31,14 +32,23 @@ class Arcs(NamedTuple):
 
 
 def costs(table: Table, column: int, decimal: str | None) -> Floats | None:
-    """Return a column and its reverse, such as cost and reverse_cost, if the table has both."""
-    name = column_key(table.header[column]) if table.header else None
-    back = table.find(*(pattern.format(name) for pattern in _REVERSED)) if name else None
-    if back is None or not all(table.column(back)):
+    """Return a column and its reverse, such as cost and reverse_cost, if the table has both.
+
+    A direction that is closed has a negative cost, which an empty cell also stands for.
+    """
+    name = column_key(table.header[column]) if table.header else ""
+    back = table.find(*(pattern.format(name) for pattern in _REVERSED)) if len(name) > 1 else None
+    if back is None:
         return None
-    both = np.array([table.numbers(index, "cost", decimal) for index in (column, back)])
-    both[1, (both[1] == _NO_WAY) & (both[0] != _NO_WAY)] = -1
-    return both
+    both = [[cell or "-1" for cell in table.column(index)] for index in (column, back)]
+    if not all(any(table.column(index)) for index in (column, back)):
+        return None
+    if not all(is_number(cell) for cells in both for cell in cells[:100]):
+        return None
+    likely = "," if table.delimiter == ";" else None
+    cost = np.array([parse_numbers(cells, "cost", table.place, decimal, likely) for cells in both])
+    cost[1, (cost[1] == _NO_WAY) & (cost[0] != _NO_WAY)] = -1
+    return cost
 
 
 def arcs_of(table: Table, weight: int, reading: Reading) -> Arcs | None:

@@ -101,7 +101,8 @@ def _cut(stretches: Stretches, changed: Mask, old: Network, new: Network) -> Str
     if not (changed & (stretches.start < stretches.end)).any():
         return stretches
     curves = new.geography
-    nodes = np.unique(curves.xy[np.append(curves.starts[:-1], curves.starts[1:] - 1)], axis=0)
+    ends = np.column_stack([curves.starts[:-1], curves.starts[1:] - 1]).ravel()
+    nodes = curves.xy[ends[np.unique(with_loops(new)[0], return_index=True)[1]]]
     near = StreetIndex(old.geography).within(nodes, _reach(curves))
     cuts = defaultdict(list)
     for curve, offset in zip(near.curve, near.share * with_loops(old)[1][near.curve], strict=True):
@@ -123,7 +124,7 @@ def _by_curve(edge: Ints, share: Floats, old: Network, new: Network) -> tuple[In
     index, reach = StreetIndex(after), _reach(after)
     # A point may lie on several curves, as under a bridge. A step along it tells them apart.
     middle, step = share.mean(axis=0), ratio(np.full(len(edge), reach), before.lengths[edge])
-    onward = np.where(share[0] == share[1], np.clip(0.5 - middle, -step, step), 0)
+    onward = np.where(share[0] == share[1], np.copysign(np.minimum(step, 0.5), 0.5 - middle), 0)
     along = index.nearest(before.positions(edge, middle + onward))
     curve = along.curve[np.argsort(along.point)]
 

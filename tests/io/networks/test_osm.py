@@ -1,10 +1,12 @@
 import bz2
+import re
 
 import osmium
 import pytest
 
 import cflg
 from cflg.io import files
+from cflg.io.networks.reading import read_as
 
 STEP = 111.3194908
 
@@ -84,3 +86,53 @@ def test_the_size_limit_holds_inside_pbf(save, tmp_path, monkeypatch):
     monkeypatch.setattr(files, "MAX_BYTES", 2 * path.stat().st_size)
     with pytest.raises(cflg.InputError, match="limit"):
         cflg.read(path)
+
+
+@pytest.mark.parametrize(
+    ("tags", "kept"),
+    [
+        ({"access": "agricultural"}, False),
+        ({"motor_vehicle": "agricultural; forestry"}, False),
+        ({"vehicle": "psv;private"}, False),
+        ({"demolished": "yes"}, False),
+        ({"access": "destination;forestry"}, True),
+        ({"access": "military", "motorcar": "yes"}, True),
+    ],
+)
+def test_ways_that_are_closed_to_ordinary_cars(save, tags, kept):
+    path = save(extract(way(1, [1, 2], highway="road"), way(2, [2, 3], highway="road", **tags)))
+    assert cflg.read(path).edge_count == 1 + kept
+    assert read_as(path, {"rules": 1}).edge_count == 2
+
+
+def test_directions_and_speeds(save):
+    tags = [
+        {"highway": "road", "oneway": "yes", "maxspeed": "60", "maxspeed:backward": "10"},
+        {"highway": "road", "oneway": "-1"},
+        {"highway": "road", "junction": "roundabout", "maxspeed": "FR:urban"},
+        {"highway": "road", "maxspeed": "60", "maxspeed:backward": "10"},
+        {"highway": "motorway", "maxspeed": "none"},
+        {"highway": "motorway", "oneway": "no"},
+        {"highway": "demolished"},
+    ]
+    path = save(extract(*(way(n, [n, n + 1], **own) for n, own in enumerate(tags, 1))))
+    network = cflg.read(path, ways="all", speed="auto")
+    assert network.one_way.tolist() == [1, -1, 1, 0, 1, 0]
+    assert 0.06 * STEP / network.lengths == pytest.approx([60, 30, 50, 10, 100, 100])
+    assert network.credit == "© OpenStreetMap contributors"
+    walked = cflg.read(path, ways="walk", speed="auto")
+    assert not walked.one_way.any()
+    assert 0.06 * STEP / walked.lengths == pytest.approx([5] * 4)
+
+
+@pytest.mark.parametrize("on_ways", [False, True])
+def test_negative_ids_and_locations_on_ways_in_pbf(save, tmp_path, on_ways):
+    text = extract(way(-1, [1, -2, 4], highway="road"), nodes=[] if on_ways else [1, -2, 4])
+    if on_ways:
+        text = re.sub(r'ref="-?(\d)"', r'\g<0> lat="0" lon="0.00\1"', text)
+    path = tmp_path / "edited.osm.pbf"
+    target = osmium.io.File(str(path), f"pbf,locations_on_ways={str(on_ways).lower()}")
+    with osmium.SimpleWriter(target) as writer:
+        osmium.apply(save(text, "edited.osm"), writer)
+    network = cflg.read(path)
+    assert (network.lengths, len(network.geography.xy)) == (pytest.approx([3 * STEP]), 3)
