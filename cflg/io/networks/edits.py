@@ -29,7 +29,7 @@ def noted(network: Network, *remarks: str) -> Network:
 
 def derived(network: Network, origin: Ints, **changes: Any) -> Network:
     """Return a network whose edges inherit from the edges `origin`, but for the `changes`."""
-    inherited = {
+    inherited: dict[str, Any] = {
         "ends": network.ends[origin],
         "lengths": network.lengths[origin],
         "attributes": take_attributes(network, origin),

@@ -14,6 +14,11 @@ from cflg.problem import DIRECTIONS
 RULES = 2
 """The edition of the rules of reading. Whatever renumbers a file's edges needs a new one."""
 
+_KINDS: dict[str, tuple[type, ...]] = {
+    "snap": (str, int, float),
+    **dict.fromkeys(("length", "from_column", "to_column", "one_way", "layer", "crs"), (str, int)),
+}
+
 
 @dataclass(frozen=True)
 class Reading:
@@ -54,10 +59,8 @@ class Reading:
                     f"{source} was read with {name} = {value!r:.60}, which this release of cflg "
                     "does not know; use the release that wrote the solution"
                 )
-            kinds = (str, int, float) if name == "snap" else (str,)
-            if name in ("length", "from_column", "to_column", "crs"):
-                kinds = (str, int)
-            if type(value) not in (kinds if defaults[name] is None else (type(defaults[name]),)):
+            kinds = _KINDS.get(name, (str,)) if defaults[name] is None else (type(defaults[name]),)
+            if type(value) not in kinds:
                 raise InputError(f"{source} cannot have been read with {name} = {value!r:.60}")
         return cls(**record)
 
