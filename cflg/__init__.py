@@ -11,8 +11,10 @@ from cflg.io.networks.reading import read
 from cflg.network import Network
 from cflg.points import Facility, Stretch
 from cflg.prepare.covers import CoverSets, cover_sets
+from cflg.questions.coverage.most import max_coverage
 from cflg.questions.fewest import solve
 from cflg.questions.model import Model, build_model
+from cflg.questions.proof import ProofCheck, verify_proof
 from cflg.questions.radius.result import RadiusResult
 from cflg.questions.radius.search import min_radius
 from cflg.questions.tradeoff import tradeoff
@@ -32,17 +34,20 @@ __all__ = [
     "Model",
     "Network",
     "Progress",
+    "ProofCheck",
     "RadiusResult",
     "Result",
     "Stretch",
     "Verification",
     "build_model",
     "cover_sets",
+    "max_coverage",
     "min_radius",
     "read",
     "solve",
     "tradeoff",
     "verify",
+    "verify_proof",
 ]
 
 logging.getLogger("cflg").addHandler(logging.NullHandler())

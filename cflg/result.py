@@ -219,6 +219,7 @@ class Result(Plan):
 
     lower_bound: int
     required_share: float | None = None
+    _proof: bytes | None = None
 
     @property
     def gap(self) -> float:

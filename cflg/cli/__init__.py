@@ -23,6 +23,7 @@ from cflg.run import log
 
 COMMANDS = {
     "solve": "cflg.cli.solve:solve",
+    "coverage": "cflg.cli.coverage:coverage",
     "verify": "cflg.cli.verify:verify",
     "info": "cflg.cli.info:info",
     "plot": "cflg.cli.plot:plot",

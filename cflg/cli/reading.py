@@ -18,13 +18,14 @@ from cflg.errors import InputError
 from cflg.io.files import PathLike, check_writable, is_present, same_file
 from cflg.io.outputs.writers import check_output
 from cflg.io.places.point_files import split_layer
+from cflg.io.proof_file import write_proof
 from cflg.io.rereading import FIRST_RULES, LATER_OPTIONS
 from cflg.io.solution import Solution, recorded_reading
 from cflg.network import Network
 from cflg.problem import DIRECTIONS, Problem
 from cflg.questions.options import pose
 from cflg.questions.verify import stated_problem
-from cflg.result import Plan
+from cflg.result import Plan, Result
 
 _PROBLEM: dict[str, dict[str, Any]] = {
     "demand": {
@@ -111,7 +112,7 @@ def check_outputs(network: Network, options: Options, also_read: Iterable[str] =
     given = [*(text for name in _PLACES for text in options.get(name, ())), *also_read]
     inputs = [split_layer(text)[0] for text in (network.source, *given) if text]
     outputs = [path for name in _OUTPUT for path in options.get(name, ())]
-    if options.get("proof"):
+    if options.get("proof") is not None:
         outputs.append(options["proof"])
         check_writable(options["proof"])
     for index, path in enumerate(outputs):
@@ -136,12 +137,14 @@ def write_outputs(result: Plan, options: Options) -> None:
         "service_areas": partial(result.write, service_areas=True),
         "plot": result.plot,
     }
+    jobs = [(write, path) for name, write in writers.items() for path in options.get(name, ())]
+    if isinstance(result, Result) and result._proof:
+        jobs.append((partial(write_proof, content=result._proof), options["proof"]))
     faults = []
-    for name, write in writers.items():
-        for path in options.get(name, ()):
-            try:
-                write(path)
-            except InputError as error:
-                faults.append(str(error))
+    for write, path in jobs:
+        try:
+            write(path)
+        except InputError as error:
+            faults.append(str(error))
     if faults:
         raise InputError("\n".join(faults))

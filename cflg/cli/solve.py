@@ -6,26 +6,28 @@ from typing import Any
 
 import click
 
+from cflg.check.feasibility import reachable_part
 from cflg.cli import options as shared
 from cflg.cli import reading
 from cflg.cli.networks import network_options
 from cflg.cli.printing import print_plan
 from cflg.cli.progress import describe_progress, progress_display
 from cflg.questions.fewest import METHODS, solve_problem
-from cflg.questions.steps import admit
 from cflg.result import Plan
 
 
 @click.command()
 @shared.network_argument
 @shared.delta_option(required=True)
+@click.option("--share", metavar="SHARE", help="Cover only this part of the demand, such as 95%.")
 @click.option(
     "--method",
     type=click.Choice(METHODS, case_sensitive=False),
     default="auto",
     show_default=True,
-    help="The default method, or one of the paper's models.",
+    help="The default method, or one of the papers' models.",
 )
+@click.option("--proof", metavar="FILE", help="For auto, record why the lower bound holds.")
 @shared.run_options
 @shared.balance_option
 @shared.work_limit_option
@@ -39,13 +41,14 @@ def solve(network_path: str, delta: str, method: str, **options: Any) -> None:
     Ctrl-C ends the run early, and still writes the best cover so far.
     """
     problem = reading.load_problem(network_path, delta, options)
+    problem = reachable_part(problem) if options["skip_unreachable"] else problem
     network = problem.network
     reading.check_outputs(network, options)
     facilities = network.total_length / (2 * problem.delta)
     run = shared.start_run(options, shared.writing_time(network, facilities, options))
     with progress_display(run.time_limit, options["quiet"]) as show:
         run.progress = lambda state: show(describe_progress(state))
-        result = solve_problem(admit(problem, options["skip_unreachable"]), method, run)
+        result = solve_problem(problem, method, run, options["share"])
         shared.hold_interrupts(run)
     deliver(result, result.summary(), options)
 

@@ -19,7 +19,7 @@ from cflg.io.outputs.text_tables import as_csv, as_text
 from cflg.network import Network
 from cflg.plot.charts import check_chart
 from cflg.problem import parse_delta
-from cflg.questions.tradeoff import trace_curve
+from cflg.questions.tradeoff import trace_coverage, trace_curve
 from cflg.run import Progress
 
 CHART_SECONDS = 0.5
@@ -77,8 +77,6 @@ def tradeoff(
             show(f"{'budget' if budgets else 'delta'} {value:g}  {describe_progress(state)}")
 
         if budgets:
-            from cflg.questions.tradeoff import trace_coverage
-
             curve = share_curve(trace_coverage(problem, budgets, run, listener, skip))
         else:
             curve = count_curve(trace_curve(problem, deltas, run, listener, skip))

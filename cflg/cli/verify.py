@@ -17,7 +17,8 @@ from cflg.cli.printing import print_fields, print_places, with_unit
 from cflg.io.outputs.text_tables import printable
 from cflg.io.solution import Solution
 from cflg.problem import Problem
-from cflg.questions.verify import SURVEY_TOLERANCE, claim_holds, judge
+from cflg.questions.proof import ProofCheck
+from cflg.questions.verify import SURVEY_TOLERANCE, check_stated, claim_holds, judge
 from cflg.result import percent
 
 
@@ -32,6 +33,7 @@ from cflg.result import percent
     metavar="METRES",
     help="How far off a point may be that is given only as coordinates.",
 )
+@click.option("--proof", metavar="FILE", help="Also check this proof of the lower bound.")
 @json_option
 @reading.problem_options
 @network_options
@@ -47,11 +49,18 @@ def verify(
     problem, solution = reading.load_cover(network_path, solution_path, delta, options)
     verification = judge(problem, solution, options["tolerance"])
     holds = claim_holds(solution, verification)
+    proof = None if options["proof"] is None else check_stated(problem, solution, options["proof"])
+    passes = holds and (proof is None or bool(proof))
     if as_json:
-        _print_json(verification, problem, solution, holds=holds)
+        proven = (
+            {}
+            if proof is None
+            else {"proven_bound": proof.proven_bound, "proof_failure": proof.failure}
+        )
+        _print_json(verification, problem, solution, holds=passes, **proven)
     else:
-        _print_text(verification, problem, solution, holds)
-    click.get_current_context().exit(0 if holds else 1)
+        _print_text(verification, problem, solution, holds, proof)
+    click.get_current_context().exit(0 if passes else 1)
 
 
 def _print_json(
@@ -63,7 +72,11 @@ def _print_json(
 
 
 def _print_text(
-    verification: Verification, problem: Problem, solution: Solution, holds: bool
+    verification: Verification,
+    problem: Problem,
+    solution: Solution,
+    holds: bool,
+    proof: ProofCheck | None,
 ) -> None:
     network, count, existing = problem.network, len(solution.facilities), len(problem.existing)
     # Demand of no weight can be uncovered too, and only a cover reads as 100%.
@@ -80,6 +93,10 @@ def _print_text(
     if math.isfinite(verification.covering_radius):
         fields["Covering radius"] = with_unit(verification.covering_radius, network)
         fields["Mean distance"] = with_unit(float(f"{verification.mean_distance:.6g}"), network)
+    if proof is not None:
+        is_optimal = verification.covered and proof.proven_bound == count
+        bound = f"{proof.proven_bound}{', so this cover is optimal' if is_optimal else ''}"
+        fields["Proven bound"] = bound if proof else f"none; the proof fails: {proof.failure}"
     print_fields(fields)
     for note in verification.notes:
         click.echo(printable(note))

@@ -18,10 +18,11 @@ from cflg.io.problem_record import problem_record
 from cflg.io.solution import dumps
 from cflg.network import Network
 from cflg.problem import Problem, parse_delta
+from cflg.questions.coverage.most import cover_most
 from cflg.questions.fewest import solve_problem
 from cflg.questions.options import Options, pose
-from cflg.questions.steps import admit
-from cflg.result import Plan
+from cflg.questions.proof import check_proof
+from cflg.result import Plan, Result
 from cflg.run import Run, available_cores
 
 
@@ -136,7 +137,8 @@ def execute(job: Job) -> Reply:
         result = _answer(job)
         if result.stopped_by == "interrupt":
             raise CflgError("the worker was interrupted")
-        return Reply(_finished_row(job, result), dumps(result).encode())
+        reply = Reply(_finished_row(job, result), dumps(result).encode())
+        return _certified(reply, result) if isinstance(result, Result) and job.proof else reply
     except Exception as error:
         return Reply.failure(row, error)
 
@@ -150,10 +152,19 @@ def _answer(job: Job) -> Plan:
         settings["time_limit"] = math.inf
     run = Run(**settings, gap=row.gap_limit, proof=job.proof)
     if row.budget is None:
-        return solve_problem(admit(job.problem), row.method, run)
-    from cflg.questions.coverage.most import cover_most
-
+        return solve_problem(job.problem, row.method, run)
     return cover_most(job.problem, row.budget, run)
+
+
+def _certified(reply: Reply, result: Result) -> Reply:
+    """Add a run's proof to its reply, once the checker has confirmed it."""
+    verdict = check_proof(result._problem, result._proof or b"")
+    if verdict.proven_bound != result.lower_bound:
+        fault = verdict.failure or "it is for another bound"
+        raise CflgError(f"the proof fails the checker: {fault}; please report this")
+    path = f"proofs/{PurePosixPath(reply.row.solution).stem}.proof"
+    row = replace(reply.row, proof=path, certified_bound=verdict.proven_bound)
+    return replace(reply, row=row, proof=result._proof)
 
 
 def _finished_row(job: Job, result: Plan) -> Row:

@@ -6,11 +6,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from cflg.io.text.decoding import counted
-from cflg.network import with_loops
+from cflg.network import label_components, with_loops
 from cflg.points import Points
 from cflg.problem import METRES, Problem
 from cflg.run import log
@@ -73,8 +71,7 @@ def _stubs(problem: Problem) -> int:
     """Count the strongly connected parts that reach only leaves, apart from the largest."""
     ends, flow, size = with_loops(problem.network)[0], problem.flow, problem.network.node_count
     arcs = np.concatenate([ends[flow >= 0], ends[flow <= 0, ::-1]])
-    links = sparse.coo_array((np.ones(len(arcs)), tuple(arcs.T)), shape=(size, size))
-    part = connected_components(links, connection="strong")[1]
+    part = label_components(size, arcs, strong=True)
     tails, heads = part[arcs[part[arcs[:, 0]] != part[arcs[:, 1]]]].T
     sizes = np.bincount(part)
     main = [sizes.argmax()] if sizes.max() > 1 else []

@@ -1,16 +1,21 @@
-"""The fewest facilities that cover all the demand."""
+"""The fewest facilities that cover all the demand, or a share of it."""
 
 from __future__ import annotations
 
 from dataclasses import replace
 from typing import Any
 
+from cflg.check.feasibility import reachable_part
 from cflg.errors import InputError
 from cflg.formulations.building import FORMULATIONS
 from cflg.formulations.solving import run_formulation
+from cflg.io.files import check_writable
+from cflg.io.proof_file import write_proof
 from cflg.network import Network
 from cflg.problem import Problem
-from cflg.questions.options import Scope, Settings, pose, start, takes
+from cflg.questions.coverage.share import cover_share
+from cflg.questions.options import Scope, Settings, pose, refuse, start, takes
+from cflg.questions.proof import proof_bytes
 from cflg.questions.steps import admit, balanced, conclude, running
 from cflg.result import Result
 from cflg.run import Outcome, Run
@@ -26,6 +31,7 @@ def solve(
     network: Network,
     delta: float | str,
     *,
+    share: float | str | None = None,
     method: str = "auto",
     warm_start: str = "none",
     **options: Any,
@@ -38,6 +44,7 @@ def solve(
         network: The network to cover.
         delta: A number; "small" or "large", for 1 or 2 times the mean edge length; or, where the
             network has a unit, text such as "400m" or "4min".
+        share: Cover only this part of the demand's weight, such as 0.95 or "95%".
         method: "auto", or one of the papers' models, such as "rf".
         warm_start: For the papers' models, "none", "sfd" or "search".
 
@@ -46,17 +53,35 @@ def solve(
         InfeasibleError: Some demand is out of every site's reach.
     """
     run = replace(start(options), warm_start=warm_start)
-    problem = admit(pose(network, delta, options), options.get("skip_unreachable", False))
-    return solve_problem(problem, method, run)
+    problem = pose(network, delta, options)
+    problem = reachable_part(problem) if options.get("skip_unreachable") else problem
+    if run.proof:
+        check_writable(options["proof"])
+    result = solve_problem(problem, method, run, share)
+    if result._proof:
+        write_proof(options["proof"], result._proof)
+    return result
 
 
-def solve_problem(problem: Problem, method: str, run: Run) -> Result:
-    """Solve an admitted problem under the settings of `run`."""
+def solve_problem(
+    problem: Problem, method: str, run: Run, share: float | str | None = None
+) -> Result:
+    """Solve a problem under the settings of `run`."""
     if method not in METHODS:
         raise InputError(f'method "{method}" is unknown; choose from {", ".join(METHODS)}')
+    if share is not None:
+        if method != "auto" or run.warm_start != "none":
+            raise InputError(
+                "the papers' models cover everything; for a share, use the method auto"
+            )
+        refuse("proof", run.proof or None, "a share")
+        return cover_share(problem, share, run)
+    admit(problem)
     if method == "auto":
         with running(run):
-            return conclude(problem, _auto(problem, run), method, run)
+            outcome = _auto(problem, run)
+            result = conclude(problem, outcome, method, run)
+            return replace(result, _proof=proof_bytes(outcome.proof)) if run.proof else result
     with running(run) if run.warm_start == "search" else run.catching_interrupts():
         return conclude(problem, run_formulation(problem, method, run), method, run)
 
@@ -75,4 +100,4 @@ def _auto(problem: Problem, run: Run) -> Outcome:
 def solve_step(problem: Problem, run: Run, seconds: float, **hints: Any) -> Result:
     """Solve a problem in part of the run's time. `hints` are fields of `Run` for this step."""
     with run.lent(seconds, **hints):
-        return solve_problem(admit(problem), "auto", run)
+        return solve_problem(problem, "auto", run)

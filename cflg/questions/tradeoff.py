@@ -7,43 +7,75 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from cflg.check.feasibility import least_radius, reachable_part
 from cflg.errors import InputError
 from cflg.network import Network
 from cflg.points import locate
 from cflg.problem import Problem, parse_delta
+from cflg.questions.coverage.curve import trace_budgets
 from cflg.questions.fewest import solve_step
 from cflg.questions.options import Scope, Settings, pose, start, takes
-from cflg.questions.steps import require_feasible, running, with_bound
-from cflg.result import Result
+from cflg.questions.steps import checked_budget, require_feasible, running, with_bound
+from cflg.result import CoverageResult, Result
 from cflg.run import Progress, Run, log
 
 Listener = Callable[[float, Progress], object]
-"""Hears which radius is being solved, and how that is going."""
+"""Hears which radius or budget is being solved, and how that is going."""
 
 
 @takes(Scope, Settings, but=("work_limit", "proof", "progress"))
-def tradeoff(network: Network, deltas: Iterable[float | str], **options: Any) -> list[Result]:
-    """Return a result for each radius, smallest first. Neither count nor bound ever rises.
+def tradeoff(
+    network: Network,
+    deltas: Iterable[float | str] | float | str,
+    *,
+    facilities: Iterable[int] | None = None,
+    **options: Any,
+) -> list[Any]:
+    """Return a `Result` for each radius, smallest first. Neither count nor bound ever rises.
 
-    The time limit is for all radii together, and the other arguments are those of `cflg.solve`.
-    A radius at which some demand is out of every site's reach is left out, with a warning. With
-    `skip_unreachable`, each radius covers what it can reach, so the count may rise after all.
+    The time limit is for the whole curve. A radius at which some demand is out of every site's
+    reach is left out, with a warning. With `skip_unreachable`, each radius covers what it can
+    reach, so the count may rise after all.
+
+    Args:
+        network: The network to cover.
+        deltas: The radii, each as for `cflg.solve`.
+        facilities: Budgets. With them, give one radius, and get a `CoverageResult` for each.
 
     Raises:
         InputError: An argument cannot be used.
         InfeasibleError: Even the largest radius leaves some demand out of reach.
     """
-    run = start(options)
-    problem = pose(network, None, options)
-    if isinstance(deltas, str) or not isinstance(deltas, Iterable) or not (listed := list(deltas)):
-        raise InputError(f"deltas: expected a list of one or more radii, not {deltas!r}")
-    return trace_curve(
-        problem,
-        [parse_delta(delta, network) for delta in listed],
-        run,
-        skip_unreachable=options.get("skip_unreachable", False),
-    )
+    run, skip = start(options), options.get("skip_unreachable", False)
+    if facilities is None:
+        problem = pose(network, None, options)
+        radii = [parse_delta(delta, network) for delta in _listed(deltas, "deltas", "radii")]
+        return trace_curve(problem, radii, run, skip_unreachable=skip)
+    delta, *others = [deltas] if np.isscalar(deltas) else _listed(deltas, "deltas", "radii")
+    if others:
+        raise InputError(f"deltas: a curve over facilities needs one radius, not {deltas!r}")
+    budgets = _listed(facilities, "facilities", "budgets")
+    return trace_coverage(pose(network, delta, options), budgets, run, skip_unreachable=skip)
+
+
+def trace_coverage(
+    problem: Problem,
+    budgets: Sequence[int],
+    run: Run,
+    listener: Listener = lambda *_: None,
+    skip_unreachable: bool = False,
+) -> list[CoverageResult]:
+    """Cover the most with each of these budgets."""
+    problem = reachable_part(problem) if skip_unreachable else problem
+    return trace_budgets(problem, sorted(set(map(checked_budget, budgets))), run, listener)
+
+
+def _listed(values: Any, what: str, items: str) -> list[Any]:
+    if isinstance(values, str) or not isinstance(values, Iterable) or not (listed := list(values)):
+        raise InputError(f"{what}: expected a list of one or more {items}, not {values!r}")
+    return listed
 
 
 @dataclass

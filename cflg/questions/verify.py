@@ -12,12 +12,14 @@ from cflg.check.cover import Verification, check
 from cflg.check.feasibility import reachable_part
 from cflg.check.surveyed import check_surveyed
 from cflg.errors import InputError
+from cflg.io.files import PathLike
 from cflg.io.places.problems import given_facilities
 from cflg.io.solution import Solution
 from cflg.network import Network, with_loops
 from cflg.problem import METRES, TOLERANCE, Problem, parse_metres
 from cflg.questions.cautions import cautioned, skipped_note
-from cflg.questions.options import Options, Scope, define, takes
+from cflg.questions.options import Options, Scope, define, refuse, takes
+from cflg.questions.proof import ProofCheck, check_proof
 
 SURVEY_TOLERANCE = 0.25
 """The metres by which a point that is given only as coordinates may be off."""
@@ -90,7 +92,7 @@ def judge(problem: Problem, solution: Solution, tolerance: float | str) -> Verif
 def claim_holds(solution: Solution, verification: Verification) -> bool:
     """Say whether a solution is a cover or, for a budget or a share, covers as it claims."""
     claims = solution.figures
-    if "covered" not in claims or not claims.keys() & {"budget", "required_share"}:
+    if not _is_partial(solution):
         return verification.covered
     owed = max(claims["covered"], claims.get("required_share", 0) * verification.total_weight)
     return (
@@ -98,6 +100,22 @@ def claim_holds(solution: Solution, verification: Verification) -> bool:
         and len(solution.facilities) <= claims.get("budget", math.inf)
         and not verification.misplaced
     )
+
+
+def check_stated(problem: Problem, solution: Solution, path: PathLike) -> ProofCheck:
+    """Check a proof, and that it shows as much as its solution states."""
+    if _is_partial(solution):
+        refuse("proof", path, "a plan for a budget or a share")
+    proof, stated = check_proof(problem, path), solution.figures.get("lower_bound", 0)
+    if proof and proof.claimed_bound < stated:
+        short = f"it shows the bound {proof.claimed_bound}, but the solution states {stated}"
+        return replace(proof, failure=short)
+    return proof
+
+
+def _is_partial(solution: Solution) -> bool:
+    claims = solution.figures.keys()
+    return "covered" in claims and bool(claims & {"budget", "required_share"})
 
 
 def _units_in_a_metre(network: Network) -> np.ndarray:
