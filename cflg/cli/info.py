@@ -32,7 +32,9 @@ def info(network_path: str, delta: str | None, as_json: bool, **options: Any) ->
     if delta is not None:
         facts |= _measure_reduced(Problem.define(network, delta))
     if as_json:
-        click.echo(json.dumps(facts | {"notes": network.notes, "credit": network.credit}, indent=2))
+        remarks = {"notes": network.notes, "credit": network.credit}
+        facts |= {name: value for name, value in remarks.items() if value}
+        click.echo(json.dumps(facts, indent=2))
     else:
         print_fields(_readable(facts, network))
 

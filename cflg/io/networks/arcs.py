@@ -40,11 +40,10 @@ def costs(table: Table, column: int, decimal: str | None) -> Floats | None:
     back = table.find(*(pattern.format(name) for pattern in _REVERSED)) if len(name) > 1 else None
     if back is None:
         return None
-    both = [[cell or "-1" for cell in table.column(index)] for index in (column, back)]
-    if not all(any(table.column(index)) for index in (column, back)):
+    both = [table.column(index) for index in (column, back)]
+    if not all(any(map(is_number, cells)) for cells in both):
         return None
-    if not all(is_number(cell) for cells in both for cell in cells[:100]):
-        return None
+    both = [["-1" if cell.upper() in ("", "NULL") else cell for cell in cells] for cells in both]
     likely = "," if table.delimiter == ";" else None
     cost = np.array([parse_numbers(cells, "cost", table.place, decimal, likely) for cells in both])
     cost[1, (cost[1] == _NO_WAY) & (cost[0] != _NO_WAY)] = -1

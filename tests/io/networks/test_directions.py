@@ -1,8 +1,12 @@
+import json
+
 import networkx
 import pytest
+from click.testing import CliRunner
 
 import cflg
 from cflg import InputError, Network
+from cflg.cli.info import info
 
 
 def streets(network):
@@ -107,3 +111,17 @@ def test_with_a_direction_the_largest_component_is_strongly_connected():
     graph.remove_edges_from(["ca", "zy"])
     with pytest.raises(InputError, match="none is strongly connected"):
         Network.from_networkx(graph, largest_component=True, direction="to")
+
+
+def test_a_cost_that_is_no_number_is_refused(save):
+    with pytest.raises(InputError, match=r'line 3: cost "\(1\)" is not a number'):
+        cflg.read(save("u,v,length,cost,reverse_cost\na,b,5,1,1\nb,c,5,1,(1)\n"))
+
+
+def test_info_counts_one_way_streets(save):
+    path = save("u,v,length_m,way\na,b,500,FT\nb,c,1500,B\n")
+    flags = ["--one-way", "way", "--speed", "60km/h", "--json"]
+    facts = json.loads(CliRunner().invoke(info, [str(path), *flags]).stdout)
+    assert (facts["one_way_edges"], facts["strong_parts"]) == (1, 2)
+    assert (facts["total_length"], facts["unit"]) == (pytest.approx(2), "min")
+    assert facts["notes"] == ["Travel times assume 60 km/h everywhere."]
