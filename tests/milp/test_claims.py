@@ -107,7 +107,7 @@ def test_no_bound_at_the_end_of_the_time_passes_the_optimum(solver):
         assert max(answer.bound, heard) <= best + 1e-6, seed
 
 
-def test_an_optimum_among_near_ties_is_right_to_one_part_in_a_million(solver):
+def test_an_optimum_among_near_ties_is_right_to_seven_digits(solver):
     """The most weight that three columns cover, where weights differ in the fifth digit."""
     for seed in range(8):
         rng = np.random.default_rng(seed)
@@ -121,7 +121,7 @@ def test_an_optimum_among_near_ties_is_right_to_one_part_in_a_million(solver):
             integer=np.arange(32) < 12,
         )
         answer = solve(solver, program)[0]
-        assert (answer.status, -answer.bound) == ("optimal", pytest.approx(best, rel=1e-6)), seed
+        assert (answer.status, -answer.bound) == ("optimal", pytest.approx(best, rel=1e-7)), seed
 
 
 @pytest.fixture

@@ -1,0 +1,35 @@
+"""The script that compares many random cases with the oracle."""
+
+import importlib.util
+import re
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+
+from cflg.milp import Answer, Solver
+
+
+@pytest.fixture(scope="module")
+def script():
+    path = Path(__file__).parents[1] / "scripts" / "check_oracle.py"
+    spec = importlib.util.spec_from_file_location("check_oracle", path)
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    yield module
+    for name in ("cbc", "highs"):
+        module.shared_solver(name).enter_result.close()
+
+
+def test_a_short_run_reaches_every_stage_and_finds_nothing(script):
+    done = CliRunner().invoke(script.main, ["50"])
+    assert (done.exit_code, "0 of 50 cases wrong" in done.output) == (0, True), done.output
+    for stage in ("linear bound", "trees", "regions", "MIP solver"):
+        assert re.search(rf"^{stage} +\d+ +[1-9]", done.output, re.M), done.output
+
+
+def test_it_catches_a_solver_that_wrongly_finds_nothing(script, monkeypatch):
+    monkeypatch.setattr(Solver, "solve", lambda *_, **__: Answer("infeasible"))
+    done = CliRunner().invoke(script.main, ["25"])
+    assert done.exit_code == 1
+    assert "the stage 'MIP solver' proves" in done.output
