@@ -40,7 +40,7 @@ from cflg.setcover.regions import partition, split
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 import oracle
 
-KINDS = {"model": 0.12, "dense": 0.02, "vertex cover": 0.06, "plain": 0.24, "subsets": 0.56}
+KINDS = {"model": 0.12, "dense": 0.02, "vertex cover": 0.04, "plain": 0.25, "subsets": 0.57}
 """The share of each kind of case. In a vertex cover, the linear bound often falls short."""
 
 STAGES = {

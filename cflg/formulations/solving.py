@@ -73,7 +73,7 @@ def solve_model(
     if start is not None and (values is None or cost @ values > cost @ start + 0.5):
         values = start
         notes += ("The solver returned no cover as good as the warm start, so this is that one.",)
-    claimed = None if values is None else round(cost @ values)
+    claimed = None if values is None else round(float(cost @ values))
     if values is None:
         points = trivial_cover(model.layout)
         notes += ("The solver found no cover, or handed in none, so this is a trivial cover.",)

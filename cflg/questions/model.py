@@ -134,7 +134,7 @@ class Model:
         own = answer.values[: len(self._formulation.program.cost)]
         points = self._formulation.cover(own)
         bound, notes = judge(answer, run)
-        claimed = round(program.cost @ answer.values)
+        claimed = round(float(program.cost @ answer.values))
         stopped_by = stop_reason(answer, run, claimed, len(points))
         if len(points) > claimed:
             notes += ("Facilities were added to close gaps, with no regard to the changes.",)
