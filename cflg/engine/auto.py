@@ -13,9 +13,6 @@ from cflg.prepare.reduce import reduce
 from cflg.problem import Problem
 from cflg.run import Outcome, Run
 
-_MOST_EDGES = 4_000_000
-"""The edges that all the searches together may hold, as each keeps a state of its own."""
-
 
 def run_auto(problem: Problem, run: Run) -> Outcome:
     """Search for covers and bounds together, until they meet or the run must end."""
@@ -32,6 +29,4 @@ def search_cover(problem: Problem, run: Run, seconds: float) -> Points:
 
 
 def _plan(board: Board) -> list[Task]:
-    """Return the prover, and a search with its own seed for each other thread."""
-    searches = max(1, min(board.run.threads - 1, _MOST_EDGES // board.core.graph.edge_count))
-    return [*(lower_count(board, 1 + n) for n in range(searches)), raise_bound(board, 0)]
+    return [lower_count(board, 1), raise_bound(board, 0)]

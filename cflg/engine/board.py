@@ -18,10 +18,7 @@ from cflg.result import relative_gap
 from cflg.run import Run, log
 from cflg.setcover.instance import round_up
 
-__all__ = ["SECOND", "WIDEST", "Board", "Step", "Task"]
-
-WIDEST = 1.01
-"""The largest radius that a search may use."""
+__all__ = ["SECOND", "Board", "Step", "Task"]
 
 _POOL = 64_000_000
 """The pairs of nodes that all pools of balls may hold together, at 12 bytes each."""
@@ -43,7 +40,6 @@ class Board:
         self.record: Any = None  # why the bound holds, if the run wants a proof
         self.notes: list[str] = []
         self.capacity = _POOL // max(2, run.threads)  # of one task's pools of balls
-        self._radius = max(WIDEST, core.generous)
         self._ceiling = ceiling - core.fixed
         self.solver_running = threading.Lock()  # held while there is a child process
         self._lock = threading.Lock()
@@ -96,7 +92,7 @@ class Board:
 
     def new_balls(self, way: int = OUT) -> Balls:
         """Return a pool of balls for one task."""
-        return Balls.of(self.graph, self._radius, self.capacity, way)
+        return Balls.of(self.graph, self.core.generous, self.capacity, way)
 
     def new_rng(self, stream: int) -> np.random.Generator:
         return np.random.default_rng([self.run.seed, stream])

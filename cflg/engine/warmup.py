@@ -13,9 +13,9 @@ from cflg.engine.balance import balance
 from cflg.engine.board import Board
 from cflg.engine.bound.prover import warm_up
 from cflg.engine.rough_cover import rough_cover
-from cflg.engine.search.episodes import Search
-from cflg.engine.search.terrain import Terrain
+from cflg.engine.search.improver import lower_count
 from cflg.network import Network
+from cflg.points import Points
 from cflg.prepare.reduce import reduce
 from cflg.problem import Problem
 from cflg.run import Run
@@ -60,8 +60,8 @@ def _call_every_kernel() -> None:
     edges = [(u, v, 1 + u * v / 7) for u in range(4) for v in range(u)]
     problem = Problem.define(Network.from_edges(edges), 0.8)
     balance(problem, rough_cover(problem), lambda: False)
-    core, rng, halt = reduce(problem), np.random.default_rng(0), np.zeros(1, dtype=bool)
-    search = Search(Terrain.of(core.graph, core.generous, 1000), rng, halt)
-    search.improve(1000, 1)
-    core.lift(search.points)
+    core, halt = reduce(problem), np.zeros(1, dtype=bool)
+    board = Board(core, Run(), halt.copy())
+    next(lower_count(board, 0))
+    core.lift(board.cover or Points.none())
     warm_up(Board(core, Run(), halt))

@@ -24,9 +24,9 @@ class World:
             edges += [(node, node, 0.0) for node in range(12)]
         network = cflg.Network.from_edges(edges, one_way=self.one_way)
         self.problem = Problem.define(network, 1, direction="from" if one_way else "ignore")
-        graph = scale(self.problem).graph
+        self.scaled = graph = scale(self.problem).graph
         self.graph = Adjacency.of(graph)
-        self.terrain = Terrain.of(graph, 1 + 1e-9, capacity)
+        self.terrain = Terrain.of(graph, capacity)
         self.balls = Balls.of(self.graph, 1 + 1e-9, capacity)
 
     def places(self, count):

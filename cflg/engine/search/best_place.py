@@ -1,264 +1,295 @@
-"""The best place for one more facility: it closes a chosen gap, and the most weight besides.
+"""The best place for a facility in a hole: it closes a chosen gap, and leaves the least cost.
 
 A gap's *leeway* at a node is how far from that node a facility can stand and still close the gap
-through it. On a host edge, the places that close a gap are thus a prefix and a suffix.
+through it. Along a host edge the cost is least at an end, or where some leeway runs out. The
+heaviest gaps are weighed at once, one in each lane of a vector. That is done in single precision,
+but whether a place closes the chosen gap, and where exactly it is, is worked out in double.
 """
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cflg.arrays import Floats, Ints
-from cflg.compiled.dice import Dice, roll
+from cflg.compiled.across import positive, total
+from cflg.compiled.dice import Dice, chance
 from cflg.compiled.jit import step, trailing_zeros
+from cflg.compiled.lanes import LANES, Table, get, larger, put, smaller, table
 from cflg.engine.balls import fetch
+from cflg.engine.search.hole import SIZE, TOLL, Hole, left_at
 from cflg.engine.search.residuals import Coverage
-from cflg.engine.search.terrain import Links, Terrain
+from cflg.engine.search.terrain import Terrain
 from cflg.prepare.graph import NOISE
-from cflg.prepare.paths import Adjacency, forget, offer, pending, settle
-
-WIDTH = 63
-"""The most gaps that one choice weighs. A set of them fits in the bits of an integer."""
 
 _SLIP = 0.4 * NOISE
 
+_BLUR = 1e-6
+"""What single precision cannot tell from zero."""
+
+_FAR = -9.0
+"""The residual at a node that is out of reach."""
+
+# The rows of `Survey.gaps`.
+_LEFT_A, _LEFT_B, _LENGTH, _WEIGHT = range(4)
+
+# What a row of the survey holds of a gap with ends a and b, for a facility on the row's node.
+_AT_A, _AT_B, _LEEWAY = range(3)
+
+# The places on a host: where a leeway runs out, by lane and then by the host's end, and three more.
+_START, _STOP, _MIDDLE = range(2 * LANES, 2 * LANES + 3)
+
 
 class Survey(NamedTuple):
-    """The workspace of one choice. Nodes on possible hosts get rows from 1 up; gap 0 is chosen."""
+    """The workspace of one choice. Nodes on possible hosts get rows from 1 up."""
 
-    gaps: Ints
-    weight: Ints  # by gap
-    length: Floats  # by gap
+    edge: Ints  # by lane: its gap. Lane 0 has the chosen one.
+    merit: Floats  # by lane: why it was taken
+    gaps: Table
     row: NDArray[np.int32]  # by node: its row, or 0
     nodes: Ints  # by row: its node
-    closes: Ints  # by row: the gaps that a facility on the node closes, as bits
-    gain: Ints  # by row: their weight
-    leeway: Floats  # by row and gap; this and the next hold only where `closes` says so
-    reach: Floats  # by row, gap and end of the gap: the residual there of a facility on the node
-    first: Floats  # by node: the residual at the first end of the gap in hand, or −inf
-    listed: Ints  # a list of nodes
-    events: Floats  # the breakpoints of one host edge
-    changes: Ints  # the weight gained or lost at each
+    lanes: Table  # three for each row
+    chosen: Floats  # by row: the same three, for the chosen gap in double precision
 
     @classmethod
-    def of(cls, graph: Adjacency) -> Survey:
-        count = len(graph.starts) - 1
+    def of(cls, terrain: Terrain) -> Survey:
+        rows = len(terrain.floor) + 1
         return cls(
-            gaps=np.zeros(WIDTH, dtype=np.int64),
-            weight=np.zeros(WIDTH, dtype=np.int64),
-            length=np.zeros(WIDTH),
-            row=np.zeros(count, dtype=np.int32),
-            nodes=np.zeros(count + 1, dtype=np.int64),
-            closes=np.zeros(count + 1, dtype=np.int64),
-            gain=np.zeros(count + 1, dtype=np.int64),
-            leeway=np.empty((count + 1, WIDTH)),
-            reach=np.empty((count + 1, WIDTH, 2)),
-            first=np.full(count, -np.inf),
-            listed=np.zeros(count, dtype=np.int64),
-            events=np.zeros(2 * WIDTH + 2),
-            changes=np.zeros(2 * WIDTH + 2, dtype=np.int64),
+            edge=np.zeros(LANES, dtype=np.int64),
+            merit=np.zeros(LANES),
+            gaps=table(4),
+            row=np.zeros(rows, dtype=np.int32),
+            nodes=np.zeros(rows, dtype=np.int64),
+            lanes=table(3 * rows),
+            chosen=np.zeros((rows, 3)),
         )
 
 
 @step
 def best_place(
-    terrain: Terrain, cover: Coverage, survey: Survey, dice: Dice, chosen: int
+    terrain: Terrain,
+    cover: Coverage,
+    hole: Hole,
+    survey: Survey,
+    dice: Dice,
+    chosen: int,
+    noise: float,
+    centring: float,
 ) -> tuple[int, float]:
-    """Return the edge and offset, or an edge of −1 if no site closes the chosen gap."""
-    hosts, lengths, work = terrain.hosts, terrain.graph.lengths, terrain.outward.work
-    rows = 1
-    for gap in range(_gather(terrain, cover, survey, dice, chosen)):
-        rows = _measure(terrain, cover, survey, gap, rows)
-        if gap == 0:
-            rows = _add_neighbours(hosts, survey, rows)
+    """Return the edge and offset, or an edge of −1 if no site closes the chosen gap.
 
-    best, ties, best_edge, best_offset = 0, 0, -1, 0.0
-    for row in range(1, rows):
-        if not survey.closes[row] & 1:
-            break
-        node = survey.nodes[row]
-        work[0] += 2 * (hosts.starts[node + 1] - hosts.starts[node])
+    Each host's cost is blurred by up to `noise`, and its middle is cheaper by `centring`.
+    """
+    hosts, lengths = terrain.hosts, terrain.graph.lengths
+    rows = _find_rows(terrain, cover, hole, survey, chosen)
+    _measure(terrain, cover, hole, survey, _choose_gaps(hole, survey, dice, chosen), rows)
+
+    least, best, best_near, best_far, best_event = np.inf, -1, 0, 0, 0
+    for near in range(1, rows):
+        if survey.chosen[near, _LEEWAY] < -_SLIP:
+            continue
+        node = survey.nodes[near]
         for arc in range(hosts.starts[node], hosts.starts[node + 1]):
-            other, edge = survey.row[hosts.arc_node[arc]], hosts.arc_edge[arc]
-            if other < row or survey.gain[row] + survey.gain[other] < best:
+            far, edge = survey.row[hosts.arc_node[arc]], hosts.arc_edge[arc]
+            if far < near and survey.chosen[far, _LEEWAY] >= -_SLIP:
                 continue
-            if (
-                survey.gain[row] + _weight(survey, survey.closes[other] & ~survey.closes[row])
-                < best
-            ):
+            terrain.outward.work[0] += 4
+            blur = noise * chance(dice)
+            if _cost(survey, near, far, 0.0, 0.0) + blur - centring > least:
                 continue
-            work[0] += 30
-            gain, along = _sweep(survey, dice, row, other, lengths[edge])
-            if gain >= best:
-                ties = ties + 1 if gain == best else 1
-                if roll(dice, ties) == 0:
-                    best, best_edge = gain, edge
-                    forward = hosts.ends[edge, 0] == node
-                    best_offset = along if forward else lengths[edge] - along
+            terrain.outward.work[0] += 15
+            cost, event = _sweep(
+                survey, dice, near, far, lengths[edge], lengths[chosen], noise / 5, centring
+            )
+            if cost + blur < least:
+                least, best, best_near, best_far, best_event = cost + blur, edge, near, far, event
     for row in range(1, rows):
         survey.row[survey.nodes[row]] = 0
-    return best_edge, best_offset
+    if best < 0:
+        return -1, 0.0
+    along = _locate(terrain, cover, hole, survey, best_near, best_far, lengths[best], best_event)
+    return best, along if hosts.ends[best, 0] == survey.nodes[best_near] else lengths[best] - along
 
 
 @step
-def _gather(terrain: Terrain, cover: Coverage, survey: Survey, dice: Dice, chosen: int) -> int:
-    """List the gaps to weigh: all of them when they are few, else a sample of those nearby."""
-    survey.gaps[0] = chosen
-    count = 1
-    if cover.gap_count[0] <= WIDTH:
-        for slot in range(cover.gap_count[0]):
-            if cover.gaps[slot] != chosen:
-                survey.gaps[count] = cover.gaps[slot]
-                count += 1
-        return count
-    graph, frontier, settled = terrain.graph, terrain.frontier, 0
-    offer(frontier, graph.ends[chosen, 0], 0.0)
-    while pending(frontier):
-        node = settle(graph, frontier, 2.0)
-        survey.listed[settled] = node
-        settled += 1
-        for arc in range(graph.starts[node], graph.starts[node + 1]):
-            edge = graph.arc_edge[arc]
-            if cover.gap_slot[edge] >= 0 and edge != chosen and graph.ends[edge, 0] == node:
-                slot = count if count < WIDTH else 1 + roll(dice, count)
-                if slot < WIDTH:
-                    survey.gaps[slot] = edge
-                count += 1
-    forget(frontier, survey.listed, settled)
-    terrain.outward.work[0] += 30 * settled
-    return min(count, WIDTH)
-
-
-@step
-def _measure(terrain: Terrain, cover: Coverage, survey: Survey, gap: int, rows: int) -> int:
-    """Find a gap's leeway at each row. Gap 0 makes the rows. Return how many there are."""
-    graph, balls, edge = terrain.graph, terrain.inward, survey.gaps[gap]
-    a, b, length = terrain.needs.ends[edge, 0], terrain.needs.ends[edge, 1], graph.lengths[edge]
-    survey.weight[gap], survey.length[gap] = cover.weight[edge], length
-    # What a new facility must bring to one end, if the other end keeps what it has.
-    need_a = max(0.0, length - cover.residual[b, 0])
-    need_b = max(0.0, length - cover.residual[a, 0])
-
-    listed = 0
-    start, stop = fetch(graph, balls, a)
+def _find_rows(terrain: Terrain, cover: Coverage, hole: Hole, survey: Survey, gap: int) -> int:
+    """Give rows to both ends of the hosts that can close a gap. Return the next free row."""
+    balls, hosts, trial, rows = terrain.inward, terrain.hosts, hole.trial, 1
+    a, b, length = (
+        terrain.needs.ends[gap, 0],
+        terrain.needs.ends[gap, 1],
+        terrain.graph.lengths[gap],
+    )
+    left_a, left_b = left_at(cover, hole, a), left_at(cover, hole, b)
+    start, stop = fetch(terrain.graph, balls, b)
     for at in range(start, stop):
-        node = balls.node[at]
-        if gap == 0 or survey.row[node]:
-            survey.first[node] = cover.reach[a] - balls.distance[at]
-            survey.listed[listed] = node
-            listed += 1
-    start, stop = fetch(graph, balls, b)
-    for at in range(start, stop):
-        node = balls.node[at]
-        if gap == 0 or survey.row[node]:
-            at_a, at_b = survey.first[node], cover.reach[b] - balls.distance[at]
-            survey.first[node] = -np.inf
-            leeway = max(at_a - need_a, at_b - need_b, (at_a + at_b - length) / 2)
-            if leeway >= -_SLIP:
-                rows = _record(survey, node, gap, leeway, at_a, at_b, rows)
-    for index in range(listed):
-        node = survey.listed[index]
-        at_a, survey.first[node] = survey.first[node], -np.inf
-        if at_a - need_a >= -_SLIP and at_a > -np.inf:
-            rows = _record(survey, node, gap, at_a - need_a, at_a, -np.inf, rows)
-    balls.work[0] += 4 * listed
-    return rows
-
-
-@step
-def _record(
-    survey: Survey, node: int, gap: int, leeway: float, at_a: float, at_b: float, rows: int
-) -> int:
-    if gap == 0:
-        rows = _add_row(survey, node, rows)
-    row = survey.row[node]
-    survey.closes[row] |= 1 << gap
-    survey.gain[row] += survey.weight[gap]
-    survey.leeway[row, gap] = leeway
-    survey.reach[row, gap, 0], survey.reach[row, gap, 1] = at_a, at_b
-    return rows
-
-
-@step
-def _add_row(survey: Survey, node: int, rows: int) -> int:
-    survey.row[node], survey.nodes[rows] = rows, node
-    survey.closes[rows] = survey.gain[rows] = 0
-    return rows + 1
-
-
-@step
-def _add_neighbours(hosts: Links, survey: Survey, rows: int) -> int:
-    """Add rows for the far ends of the edges from which the chosen gap can be closed."""
+        trial[balls.node[at]] = terrain.reach[b] - balls.distance[at]
+    for end in (a, b):
+        start, stop = fetch(terrain.graph, balls, end)
+        for at in range(start, stop):
+            node = balls.node[at]
+            at_a = terrain.reach[a] - balls.distance[at] if end == a else -np.inf
+            at_b, trial[node] = trial[node], -np.inf
+            leeway = _leeway(at_a, at_b, left_a, left_b, length)
+            if leeway >= -_SLIP and not survey.row[node]:
+                rows = _add_row(survey, rows, node, at_a, at_b, leeway)
     for row in range(1, rows):
         node = survey.nodes[row]
         for arc in range(hosts.starts[node], hosts.starts[node + 1]):
             if not survey.row[hosts.arc_node[arc]]:
-                rows = _add_row(survey, hosts.arc_node[arc], rows)
+                rows = _add_row(survey, rows, hosts.arc_node[arc], _FAR, _FAR, _FAR)
+    balls.work[0] += 10 * rows
     return rows
 
 
 @step
-def _weight(survey: Survey, gaps: int) -> int:
-    total = 0
-    while gaps:
-        total += survey.weight[trailing_zeros(gaps)]
-        gaps &= gaps - 1
-    return total
+def _add_row(survey: Survey, row: int, node: int, at_a: float, at_b: float, leeway: float) -> int:
+    survey.row[node], survey.nodes[row] = row, node
+    survey.chosen[row, _AT_A], survey.chosen[row, _AT_B] = at_a, at_b
+    survey.chosen[row, _LEEWAY] = leeway
+    put(survey.lanes, 3 * row + _AT_A, _FAR)
+    put(survey.lanes, 3 * row + _AT_B, _FAR)
+    return row + 1
 
 
 @step
-def _sweep(survey: Survey, dice: Dice, near: int, far: int, length: float) -> tuple[int, float]:
-    """Return the most weight that a place on one host edge closes, and its distance from `near`.
+def _leeway(at_a: float, at_b: float, left_a: float, left_b: float, length: float) -> float:
+    """A facility closes a gap by one end, with what is left at the other, or by both."""
+    by_a, by_b = at_a - max(0.0, length - left_b), at_b - max(0.0, length - left_a)
+    return max(by_a, by_b, (at_a + at_b - length) / 2)
 
-    The place is an end of a best interval, chosen at random, and it closes the chosen gap.
-    """
-    bonus = 1 << 50  # Makes the chosen gap outweigh all the others.
-    gain, count = survey.gain[near] + bonus, 0
-    gaps = survey.closes[near] | survey.closes[far]
-    while gaps:
-        gap = trailing_zeros(gaps)
-        gaps &= gaps - 1
-        in_near, in_far = survey.closes[near] >> gap & 1, survey.closes[far] >> gap & 1
-        until = survey.leeway[near, gap] + _SLIP if in_near else -np.inf
-        since = length - survey.leeway[far, gap] if in_far else np.inf
-        if since <= until or (in_near and in_far and _encircled(survey, near, far, gap, length)):
+
+@step
+def _choose_gaps(hole: Hole, survey: Survey, dice: Dice, chosen: int) -> int:
+    """Fill the lanes with the chosen gap and the heaviest others. Return how many are in use."""
+    survey.edge[0], used, lightest = chosen, 1, 1
+    for index in range(hole.counters[SIZE]):
+        gap = hole.gaps[index]
+        merit = hole.weight[gap] * (1 + chance(dice) / 50)
+        if gap == chosen or (used == LANES and merit < survey.merit[lightest]):
             continue
-        weight = survey.weight[gap] + (0 if gap else bonus)
-        if in_near and until < length:
-            count = _add_event(survey, count, until, -weight)
-        if in_far:
-            count = _add_event(survey, count, min(since, length), weight)
-    count = _add_event(survey, count, length + _SLIP, -1)
-
-    best, ties, low, place = 0, 0, 0.0, 0.0
-    for index in range(count):
-        position = survey.events[index]
-        if survey.changes[index] < 0 and gain >= best:
-            ties = ties + 1 if gain == best else 1
-            best = gain
-            if roll(dice, ties) == 0:
-                place = low if roll(dice, 2) else position - _SLIP
-        gain += survey.changes[index]
-        low = position
-    return best - bonus, min(max(place, 0.0), length)
+        lane = used if used < LANES else lightest
+        survey.edge[lane], survey.merit[lane] = gap, merit
+        used = max(used, lane + 1)
+        if used == LANES:
+            least = np.inf
+            for other in range(1, LANES):
+                lightest = other if survey.merit[other] < least else lightest
+                least = min(least, survey.merit[other])
+    return used
 
 
 @step
-def _encircled(survey: Survey, near: int, far: int, gap: int, length: float) -> bool:
-    """Say whether reaching each end of the gap by a different end of the host is enough."""
-    reach = survey.reach
-    both = max(reach[near, gap, 0] + reach[far, gap, 1], reach[near, gap, 1] + reach[far, gap, 0])
-    return both - length >= survey.length[gap] - _SLIP
+def _measure(
+    terrain: Terrain, cover: Coverage, hole: Hole, survey: Survey, used: int, rows: int
+) -> None:
+    """Fill in the lanes of the gaps and of the rows. Row 0 takes what belongs to no row."""
+    balls, gaps, lanes = terrain.inward, survey.gaps, survey.lanes
+    put(gaps, _WEIGHT, 0.0)
+    for lane in range(used):
+        gap = survey.edge[lane]
+        gaps[_LENGTH, lane], gaps[_WEIGHT, lane] = terrain.graph.lengths[gap], hole.weight[gap]
+        for side in range(2):
+            end = terrain.needs.ends[gap, side]
+            gaps[side, lane], reach = left_at(cover, hole, end), terrain.reach[end]
+            start, stop = fetch(terrain.graph, balls, end)
+            for at in range(start, stop):
+                lanes[3 * survey.row[balls.node[at]] + side, lane] = reach - balls.distance[at]
+    length = get(gaps, _LENGTH)
+    need_a, need_b = larger(length - get(gaps, _LEFT_B), 0), larger(length - get(gaps, _LEFT_A), 0)
+    for row in range(1, rows):
+        at_a, at_b = get(lanes, 3 * row + _AT_A), get(lanes, 3 * row + _AT_B)
+        leeway = larger(larger(at_a - need_a, at_b - need_b), (at_a + at_b - length) * 0.5)
+        put(lanes, 3 * row + _LEEWAY, leeway)
 
 
 @step
-def _add_event(survey: Survey, count: int, position: float, change: int) -> int:
-    at = count
-    while at and survey.events[at - 1] > position:
-        survey.events[at], survey.changes[at] = survey.events[at - 1], survey.changes[at - 1]
-        at -= 1
-    survey.events[at], survey.changes[at] = position, change
-    return count + 1
+def _cost(survey: Survey, near: int, far: int, to_near: float, to_far: float) -> float:
+    """Return what the gaps in the lanes cost with a facility this far from two rows."""
+    lack: Any = get(survey.gaps, _LENGTH)
+    for side in range(2):
+        by_near, by_far = get(survey.lanes, 3 * near + side), get(survey.lanes, 3 * far + side)
+        lack = lack - larger(larger(by_near - to_near, by_far - to_far), get(survey.gaps, side))
+    size = larger(smaller(lack + TOLL, (lack - _BLUR) * (1 / _BLUR)), 0)
+    return total(size * get(survey.gaps, _WEIGHT))
+
+
+@step
+def _blind_spot(
+    survey: Survey, near: int, far: int, length: float, gap: float
+) -> tuple[float, float]:
+    """Return the open stretch of a host from which the chosen gap, `gap` long, is not closed."""
+    chosen = survey.chosen
+    around = max(chosen[near, _AT_A] + chosen[far, _AT_B], chosen[near, _AT_B] + chosen[far, _AT_A])
+    if around - length >= gap - _SLIP:  # Each end of the host leads to another end of the gap.
+        return np.inf, np.inf
+    since = length - max(0.0, chosen[far, _LEEWAY]) if chosen[far, _LEEWAY] >= -_SLIP else np.inf
+    return max(0.0, chosen[near, _LEEWAY]), since
+
+
+@step
+def _sweep(
+    survey: Survey,
+    dice: Dice,
+    near: int,
+    far: int,
+    length: float,
+    gap: float,
+    noise: float,
+    centring: float,
+) -> tuple[float, int]:
+    """Return the least cost on a host of a place that closes the chosen gap, and which it is."""
+    lanes, least, best = survey.lanes, np.inf, _START
+    low, high = _blind_spot(survey, near, far, length, gap)
+    until, since = get(lanes, 3 * near + _LEEWAY), get(lanes, 3 * far + _LEEWAY)
+    apart = positive(smaller(length - until - since, get(survey.gaps, _WEIGHT)))
+    events = positive(smaller(until, length - until)) & apart
+    events |= (positive(smaller(since, length - since)) & apart) << LANES | 7 << _START
+    while events:
+        event = trailing_zeros(events)
+        events &= events - 1
+        leeway = lanes[3 * (near if event < LANES else far) + _LEEWAY, event % LANES]
+        along = _position(event, leeway, length)
+        cost = _cost(survey, near, far, along, length - along) + noise * chance(dice)
+        cost -= centring * (event == _MIDDLE)
+        if (cost < least) & ((along <= low + _BLUR) | (along >= high - _BLUR)):
+            least, best = cost, event
+    return least, best
+
+
+@step
+def _position(event: int, leeway: float, length: float) -> float:
+    """Return a place's distance from the near end of its host."""
+    share = 0.0 if event == _START else 1.0 if event == _STOP else 0.5
+    return leeway if event < LANES else length - leeway if event < _START else share * length
+
+
+@step
+def _locate(
+    terrain: Terrain,
+    cover: Coverage,
+    hole: Hole,
+    survey: Survey,
+    near: int,
+    far: int,
+    length: float,
+    event: int,
+) -> float:
+    """Work out a place's distance from the near end of its host again, in double precision."""
+    balls, lengths, leeway = terrain.outward, terrain.graph.lengths, 0.0
+    if event < _START:
+        gap, node = survey.edge[event % LANES], survey.nodes[near if event < LANES else far]
+        a, b, at_a, at_b = terrain.needs.ends[gap, 0], terrain.needs.ends[gap, 1], _FAR, _FAR
+        start, stop = fetch(terrain.graph, balls, node)
+        for at in range(start, stop):
+            residual = terrain.reach[node] - balls.distance[at]
+            at_a = residual if balls.node[at] == a else at_a
+            at_b = residual if balls.node[at] == b else at_b
+        leeway = _leeway(at_a, at_b, left_at(cover, hole, a), left_at(cover, hole, b), lengths[gap])
+    along = _position(event, leeway, length)
+    low, high = _blind_spot(survey, near, far, length, lengths[survey.edge[0]])
+    if low < along < high:
+        along = low if along - low < high - along else high
+    return min(max(along, 0.0), length)

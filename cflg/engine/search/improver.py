@@ -1,18 +1,28 @@
 """The task that lowers the count."""
 
-from cflg.engine.board import SECOND, WIDEST, Board, Step, Task
-from cflg.engine.search.episodes import Search
-from cflg.engine.search.polisher import Polisher
+from __future__ import annotations
+
+import math
+from collections.abc import Generator
+from dataclasses import replace
+
+import numpy as np
+
+from cflg.engine.board import Board
+from cflg.engine.crew import SECOND, Step, Task, share
+from cflg.engine.search.annealing import Plan, Search, unit_weight
+from cflg.engine.search.districts import Division
 from cflg.engine.search.terrain import Terrain
+from cflg.points import Points
 
-_PATIENCE = 40
-"""The moves for each facility in its window after which an episode gives up."""
+_FIRST, _GROWTH, _LONGEST = 20, 2, 2000
+"""The moves for each facility in the first round, their growth by round, and their limit."""
 
-_LOOSE_LIMIT = 400
-"""The most facilities for loose spells. With more, some part of a loose cover stays too wide."""
+_SIZES = 100, 300
+"""The range of the facilities in a district. Each round draws from it."""
 
-_TIGHTEST = 1.001
-"""The smallest radius of a loose spell."""
+_WEIGHT, _MEMORY, _HEAVIEST = 1.9, 0.7, 100
+"""The first weight in units, the share of a learned change that is kept, and the most weight."""
 
 _PRICES: dict[float, float] = {1: 4.0, 2: 1.5}
 """By gap, how dearly a stalled search's work counts. A small gap is likelier the bound's fault."""
@@ -22,63 +32,72 @@ _CHEAP = 0.6
 
 
 def lower_count(board: Board, stream: int) -> Task:
-    """Search for smaller covers, with loose spells in between once that stalls."""
-    improver = Improver(board, stream)
+    """Make a greedy cover, then improve the best cover in rounds that grow longer."""
+    improver, effort = Improver(board, stream), _FIRST
+    yield from improver.begin()
     while True:
-        spell = max(0.4 * SECOND, improver.spent / 20)
-        yield from improver.search(spell)
-        if improver.idle > 0.3 and board.count <= _LOOSE_LIMIT:
-            yield from improver.search_loosely(spell)
+        yield from improver.sweep(effort)
+        effort = min(_GROWTH * effort, _LONGEST)
 
 
 class Improver:
-    """One search, which gives way to the prover the longer that it finds nothing."""
+    """The search of one solve, which gives way to the prover the longer that it finds nothing."""
 
     def __init__(self, board: Board, stream: int) -> None:
-        self.board, self.rng = board, board.new_rng(stream)
-        self.terrain = Terrain.of(board.core.graph, WIDEST, board.capacity)
-        self.balls = self.terrain.outward
-        self.main = Search(self.terrain, self.rng, board.halt)
+        self.board, self.rng, self.graph = board, board.new_rng(stream), board.core.graph
+        self.weight = np.full(self.graph.edge_count, _WEIGHT)  # as last learned, in units
         self.spent = self.improved_at = 0
 
-    @property
-    def idle(self) -> float:
-        """The work since the last success, as a multiple of the work before it."""
-        return (self.spent - self.improved_at) / max(SECOND / 2, self.improved_at)
+    def begin(self) -> Task:
+        """Close the gaps one by one. Among equal places, take middles, which share best."""
+        board, graph = self.board, self.graph
+        terrain, weight = Terrain.of(graph, board.capacity), np.ones(graph.edge_count)
+        search = Search(terrain, Points.none(), graph.edge_count, weight, self.rng, board.halt)
+        for work in search.follow(Plan(0, 1.0, heat=1e-3, centring=2.0)):
+            if (cover := search.best) is not None:
+                board.offer(cover)
+            yield self._step(work)
+        self.graph = replace(graph, demand=graph.demand & ~search.waived)
 
-    def search(self, work: float) -> Task:
-        """Search at the true radius, and adopt any smaller cover that is found elsewhere."""
-        board, main, until = self.board, self.main, self.spent + work
-        while self.spent < until:
-            if main.is_cover and board.cover and len(board.cover) < len(main.points):
-                main.restart(board.cover, 0)
-            # Episodes start short, so a large network is swept before any part of it is polished.
-            patience = min(_PATIENCE, 1 + main.moves // (8 * len(main.points) + 1))
-            main.improve(min(SECOND // 10, SECOND // 2000 + self.spent), patience)
-            yield self._step(main.is_cover and board.offer(main.points))
+    def sweep(self, effort: float) -> Task:
+        """Divide the best cover afresh, and search each district for `effort` moves a facility."""
+        board, cover = self.board, self.board.cover
+        assert cover is not None
+        size = math.exp(self.rng.uniform(*np.log(_SIZES)))
+        division = Division(self.graph, cover, max(1, round(len(cover) / size)), self.rng)
+        if 4 * len(division.pinned) > len(cover):  # The network has no narrow borders.
+            division = Division(self.graph, cover, 1, self.rng)
+        yield self._step(100 * self.graph.edge_count)
+        busy = [index for index, part in enumerate(division.parts) if len(part)]
+        busy.sort(key=lambda index: -len(division.parts[index]))
+        busy *= math.ceil((board.run.threads - 1) / max(1, len(busy))) or 1
+        yield from share(
+            self._search(division, index, effort, rng)
+            for index, rng in zip(busy, self.rng.spawn(len(busy)), strict=True)
+        )
+        board.offer(division.cover)
 
-    def search_loosely(self, work: float) -> Task:
-        """Search at a slightly larger radius, and try to slide what it finds into a true cover.
+    def _search(
+        self, division: Division, index: int, effort: float, rng: np.random.Generator
+    ) -> Generator[Step, None, None]:
+        board, edges = self.board, division.edges[index]
+        graph, floor, start = division.district(index)
+        terrain = Terrain.of(graph, board.capacity, floor)
+        unit = unit_weight(terrain, len(start))
+        weight = unit * (_WEIGHT + _MEMORY * (self.weight[edges] - _WEIGHT))
+        search = Search(terrain, start, len(start), weight, rng, board.halt)
+        plan = Plan(int(effort * len(start)), unit)
+        setup = SECOND // 2000 + 50 * len(edges)
+        for work in search.follow(plan):
+            found = search.best
+            if found is not None and division.adopt(index, found) and board.offer(division.cover):
+                self.improved_at = self.spent + work
+            yield self._step(work + setup)
+            setup = 0
+        self.weight[edges] = np.minimum(weight / unit, _HEAVIEST)
 
-        The best covers have so little room that the search rarely lands in one, but sliding does.
-        """
-        board, until = self.board, self.spent + work
-        radius = 1 + (_TIGHTEST - 1) * ((WIDEST - 1) / (_TIGHTEST - 1)) ** self.rng.random()
-        loose = Search(self.terrain, self.rng, board.halt, radius)
-        polisher = Polisher(board, self.balls, self.rng, self.terrain)
-        loose.restart(self.main.points, 0)
-        while self.spent < until:
-            loose.improve(SECOND // 40, _PATIENCE)
-            short = board.count - len(loose.points)
-            improved = loose.is_cover and short > 0 and polisher.attempt(loose.points)
-            yield self._step(improved)
-            if short > 1 and not improved:
-                return
-
-    def _step(self, improved: bool) -> Step:
-        work = self.balls.take_work()
+    def _step(self, work: int) -> Step:
         self.spent += work
-        if improved:
-            self.improved_at = self.spent
+        idle = (self.spent - self.improved_at) / max(SECOND / 2, self.improved_at)
         dearest = _PRICES.get(self.board.count - self.board.bound, _CHEAP)
-        return Step(work, min(dearest, _CHEAP + 2 * self.idle))
+        return Step(work, min(dearest, _CHEAP + 2 * idle))

@@ -3,8 +3,9 @@
 import numpy as np
 
 from cflg.engine.balls import Balls
-from cflg.engine.board import SECOND, WIDEST, Board
-from cflg.engine.search.episodes import Search
+from cflg.engine.board import Board
+from cflg.engine.crew import SECOND
+from cflg.engine.search.annealing import Plan, Search, unit_weight
 from cflg.engine.search.terrain import Terrain
 from cflg.engine.slide import slide
 from cflg.points import Points
@@ -13,18 +14,17 @@ from cflg.points import Points
 class Polisher:
     """Counts its work in `balls.work`, as a search does."""
 
-    def __init__(
-        self, board: Board, balls: Balls, rng: np.random.Generator, terrain: Terrain | None = None
-    ) -> None:
-        self._board, self._balls = board, balls
-        self._terrain = terrain or Terrain.of(board.core.graph, WIDEST, board.capacity)
-        self._search = Search(self._terrain, rng, board.halt)
+    def __init__(self, board: Board, balls: Balls, rng: np.random.Generator) -> None:
+        self._board, self._balls, self._rng = board, balls, rng
+        self._terrain = Terrain.of(board.core.graph, board.capacity)
 
     def attempt(self, points: Points) -> bool:
         """Slide the facilities, then search briefly. Say whether that gave a better cover."""
         board, graph = self._board, self._board.core.graph
         slid = slide(graph, points, graph.sites[points.edge])
-        self._search.restart(slid, SECOND // 100)
-        work = self._terrain.outward.take_work() + 200 * graph.edge_count + 5000 * len(points)
-        self._balls.work[0] += SECOND // 200 + work
-        return self._search.is_cover and board.offer(self._search.points)
+        unit = unit_weight(self._terrain, len(points))
+        weight = np.full(graph.edge_count, 3 * unit)
+        search = Search(self._terrain, slid, len(points), weight, self._rng, board.halt)
+        work = sum(search.follow(Plan(1000 + 10 * len(points), unit, heat=0.03, fading=0.0)))
+        self._balls.work[0] += work + SECOND // 200 + 200 * graph.edge_count + 5000 * len(points)
+        return search.best is not None and board.offer(search.best)

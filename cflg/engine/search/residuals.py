@@ -1,7 +1,7 @@
 """What the facilities cover, kept up to date as they come and go.
 
 A facility's *residual* at a node is δ less its distance. No edge is longer than δ, so an edge is
-covered exactly when the best residuals at its two ends add up to its length.
+covered exactly when the best residuals at its two ends add up to its length. Else it is a *gap*.
 """
 
 from __future__ import annotations
@@ -18,167 +18,168 @@ from cflg.engine.search.terrain import Terrain
 from cflg.prepare.graph import NOISE
 
 NOBODY = 0
-"""The number of no facility. Its loss collects the weight that belongs to none."""
+"""The number of no facility."""
+
+# The counters of a coverage.
+COUNT, GAPS, TOP, _TOUCHED = range(4)
 
 
 class Coverage(NamedTuple):
-    """The facilities, and for each its *loss*: the weight of the edges that only it keeps covered.
+    """The facilities, the nearest of them at each node, and the gaps.
 
     A node remembers only its nearest facilities. Forgetting one can hide a cover, never fake one.
     """
 
-    reach: Floats  # by node: the residual there of a facility that stands on it
-    floor: Floats  # by node: its residual with no facility
-    need: Floats  # by edge: what the residuals at its ends must add up to
+    counters: Ints  # the facilities, the gaps, the highest facility number, the touched nodes
     host: Ints  # by facility: its edge, or −1 if the number is free
     offset: Floats
-    loss: Ints
-    visitor: NDArray[np.int32]  # by node: the facilities that reach it, nearest first
-    residual: Floats  # by node: their residuals, then its floor
-    weight: Ints  # by edge
-    keepers: NDArray[np.int32]  # by edge: the one or two facilities that it cannot do without
-    gaps: Ints  # the uncovered edges
+    free: Ints  # the free numbers up to the highest
+    visitor: NDArray[np.int32]  # by rank and node: the facilities that reach it, nearest first
+    residual: Floats  # by rank and node: their residuals, then the node's floor
+    need: Floats  # by edge: what the residuals at its ends must add up to
+    gaps: Ints
     gap_slot: Ints  # by edge: its place in `gaps`, or −1
-    gap_count: Ints  # one number
-    touched: Ints  # workspace: a list of nodes
-    seen: Mask  # workspace, by node
+    gap_ends: NDArray[np.int32]  # by node: the gaps that end there
+    touched: Ints  # the nodes whose edges await review
+    is_touched: Mask
 
     @classmethod
-    def empty(cls, terrain: Terrain, radius: float) -> Coverage:
-        graph = terrain.graph
-        nodes, edges = len(graph.starts) - 1, len(graph.lengths)
-        real = nodes - len(terrain.stand_ins)
-        floor = np.where(np.arange(nodes) < real, -np.inf, 0.0)
-        depth = int(np.clip(4_000_000 // nodes, 8, 64))
-        demand = np.flatnonzero(graph.demand)
-        gaps, gap_slot = np.zeros(edges, dtype=np.int64), np.full(edges, -1)
-        gaps[: len(demand)], gap_slot[demand] = demand, np.arange(len(demand))
-        room = 2 * edges + 4
+    def empty(cls, terrain: Terrain, room: int) -> Coverage:
+        """Make room for this many facilities. All demand awaits review."""
+        nodes, edges = len(terrain.floor), len(terrain.graph.lengths)
+        depth = int(np.clip(400_000 // nodes, 8, 32))
         return cls(
-            reach=np.append(np.full(real, radius), terrain.stand_ins),
-            floor=floor,
-            need=graph.lengths - NOISE,
-            host=np.full(room, -1),
-            offset=np.zeros(room),
-            loss=np.zeros(room, dtype=np.int64),
-            visitor=np.zeros((nodes, depth), dtype=np.int32),
-            residual=np.repeat(floor[:, None], depth, axis=1),
-            weight=np.ones(edges, dtype=np.int64),
-            keepers=np.zeros((edges, 2), dtype=np.int32),
-            gaps=gaps,
-            gap_slot=gap_slot,
-            gap_count=np.array([len(demand)]),
-            touched=np.zeros(2 * nodes, dtype=np.int64),
-            seen=np.zeros(nodes, dtype=bool),
+            counters=np.array([0, 0, 0, nodes]),
+            host=np.full(room + 1, -1),
+            offset=np.zeros(room + 1),
+            free=np.zeros(room + 1, dtype=np.int64),
+            visitor=np.zeros((depth, nodes), dtype=np.int32),
+            residual=np.tile(terrain.floor, (depth, 1)),
+            need=terrain.graph.lengths - NOISE,
+            gaps=np.zeros(edges, dtype=np.int64),
+            gap_slot=np.full(edges, -1),
+            gap_ends=np.zeros(nodes, dtype=np.int32),
+            touched=np.arange(nodes),
+            is_touched=np.ones(nodes, dtype=bool),
         )
 
 
 @step
-def switch(terrain: Terrain, cover: Coverage, facility: int, on: bool) -> None:
-    """Count a facility in or out, at its `host` and `offset`."""
-    graph, needs, balls = terrain.graph, terrain.needs, terrain.outward
-    edge, offset = cover.host[facility], cover.offset[facility]
-    touched = 0
+def add(terrain: Terrain, cover: Coverage, edge: int, offset: float) -> None:
+    """Place a facility. The gaps are out of date until `review`."""
+    counters = cover.counters
+    spare = counters[TOP] - counters[COUNT]
+    counters[COUNT] += 1
+    counters[TOP] = max(counters[TOP], counters[COUNT])
+    facility = cover.free[spare - 1] if spare else counters[TOP]
+    cover.host[facility], cover.offset[facility] = edge, offset
     for side in range(2):
-        end = terrain.hosts.ends[edge, side]
-        reach = cover.reach[end] - (graph.lengths[edge] - offset if side else offset)
-        start, stop = fetch(graph, balls, end)
+        reach, start, stop = spread(terrain, edge, offset, side)
         for at in range(start, stop):
-            node, residual = balls.node[at], reach - balls.distance[at]
+            node, residual = terrain.outward.node[at], reach - terrain.outward.distance[at]
             if residual < -NOISE:
                 break
-            rank = (
-                _enlist(cover, node, facility, residual) if on else _strike(cover, node, facility)
-            )
-            if rank < 2 and not cover.seen[node]:
-                cover.seen[node] = True
-                cover.touched[touched] = node
-                touched += 1
-    for index in range(touched):
-        node = cover.touched[index]
-        cover.seen[node] = False
-        balls.work[0] += 3 * (needs.starts[node + 1] - needs.starts[node])
-        for arc in range(needs.starts[node], needs.starts[node + 1]):
-            if not cover.seen[needs.arc_node[arc]]:
-                _review(cover, needs.arc_edge[arc], node, needs.arc_node[arc])
+            _enlist(cover, node, facility, residual)
 
 
 @step
-def mark_gap(cover: Coverage, edge: int, is_gap: bool) -> None:
-    """Put an edge on the list of gaps, or take it off."""
+def remove(terrain: Terrain, cover: Coverage, facility: int) -> None:
+    """Take a facility away. The gaps are out of date until `review`."""
+    for side in range(2):
+        reach, start, stop = spread(terrain, cover.host[facility], cover.offset[facility], side)
+        for at in range(start, stop):
+            node = terrain.outward.node[at]
+            if reach - terrain.outward.distance[at] < -NOISE:
+                break
+            _strike(cover, node, facility, terrain.floor[node])
+    cover.host[facility] = -1
+    cover.free[cover.counters[TOP] - cover.counters[COUNT]] = facility
+    cover.counters[COUNT] -= 1
+
+
+@step
+def spread(terrain: Terrain, edge: int, offset: float, side: int) -> tuple[float, int, int]:
+    """Return a place's residual at one end of its edge, and where that end's ball lies."""
+    end = terrain.hosts.ends[edge, side]
+    start, stop = fetch(terrain.graph, terrain.outward, end)
+    away = terrain.graph.lengths[edge] - offset if side else offset
+    return terrain.reach[end] - away, start, stop
+
+
+@step
+def review(terrain: Terrain, cover: Coverage) -> None:
+    """Bring the gaps up to date at the nodes whose best residual has changed."""
+    needs = terrain.needs
+    for index in range(cover.counters[_TOUCHED]):
+        node = cover.touched[index]
+        cover.is_touched[node] = False
+        for arc in range(needs.starts[node], needs.starts[node + 1]):
+            edge, other = needs.arc_edge[arc], needs.arc_node[arc]
+            is_gap = cover.residual[0, node] + cover.residual[0, other] < cover.need[edge]
+            if is_gap != (cover.gap_slot[edge] >= 0):
+                mark_gap(cover, edge, node, other, is_gap)
+    terrain.outward.work[0] += 6 * cover.counters[_TOUCHED]
+    cover.counters[_TOUCHED] = 0
+
+
+@step
+def mark_gap(cover: Coverage, edge: int, a: int, b: int, is_gap: bool) -> None:
+    """Put the edge from a to b on the list of gaps, or take it off."""
+    change = 1 if is_gap else -1
+    cover.gap_ends[a] += change
+    cover.gap_ends[b] += change
+    cover.counters[GAPS] += change
     if is_gap:
-        cover.gap_slot[edge] = cover.gap_count[0]
-        cover.gaps[cover.gap_count[0]] = edge
-        cover.gap_count[0] += 1
+        cover.gap_slot[edge] = cover.counters[GAPS] - 1
+        cover.gaps[cover.gap_slot[edge]] = edge
     else:
-        cover.gap_count[0] -= 1
-        moved = cover.gaps[cover.gap_count[0]]
+        moved = cover.gaps[cover.counters[GAPS]]
         cover.gaps[cover.gap_slot[edge]] = moved
         cover.gap_slot[moved] = cover.gap_slot[edge]
         cover.gap_slot[edge] = -1
 
 
 @step
-def reweigh(cover: Coverage, edge: int, weight: int) -> None:
-    """Change an edge's weight, and with it the loss of its keepers."""
-    for side in range(2):
-        cover.loss[cover.keepers[edge, side]] += weight - cover.weight[edge]
-    cover.weight[edge] = weight
-
-
-@step
-def _enlist(cover: Coverage, node: int, facility: int, residual: float) -> int:
-    """List a facility at a node, or raise its entry. Return its rank, or 2 for no change."""
+def _enlist(cover: Coverage, node: int, facility: int, residual: float) -> None:
+    """List a facility at a node, or raise its entry."""
     visitor, residuals = cover.visitor, cover.residual
     rank = 0
-    while rank < visitor.shape[1] - 1 and visitor[node, rank] != NOBODY:
-        if visitor[node, rank] == facility:
+    while rank < len(visitor) - 1 and visitor[rank, node] != NOBODY:
+        if visitor[rank, node] == facility:
             break
         rank += 1
-    if residual <= residuals[node, rank]:
-        return 2
-    while rank and residuals[node, rank - 1] < residual:
-        visitor[node, rank], residuals[node, rank] = (
-            visitor[node, rank - 1],
-            residuals[node, rank - 1],
-        )
+    if residual <= residuals[rank, node]:
+        return
+    while rank and residuals[rank - 1, node] < residual:
+        visitor[rank, node] = visitor[rank - 1, node]
+        residuals[rank, node] = residuals[rank - 1, node]
         rank -= 1
-    visitor[node, rank], residuals[node, rank] = facility, residual
-    return rank
+    visitor[rank, node], residuals[rank, node] = facility, residual
+    if not rank:
+        _touch(cover, node)
 
 
 @step
-def _strike(cover: Coverage, node: int, facility: int) -> int:
-    """Take a facility off a node's list. Return the rank it had, or 2 if it had none."""
+def _strike(cover: Coverage, node: int, facility: int, floor: float) -> None:
+    """Take a facility off a node's list, if it is there."""
     visitor, residuals = cover.visitor, cover.residual
-    last = visitor.shape[1] - 1
-    rank = 0
-    while visitor[node, rank] != facility:
-        if rank == last or visitor[node, rank] == NOBODY:
-            return 2
+    rank, last = 0, len(visitor) - 1
+    while visitor[rank, node] != facility:
+        if rank == last or visitor[rank, node] == NOBODY:
+            return
         rank += 1
-    at = rank
-    while at < last and visitor[node, at + 1] != NOBODY:
-        visitor[node, at], residuals[node, at] = visitor[node, at + 1], residuals[node, at + 1]
-        at += 1
-    visitor[node, at], residuals[node, at] = NOBODY, cover.floor[node]
-    return rank
+    if not rank:
+        _touch(cover, node)
+    while rank < last and visitor[rank + 1, node] != NOBODY:
+        visitor[rank, node] = visitor[rank + 1, node]
+        residuals[rank, node] = residuals[rank + 1, node]
+        rank += 1
+    visitor[rank, node], residuals[rank, node] = NOBODY, floor
 
 
 @step
-def _review(cover: Coverage, edge: int, a: int, b: int) -> None:
-    """Work out afresh whether an edge is covered, and which facilities it depends on."""
-    residual, need = cover.residual, cover.need[edge]
-    is_gap = residual[a, 0] + residual[b, 0] < need
-    at_a, at_b = cover.visitor[a, 0], cover.visitor[b, 0]
-    shared = int(at_a == at_b)
-    first = at_a * ((residual[a, 1] + residual[b, shared] < need) & ~is_gap)
-    second = at_b * ((residual[a, 0] + residual[b, 1] < need) & ~is_gap & (at_a != at_b))
-    weight = cover.weight[edge]
-    cover.loss[cover.keepers[edge, 0]] -= weight
-    cover.loss[cover.keepers[edge, 1]] -= weight
-    cover.loss[first] += weight
-    cover.loss[second] += weight
-    cover.keepers[edge, 0], cover.keepers[edge, 1] = first, second
-    if is_gap != (cover.gap_slot[edge] >= 0):
-        mark_gap(cover, edge, is_gap)
+def _touch(cover: Coverage, node: int) -> None:
+    if not cover.is_touched[node]:
+        cover.is_touched[node] = True
+        cover.touched[cover.counters[_TOUCHED]] = node
+        cover.counters[_TOUCHED] += 1

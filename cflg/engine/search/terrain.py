@@ -14,8 +14,11 @@ import numpy as np
 
 from cflg.arrays import Floats, Ints, Mask
 from cflg.engine.balls import Balls
-from cflg.prepare.graph import Graph
-from cflg.prepare.paths import EITHER, IN, Adjacency, Frontier
+from cflg.prepare.graph import NOISE, Graph
+from cflg.prepare.paths import IN, Adjacency
+
+UNREACHED = -1e-3
+"""The residual of a node that no facility reaches. Any number below 0 would be true."""
 
 
 class Links(NamedTuple):
@@ -35,20 +38,26 @@ class Links(NamedTuple):
 
 
 class Terrain(NamedTuple):
-    """What the searches of one task share. They count their work in `outward.work`."""
+    """A graph with its balls. A search counts its work in `outward.work`."""
 
     graph: Adjacency
     needs: Links
     hosts: Links
     outward: Balls  # what a facility reaches
     inward: Balls  # from where a gap is reached
-    frontier: Frontier  # for what is nearby, whichever way
-    stand_ins: Floats  # the length of each one's edge. They are the last nodes.
+    reach: Floats  # by node: the residual there of a facility that stands on it
+    floor: Floats  # by node: its residual with no facility
 
     @classmethod
-    def of(cls, graph: Graph, radius: float, capacity: int) -> Terrain:
-        """Lay out a graph with no edge longer than δ, and pools of about `capacity` pairs."""
-        one_way = np.flatnonzero(graph.one_way)
+    def of(cls, graph: Graph, capacity: int, floor: Floats | None = None) -> Terrain:
+        """Lay out a graph with no edge longer than δ, and pools of about `capacity` pairs.
+
+        `floor` has the residuals of facilities that stay put, at the nodes and then the stand-ins.
+        """
+        one_way, radius = np.flatnonzero(graph.one_way), 1 + NOISE
+        reach = np.append(np.ones(graph.node_count), graph.lengths[one_way])
+        if floor is None:
+            floor = np.append(np.full(graph.node_count, UNREACHED), np.zeros(len(one_way)))
         needs, hosts = graph.ends.copy(), graph.ends.copy()
         needs[one_way, 1] = hosts[one_way, 0] = graph.node_count + np.arange(len(one_way))
         graph = replace(graph, node_count=graph.node_count + len(one_way))
@@ -62,6 +71,6 @@ class Terrain(NamedTuple):
             Links.of(graph, hosts, graph.sites),
             outward,
             inward,
-            Frontier.of(adjacency, EITHER),
-            graph.lengths[one_way],
+            reach,
+            floor,
         )
