@@ -32,7 +32,7 @@ from cflg.formulations.building import FORMULATIONS
 from cflg.milp import Solver
 from cflg.prepare.reduce import reduce
 from cflg.problem import Problem
-from cflg.run import Run
+from cflg.run import Run, log
 from cflg.setcover.forest import Forest
 from cflg.setcover.instance import round_up
 from cflg.setcover.regions import partition, split
@@ -47,7 +47,7 @@ STAGES = {
     "__init__": "reductions",
     "_solve": "linear bound",
     "branch": "reduced costs",
-    "_grow_trees": "trees",
+    "_claim": "trees",
     "ask_solver": "MIP solver",
 }
 """The stage that each caller of `Board.prove` stands for. Any other goes by its own name."""
@@ -205,7 +205,7 @@ def check_stages(case: Case, rng: np.random.Generator, tally: Tally) -> None:
             stack.enter_context(patch.object(prover, "is_worth_asking", return_value=False))
         if last == "regions":
             stack.enter_context(patch.object(prover, "regions_of", small_regions))
-            stack.enter_context(patch.dict(STAGES, _grow_trees="regions"))
+            stack.enter_context(patch.dict(STAGES, _claim="regions"))
         run, count = Run(case.solver, work_limit=20), case.optimum + (rng.random() < 0.7)
         alone = prover.Prover(Board(core, run, np.zeros(1, dtype=bool), count), 0)
         for _ in (*alone.tighten(), *alone.branch()):
@@ -242,6 +242,7 @@ def check(number: int) -> tuple[Tally, str]:
     with (
         patch.object(solving, "Solver", shared_solver),
         patch.object(last_stage, "Solver", shared_solver),
+        patch.object(log, "disabled", True),  # Odd networks draw warnings.
     ):
         try:
             check_answer(case, rng, tally)
