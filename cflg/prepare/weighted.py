@@ -91,7 +91,7 @@ def _free_heads(graph: Graph, demand: Stretches) -> tuple[Graph, Stretches]:
     """Move points at the heads of one-way edges on to loops, as other edges may lead there."""
     at_head = graph.one_way[demand.edge] & (demand.start > 0) & _at_an_end(graph, demand.starts)
     nodes, loop = np.unique(graph.ends[demand.edge[at_head], 1], return_inverse=True)
-    moved = Stretches.at(Points(graph.edge_count + loop, 0.0 * loop), demand.weight[at_head])
+    moved = Stretches.at(Points(graph.edge_count + loop, np.zeros(len(loop))), demand.weight[at_head])
     return with_empty_loops(graph, nodes, sites=False), Stretches.join(demand[~at_head], moved)
 
 

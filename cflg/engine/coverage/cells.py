@@ -37,7 +37,7 @@ class Cells:
 
     @cached_property
     def weight(self) -> Floats:
-        return np.bincount(self.cell, self.pieces.weight)
+        return np.add.reduceat(self.pieces.weight, self._first)
 
     @cached_property
     def width(self) -> Floats:

@@ -133,7 +133,8 @@ class Model:
         blocks = [_block(terms, sum(sizes)) for _, terms in families]
         limits = np.repeat([limit for limit, _ in families], [each.shape[0] for each in blocks])
         cost, upper, integer = np.zeros(sum(sizes)), np.ones(sum(sizes)), np.zeros(sum(sizes), bool)
-        cost[share], integer[stands], integer[chosen] = -scale * demand.weight[pieces], True, True
+        cost[share] = -scale * demand.weight[pieces]
+        integer[stands] = integer[whole] = integer[chosen] = True
         upper[stands[segment[rise > 0]]] = 2  # More than one at each end would add nothing.
         self.program = Program(
             cost=cost,

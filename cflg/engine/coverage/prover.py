@@ -27,6 +27,9 @@ _PATIENCE = 4
 _NONZEROS = 20_000
 """The size of model that the solver is given for each second."""
 
+_HEAD_START = SECOND // 8
+"""The work before the solver is first asked. Most small cases are settled sooner than it starts."""
+
 _NODES = 100
 """Under a work limit, the solver's nodes for each second that it would otherwise be given."""
 
@@ -54,7 +57,7 @@ class Prover:
             # One budget's prices bound its neighbours too, so a few are enough at first.
             for budget in budgets[:: -1 - len(budgets) // (8 * effort)][::-1]:
                 line = yield from self._price(budget, _ROUNDS * effort)
-                if line is not None:
+                if line is not None and self.desk.crew.spent > _HEAD_START:
                     yield from self._solve(budget, line, max(2, self.desk.used / 2 / len(budgets)))
             effort *= 2 if set(budgets) & set(self.goal.to_bound()) else 1
 

@@ -18,6 +18,9 @@ from cflg.points import Points
 _HOT, _COLD = 0.07, 0.005
 """The temperatures between which a spell cools, as shares of a facility's mean gain."""
 
+_FEW = 6
+"""So few facilities start twice as hot, as they must cross wider gaps to trade places."""
+
 _STAGES = 40
 """A spell has at least this many temperatures."""
 
@@ -116,6 +119,7 @@ class Search:
         if not layout.count:
             return
         mean, total = layout.covered / layout.count, visits * layout.count
+        heat *= 1 + _FEW / layout.count
         chunk = int(min(2000, max(layout.count, total / _STAGES)))
         best = layout.covered, layout.points
         while (age := max(done / total, (self.desk.used - began) / (seconds or 1e-9))) < 1:

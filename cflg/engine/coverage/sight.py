@@ -111,7 +111,7 @@ def look(scene: Scene, host: int, low: float, high: float, reach: Reach) -> int:
     rows = _write_edge(scene, rows, host, low if graph.one_way[host] else -np.inf, reach)
     for index in range(touched):
         scene.away[scene.touched[index], 0] = scene.away[scene.touched[index], 1] = np.inf
-    scene.balls.work[0] += 20 + 3 * touched + 2 * rows
+    scene.balls.work[0] += 40 + 8 * touched + 6 * rows
     return rows
 
 

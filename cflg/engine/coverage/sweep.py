@@ -53,7 +53,7 @@ def best_place(
         gain += first
     _sort(scene, count, width)
     gain, shift = _highest(scene, count, width, gain, slope)
-    scene.balls.work[0] += 2 * rows + 6 * count
+    scene.balls.work[0] += 4 * rows + 10 * count
     return gain, high if shift >= width else min(high, low + shift)
 
 
