@@ -102,5 +102,33 @@ def random_case(seed, factor=1.0):
     return Case(problem, covers[~served], weight[~served], float(weight[served].sum()))
 
 
+def uneven(problem, rng):
+    """The same problem with each edge stretched by a factor of its own, so nothing is round."""
+    network = problem.network
+    factor = rng.uniform(0.6, 1.3, network.edge_count)
+    edges = zip(*network.ends.T, network.lengths * factor, strict=True)
+    parts, by_part = problem.parts, factor[problem.parts.edge]
+    sites, existing = (
+        Points(points.edge, points.offset * factor[points.edge])
+        for points in (problem.site_points, problem.existing)
+    )
+    return replace(
+        problem,
+        network=Network.from_edges(list(edges), one_way=network.one_way != 0),
+        site_points=sites,
+        existing=existing,
+        parts=replace(parts, start=parts.start * by_part, end=parts.end * by_part),
+    )
+
+
+def finished(task):
+    """Take all the steps of a task, and return what it returns."""
+    try:
+        while True:
+            next(task)
+    except StopIteration as end:
+        return end.value
+
+
 def _pairs(points):
     return list(zip(points.edge, points.offset, strict=True))

@@ -45,11 +45,10 @@ def weigh(problem: Problem) -> Weighted:
     merged = merge_chains(replace(graph, demand=np.ones(graph.edge_count, dtype=bool)), keep)
     graph, demand = merged.graph, _fused(_carried(demand, merged.lower))
 
-    counts = np.maximum(1, np.ceil(graph.lengths - NOISE / 4)).astype(np.int64)
-    edge, rank = expand(counts - 1)
-    even = Points(edge, graph.lengths[edge] * (rank + 1) / counts[edge])
+    # Whole steps of δ bring no new fractions, so round lengths keep their breakpoints few.
+    edge, rank = expand(np.maximum(0, np.ceil(graph.lengths - NOISE / 4).astype(np.int64) - 1))
     lowered = merged.lower(sites)
-    cuts = interior(graph, Points.join(even, lowered))
+    cuts = interior(graph, Points.join(Points(edge, rank + 1.0), lowered))
     pieces = cut(graph, cuts)
     split = pieces.graph
     hosts, first = np.unique(nodes_at(split, on_pieces(cuts, lowered)), return_index=True)
@@ -91,7 +90,9 @@ def _free_heads(graph: Graph, demand: Stretches) -> tuple[Graph, Stretches]:
     """Move points at the heads of one-way edges on to loops, as other edges may lead there."""
     at_head = graph.one_way[demand.edge] & (demand.start > 0) & _at_an_end(graph, demand.starts)
     nodes, loop = np.unique(graph.ends[demand.edge[at_head], 1], return_inverse=True)
-    moved = Stretches.at(Points(graph.edge_count + loop, np.zeros(len(loop))), demand.weight[at_head])
+    moved = Stretches.at(
+        Points(graph.edge_count + loop, np.zeros(len(loop))), demand.weight[at_head]
+    )
     return with_empty_loops(graph, nodes, sites=False), Stretches.join(demand[~at_head], moved)
 
 

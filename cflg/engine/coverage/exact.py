@@ -19,7 +19,7 @@ from cflg.milp import Program
 from cflg.points import Points, Stretches
 
 _REACH = Reach(1.0, GENEROUS.radius - 1 + GENEROUS.grace)
-"""Points are taken at the generous radius. For stretches, `Model.fringe` allows for it."""
+"""Points are taken at the generous radius. For stretches, `fringe` allows for it."""
 
 _TIE = 1e-13
 """Breakpoints that are this close are one."""
@@ -63,6 +63,12 @@ class Sight(NamedTuple):
             depths,
         )
 
+    @classmethod
+    def from_places(cls, places: Stretches, covers: sparse.csr_array) -> Sight:
+        """Return the sight from single places, each of which covers a piece whole or not at all."""
+        whole = np.column_stack(covers.nonzero()).astype(np.int64)
+        return cls(places, whole, np.zeros((0, 4), dtype=np.int64), np.zeros((0, 2)))
+
     @property
     def size(self) -> int:
         """About the number of nonzeros that it brings to the model."""
@@ -88,20 +94,13 @@ class Sight(NamedTuple):
 
 
 class Model:
-    """The program for a budget. Its objective is the gain times −`scale`.
-
-    Attributes:
-        fringe: The most that the generous radius adds to the gain on stretches.
-    """
+    """The program for a budget, on the `pieces` in sight. It minimises the gain times −`scale`."""
 
     def __init__(self, sight: Sight, demand: Stretches, budget: int, scale: float) -> None:
         self.segments = sight.segments
         segment, piece, side, way = sight.fronts.T
-        pieces = np.union1d(sight.whole[:, 1], piece)
-        piece, length = pieces.searchsorted(piece), (demand.end - demand.start)[pieces]
-        density = np.divide(demand.weight[pieces], length, where=length >= POINT, out=0 * length)
-        self.fringe = 2 * _REACH.grace * float(density.sum())
-
+        self.pieces = pieces = np.union1d(sight.whole[:, 1], piece)
+        piece = pieces.searchsorted(piece)
         places, count, fronts = len(self.segments), len(pieces), len(piece)
         sizes = [places, 2 * places, count, count, fronts, fronts]
         columns = np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1])
@@ -134,7 +133,7 @@ class Model:
         limits = np.repeat([limit for limit, _ in families], [each.shape[0] for each in blocks])
         cost, upper, integer = np.zeros(sum(sizes)), np.ones(sum(sizes)), np.zeros(sum(sizes), bool)
         cost[share] = -scale * demand.weight[pieces]
-        integer[stands] = integer[whole] = integer[chosen] = True
+        integer[stands] = integer[whole[piece]] = integer[chosen] = True
         upper[stands[segment[rise > 0]]] = 2  # More than one at each end would add nothing.
         self.program = Program(
             cost=cost,
@@ -153,6 +152,12 @@ class Model:
         offset = np.minimum(segments.start + along * (segments.end - segments.start), segments.end)
         pairs = segments[count == 2]
         return Points.join(Points(segments.edge, offset)[count == 1], pairs.starts, pairs.ends)
+
+
+def fringe(pieces: Stretches) -> float:
+    """Return more than the generous radius can add to a plan's gain on these pieces."""
+    length = pieces.end - pieces.start
+    return 3 * _REACH.grace * float((pieces.weight / np.maximum(length, POINT)) @ (length >= POINT))
 
 
 def _breakpoints(depth: Floats, length: Floats, width: float) -> Floats:

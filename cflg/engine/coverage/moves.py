@@ -14,7 +14,7 @@ from cflg.engine.coverage.sight import PLACING, Scene
 from cflg.engine.coverage.sweep import best_place
 
 _ATTEMPTS = 8
-"""The tries in one visit: a host anywhere, some nearby, and the one that it then stands on."""
+"""The tries in one visit: a host anywhere, some nearby, and often the one it then stands on."""
 
 _LEVEL = 1 - 1e-12
 """A place that gains this share of another's gain is as good."""
@@ -56,7 +56,7 @@ def wander(
             floor = gain * _LEVEL + temperature * math.log(_uniform(guide.dice))
             host = _far_host(guide, floor) if attempt == 0 else standing.host[slot]
             low, high = 0.0, scene.graph.lengths[host]
-            if 0 < attempt < _ATTEMPTS - 1:
+            if 0 < attempt < _ATTEMPTS - 1 or (attempt and temperature and roll(guide.dice, 2)):
                 host, low, high = _near_range(scene, guide, host)
             found, offset = best_place(scene, host, low, high, PLACING)
             if found >= floor:
@@ -91,7 +91,13 @@ def _near_range(scene: Scene, guide: Guide, host: int) -> tuple[int, float, floa
     length, kind = graph.lengths[host], _uniform(dice)
     if kind < 0.6:
         return host, 0.0, length
-    offset = length * (_uniform(dice) if kind < 0.7 else graph.ends[host, 1] == node)
+    way, lead = int(graph.ends[host, 1] == node), 0.0
+    if kind < 0.8:  # As far from that end as still reaches some node at the rim of its ball.
+        start, stop = fetch(graph, scene.balls, graph.ends[host, way])
+        rim = stop - 1 - int((stop - start - 1) * _uniform(dice) ** 2 + 0.5)
+        lead = 1 - scene.balls.distance[rim]
+        lead = lead if 0 < lead < length else length * _uniform(dice)
+    offset = length - lead if way else lead
     return host, offset, offset
 
 

@@ -4,15 +4,19 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Generator
+from collections.abc import Callable, Generator
+from functools import partial
 
 import numpy as np
 
+from cflg.arrays import Ints, Mask
+from cflg.engine.coverage.cells import Cells
 from cflg.engine.coverage.desk import Desk
-from cflg.engine.coverage.exact import Model, Sight
+from cflg.engine.coverage.exact import Model, Sight, fringe
+from cflg.engine.coverage.grid import cells_of, half_unit, places_on
 from cflg.engine.coverage.pricing import Line, Pricing
 from cflg.engine.coverage.search import Search
-from cflg.engine.coverage.sight import GENEROUS
+from cflg.engine.coverage.sight import GENEROUS, Scene
 from cflg.engine.coverage.sweep import survey
 from cflg.engine.crew import SECOND, Step, Task
 from cflg.milp import Answer
@@ -84,14 +88,22 @@ class Prover:
         size, too_few = self._failed
         most = min(_NONZEROS * seconds, size / 2 if seconds < 3 * too_few else math.inf)
         floor = goal.to_beat(budget) * (1 - 10 * _DOUBT)
-        if not floor or not (
-            sight := (yield from self._sight(line, line.at(budget) - floor, most))
-        ):
+        if not floor:
+            return
+        is_open = partial(self._is_open, line, line.at(budget) - floor)
+        hosts, demand = desk.hosts[(yield from is_open(desk.hosts))], desk.weighted.demand
+        if half := half_unit(desk.graph.lengths, demand):
+            demand, places = cells_of(demand, half), places_on(hosts, half)
+            sight = yield from self._from_places(places[(yield from is_open(places))], demand)
+        else:
+            sight = yield from self._from_segments(hosts.edge, is_open, most)
+        if sight is None or not 0 < sight.size <= most:
             return
         scale = _OBJECTIVE / floor
-        model = Model(sight, desk.weighted.demand, budget, scale)
+        model = Model(sight, demand, budget, scale)
         answer = self._ask(model, seconds)
-        bound = max(floor, -answer.bound / scale * (1 + _DOUBT) + model.fringe)
+        bound = max(floor, -answer.bound / scale * (1 + _DOUBT))
+        bound += fringe(demand if half else demand[model.pieces])
         self._failed = self._failed if answer.status == "optimal" else (sight.size, seconds)
         yield Step(int(SECOND * (0.05 if answer.status == "optimal" else seconds)))
         if answer.values is not None:
@@ -104,14 +116,22 @@ class Prover:
         elif math.isfinite(bound):
             goal.prove(bound, 0.0, budget)
 
-    def _sight(self, line: Line, slack: float, most: float) -> Generator[Step, None, Sight | None]:
-        """Return the segments that lower the line by less than the slack, unless they are many."""
+    def _is_open(self, line: Line, slack: float, ranges: Stretches) -> Generator[Step, None, Mask]:
+        """Say on which ranges a facility may lower the line by no more than the slack."""
+        _, earned = yield from survey(line.scene, ranges, GENEROUS, self.desk.halt)
+        return line.slope - earned <= slack
 
-        def is_open(ranges: Stretches) -> Generator[Step, None, np.ndarray]:
-            _, earned = yield from survey(line.scene, ranges, GENEROUS, self.desk.halt)
-            return line.slope - earned <= slack
+    def _from_places(self, places: Stretches, demand: Stretches) -> Generator[Step, None, Sight]:
+        scene = Scene.of(self.desk.graph, self.scene.balls, demand)
+        cells = Cells(demand, np.arange(len(demand)))
+        covered = yield from cells.covered_from(scene, places.starts)
+        covered.data *= covered.data > demand.weight[covered.indices] / 2
+        return Sight.from_places(places, covered)
 
-        hosts = self.desk.hosts.edge[(yield from is_open(self.desk.hosts))]
+    def _from_segments(
+        self, hosts: Ints, is_open: Callable[[Stretches], Generator[Step, None, Mask]], most: float
+    ) -> Generator[Step, None, Sight | None]:
+        """Return the sight from the open segments, or give up once it looks too large."""
         self.polisher.layout.reset(Points.none())
         sights, size = [], 0
         for done, host in enumerate(self.polisher.rng.permutation(hosts).tolist(), 1):

@@ -1,0 +1,54 @@
+"""Round lengths, for which a few evenly spaced places are enough.
+
+The gain is linear in the facilities' offsets until an offset, or the sum or difference of two,
+meets a sum of lengths. If all lengths are whole units, the corners of those regions lie on half
+units, and so does some best plan. It covers each half unit of demand whole or not at all.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cflg.arrays import Floats, expand
+from cflg.points import Points, Stretches
+from cflg.problem import TOLERANCE
+
+_FINEST = 50
+"""The most units that δ may have."""
+
+_MOST = 2000
+"""The most half units that a graph may have."""
+
+_EXACT = 1e-13
+"""A length that is this close to whole units is whole, but for rounding."""
+
+
+def half_unit(lengths: Floats, demand: Stretches) -> float | None:
+    """Return half the largest unit of δ, the lengths and the demand, unless it is too fine."""
+    is_point = demand.start == demand.end
+    exact = np.append(lengths, demand.start[is_point])
+    ends = np.append(demand.start, demand.end)  # The existing facilities' reach may have cut these.
+    for units in range(1, min(_FINEST, int(_MOST / 2 / max(1.0, lengths.sum()))) + 1):
+        if _error(exact, units) <= _EXACT and _error(ends, units) <= TOLERANCE + _EXACT:
+            is_sliver = ~is_point & (demand.end - demand.start < 0.5 / units)
+            return None if is_sliver.any() else 0.5 / units
+    return None
+
+
+def cells_of(demand: Stretches, half: float) -> Stretches:
+    """Return the demand in half units, in the same order."""
+    counts = np.rint((demand.end - demand.start) / half).astype(np.int64)
+    which, rank = expand(np.maximum(1, counts))
+    start, counts = demand.start[which] + half * rank, counts[which]
+    weight = demand.weight[which] / np.maximum(1, counts)
+    return Stretches(demand.edge[which], start, start + half * (counts > 0), weight)
+
+
+def places_on(hosts: Stretches, half: float) -> Stretches:
+    """Return every half unit of these hosts, with both ends."""
+    which, rank = expand(np.rint(hosts.end / half).astype(np.int64) + 1)
+    return Stretches.at(Points(hosts.edge[which], np.minimum(half * rank, hosts.end[which])))
+
+
+def _error(values: Floats, units: int) -> float:
+    return float(abs(values - np.rint(values * units) / units).max(initial=0))
