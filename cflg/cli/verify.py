@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -16,6 +17,7 @@ from cflg.cli.options import delta_option, json_option, network_argument
 from cflg.cli.printing import print_fields, print_places, with_unit
 from cflg.io.outputs.text_tables import printable
 from cflg.io.solution import Solution
+from cflg.points import Facility, Stretch
 from cflg.problem import Problem
 from cflg.questions.proof import ProofCheck
 from cflg.questions.verify import SURVEY_TOLERANCE, check_stated, claim_holds, judge
@@ -100,10 +102,11 @@ def _print_text(
     print_fields(fields)
     for note in verification.notes:
         click.echo(printable(note))
-    for title, places in [
-        ("Uncovered stretches", verification.uncovered),
-        ("Facilities that stand on no site", verification.misplaced),
-    ]:
+    faults: dict[str, Sequence[Facility | Stretch]] = {
+        "Uncovered stretches": verification.uncovered,
+        "Facilities that stand on no site": verification.misplaced,
+    }
+    for title, places in faults.items():
         if places:
             click.echo()
             print_places(title, network, places, rest="; --json lists them all")

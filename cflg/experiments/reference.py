@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from cflg.errors import InputError
+from cflg.experiments.named_table import NamedTable
 from cflg.experiments.results import Row
-from cflg.experiments.sheet import Sheet
 from cflg.result import relative_gap
 
 SAME_DELTA = 1e-5
@@ -34,14 +34,14 @@ class Reference:
     """A table with the columns instance, delta and best_count, and perhaps set and best_bound."""
 
     def __init__(self, path: Path) -> None:
-        sheet = Sheet(path)
+        table = NamedTable(path)
         columns = zip(
-            sheet.texts("instance"),
-            sheet.texts("set", required=False),
-            sheet.texts("scope", required=False),
-            sheet.amounts("delta"),
-            sheet.counts("best_count", "count"),
-            sheet.counts("best_bound", "lower_bound", "bound", required=False),
+            table.texts("instance"),
+            table.texts("set", required=False),
+            table.texts("scope", required=False),
+            table.amounts("delta"),
+            table.counts("best_count", "count"),
+            table.counts("best_bound", "lower_bound", "bound", required=False),
             strict=True,
         )
         self._cases: dict[str, list[Published]] = defaultdict(list)
@@ -49,7 +49,7 @@ class Reference:
             if count is None:
                 continue
             if delta is None or not instance:
-                raise InputError(f"{sheet.place(index)}: a count needs its instance and its delta")
+                raise InputError(f"{table.place(index)}: a count needs its instance and its delta")
             bound = (bound or 0) if scope in ("", "continuous") else 0
             self._cases[_file_name(instance)].append(
                 Published(group.casefold(), delta, count, bound)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from cflg.errors import InputError
-from cflg.experiments.sheet import Sheet
+from cflg.experiments.named_table import NamedTable
 from cflg.io.files import atomic_write
 from cflg.io.outputs.text_tables import Table, as_csv
 from cflg.result import COVERAGE_GAP, relative_gap
@@ -72,17 +72,17 @@ def write_results(rows: Sequence[Row], path: Path) -> None:
 
 def read_results(path: Path) -> list[Row]:
     """Read the columns that reports use. The status and the gap follow from count and bound."""
-    sheet = Sheet(path)
+    table = NamedTable(path)
     columns: dict[str, list[Any]] = {
-        **{name: sheet.texts(name) for name in ("set", "instance", "radius", "method")},
-        **{name: sheet.amounts(name) for name in ("delta", "seconds", "time_limit")},
-        **{name: sheet.counts(name) for name in ("count", "lower_bound", "nodes", "affected")},
-        "scope": sheet.texts("scope", required=False),
-        **{name: sheet.counts(name, required=False) for name in ("budget", "certified_bound")},
-        **{name: sheet.amounts(name, required=False) for name in _COVERAGE},
+        **{name: table.texts(name) for name in ("set", "instance", "radius", "method")},
+        **{name: table.amounts(name) for name in ("delta", "seconds", "time_limit")},
+        **{name: table.counts(name) for name in ("count", "lower_bound", "nodes", "affected")},
+        "scope": table.texts("scope", required=False),
+        **{name: table.counts(name, required=False) for name in ("budget", "certified_bound")},
+        **{name: table.amounts(name, required=False) for name in _COVERAGE},
     }
     rows = [
-        _checked(dict(zip(columns, cells, strict=True)), sheet.place(index))
+        _checked(dict(zip(columns, cells, strict=True)), table.place(index))
         for index, cells in enumerate(zip(*columns.values(), strict=True))
     ]
     if not rows:

@@ -20,7 +20,9 @@ def problem_record(problem: Problem) -> dict[str, Any]:
     record: dict[str, Any] = {}
     if problem.direction != "ignore":
         record["direction"] = problem.direction
-    demand = {} if problem.demand.all() else {"edges": np.flatnonzero(problem.demand).tolist()}
+    demand: dict[str, Any] = {}
+    if not problem.demand.all():
+        demand["edges"] = np.flatnonzero(problem.demand).tolist()
     if problem.weights is not None:
         demand["weights"] = problem.weights[problem.demand].tolist()
     for key, stretches in [("parts", problem.parts), ("skipped", problem.skipped)]:

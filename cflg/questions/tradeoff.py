@@ -7,8 +7,6 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from cflg.check.feasibility import least_radius, reachable_part
 from cflg.errors import InputError
 from cflg.network import Network
@@ -53,7 +51,8 @@ def tradeoff(
         problem = pose(network, None, options)
         radii = [parse_delta(delta, network) for delta in _listed(deltas, "deltas", "radii")]
         return trace_curve(problem, radii, run, skip_unreachable=skip)
-    delta, *others = [deltas] if np.isscalar(deltas) else _listed(deltas, "deltas", "radii")
+    is_one = isinstance(deltas, str) or not isinstance(deltas, Iterable)
+    delta, *others = _listed([deltas] if is_one else deltas, "deltas", "radii")
     if others:
         raise InputError(f"deltas: a curve over facilities needs one radius, not {deltas!r}")
     budgets = _listed(facilities, "facilities", "budgets")

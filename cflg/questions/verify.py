@@ -83,8 +83,14 @@ def judge(problem: Problem, solution: Solution, tolerance: float | str) -> Verif
         slack = metres * _units_in_a_metre(problem.network)[points.edge].max()
         if check_surveyed(problem, points, slack):
             notes += (f"It is a cover only within the tolerance of {metres:g} m for coordinates.",)
-            whole = {"covered_share": 1.0, "covered_weight": verification.total_weight}
-            verification = replace(verification, covered=True, uncovered=[], misplaced=[], **whole)
+            verification = replace(
+                verification,
+                covered=True,
+                uncovered=[],
+                misplaced=[],
+                covered_share=1.0,
+                covered_weight=verification.total_weight,
+            )
     notes += (*skipped_note(problem), *problem.network.notes, *problem.notes)
     return replace(verification, notes=notes)
 

@@ -11,7 +11,7 @@ from typing import Any
 
 from cflg.errors import InputError
 from cflg.io import files
-from cflg.io.formats import sheets
+from cflg.io.formats import workbook_process
 from cflg.io.formats.wkt import take_header_above_geometry
 from cflg.io.sniff import Input
 from cflg.io.text.decoding import decode, some
@@ -68,7 +68,7 @@ def _table(
 
 def _sheets(file: Input, decimal: str | None) -> list[Any]:
     memory = files.MAX_BYTES + 2**28
-    command = [sys.executable, "-P", sheets.__file__, str(memory), decimal or "."]
+    command = [sys.executable, "-P", workbook_process.__file__, str(memory), decimal or "."]
     done = subprocess.run(command, input=file.data, capture_output=True, check=False)
     if done.returncode == 0:
         return json.loads(done.stdout)

@@ -10,7 +10,7 @@ from cflg.errors import InputError
 from cflg.io.extras import require
 from cflg.io.files import PathLike, check_writable
 from cflg.io.geometry.geography import geography_of
-from cflg.io.outputs import gis_files, sheets, waypoints
+from cflg.io.outputs import gis_files, spreadsheets, waypoints
 from cflg.io.outputs.layers import Layer, area_layer, facility_layer
 from cflg.io.solution import write_solution
 from cflg.network import Network
@@ -26,8 +26,8 @@ class _Format(NamedTuple):
 
 
 _FORMATS = {
-    ".csv": _Format(sheets.write_csv),
-    ".xlsx": _Format(sheets.write_workbook, ("openpyxl",)),
+    ".csv": _Format(spreadsheets.write_csv),
+    ".xlsx": _Format(spreadsheets.write_workbook, ("openpyxl",)),
     ".geojson": _Format(gis_files.write_geojson, needs="degrees"),
     ".gpkg": _Format(gis_files.write_geopackage, ("geopandas", "pyogrio"), "shapes"),
     ".shp": _Format(gis_files.write_shapefile, ("geopandas", "pyogrio"), "shapes"),

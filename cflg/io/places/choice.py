@@ -10,9 +10,9 @@ import numpy as np
 
 from cflg.arrays import Floats, Ints, Mask
 from cflg.errors import InputError
-from cflg.io.places.columns import coordinate_columns, has_offsets
+from cflg.io.places.headers import coordinate_columns, has_offsets
 from cflg.io.places.placer import Placer
-from cflg.io.places.sheets import Sheet
+from cflg.io.places.sheet import Sheet
 from cflg.io.text.decoding import some
 from cflg.network import Network, with_loops
 from cflg.points import Points

@@ -10,10 +10,10 @@ from cflg.io.extras import require
 from cflg.io.geometry.crs import LON_LAT
 from cflg.io.geometry.shapes import LINES, simple_parts
 from cflg.io.places.choice import Choice
-from cflg.io.places.columns import coordinate_columns, has_offsets
+from cflg.io.places.headers import coordinate_columns, has_offsets
 from cflg.io.places.placer import Placer
 from cflg.io.places.recorded import confirmed_points, named_points
-from cflg.io.places.sheets import Sheet
+from cflg.io.places.sheet import Sheet
 from cflg.io.places.systems import Coordinates, in_network_system, what_would_fit
 from cflg.io.text.decoding import counted, some
 

@@ -14,7 +14,7 @@ from cflg.io.geometry.geography import geography_of
 from cflg.io.geometry.shapes import LINES, POINTS, simple_parts
 from cflg.io.places.choice import Choice
 from cflg.io.places.placer import Placer
-from cflg.io.places.sheets import Sheet
+from cflg.io.places.sheet import Sheet
 from cflg.io.places.systems import in_network_system
 from cflg.network import with_loops
 from cflg.points import Stretches

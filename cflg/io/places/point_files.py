@@ -11,9 +11,9 @@ from cflg.io.formats.overpass import overpass_places
 from cflg.io.formats.tables import read_table
 from cflg.io.formats.wkt import frame_from_table
 from cflg.io.gis import read_frame
-from cflg.io.places.columns import coordinate_columns, has_offsets, is_header
+from cflg.io.places.headers import coordinate_columns, has_offsets, is_header
 from cflg.io.places.placer import Placer
-from cflg.io.places.sheets import Sheet, as_text
+from cflg.io.places.sheet import Sheet, as_text
 from cflg.io.sniff import GIS_FORMATS, TABLE_FORMATS, open_input
 from cflg.io.solution import Solution, from_record
 from cflg.io.text.decoding import parse_json

@@ -11,7 +11,7 @@ from cflg.io.places.choice import Choice, all_points, edge_mask, own_columns
 from cflg.io.places.locating import locate_sheet
 from cflg.io.places.placer import Placer
 from cflg.io.places.point_files import open_places
-from cflg.io.places.sheets import Sheet
+from cflg.io.places.sheet import Sheet
 from cflg.io.places.subsets import DEMAND, EXISTING, FACILITIES, SITES, as_sheet, choose
 from cflg.io.places.weights import weigh
 from cflg.io.solution import Solution

@@ -18,9 +18,9 @@ from cflg.arrays import Floats, Ints, Mask
 from cflg.errors import InputError
 from cflg.io.geometry.crs import impossible, transform
 from cflg.io.geometry.geography import Geography, shares
-from cflg.io.places.columns import EDGE, ENDS, NODE, has_offsets
+from cflg.io.places.headers import EDGE, ENDS, NODE, has_offsets
 from cflg.io.places.placer import Placer
-from cflg.io.places.sheets import Sheet
+from cflg.io.places.sheet import Sheet
 from cflg.io.places.systems import Coordinates
 from cflg.io.text.decoding import counted, whole_number
 from cflg.network import Network, with_loops

@@ -15,15 +15,15 @@ from cflg.io.extras import require
 from cflg.io.files import is_present
 from cflg.io.geometry.shapes import LINES, POINTS, simple_parts
 from cflg.io.places.choice import Choice
-from cflg.io.places.columns import EDGE, ENDS, NODE, coordinate_columns
 from cflg.io.places.features import is_pandas, selected_edges, selects_features
 from cflg.io.places.filters import filter_edges, is_filter, only_excludes
+from cflg.io.places.headers import EDGE, ENDS, NODE, coordinate_columns
 from cflg.io.places.locating import locate_sheet
 from cflg.io.places.overlay import overlaid_edges
 from cflg.io.places.placer import Placer
 from cflg.io.places.point_files import open_places, split_layer, with_shapes
 from cflg.io.places.recorded import edges_between
-from cflg.io.places.sheets import Sheet
+from cflg.io.places.sheet import Sheet
 from cflg.io.solution import Solution
 from cflg.io.text.decoding import counted, whole_number
 from cflg.network import Network, with_loops

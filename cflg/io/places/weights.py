@@ -16,7 +16,7 @@ from cflg.io.places.filters import edge_values
 from cflg.io.places.locating import locate_sheet
 from cflg.io.places.overlay import streets_inside
 from cflg.io.places.placer import Placer
-from cflg.io.places.sheets import Sheet
+from cflg.io.places.sheet import Sheet
 from cflg.io.text.decoding import counted, some
 from cflg.network import Network, with_loops
 from cflg.points import Stretches

@@ -19,7 +19,7 @@ def is_results_header(cells: list[str]) -> bool:
     return len(cells) > 1 and "instance" in map(column_key, cells)
 
 
-class Sheet:
+class NamedTable:
     """A table that has an `instance` column. Each column is asked for by its possible names."""
 
     def __init__(self, path: Path) -> None:

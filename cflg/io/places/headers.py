@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from cflg.io.places.sheets import Sheet
+from cflg.io.places.sheet import Sheet
 from cflg.io.text.decoding import is_number
 from cflg.io.text.delimited import Row, column_key
 
