@@ -206,29 +206,26 @@ def _heavier_of_two(state: _State, gaps: Ints, count: int) -> int:
 def _move(state: _State, plan: Plan, heat: float, leaver: int, gap: int) -> None:
     """Keep the leaver, or drop it, or have a facility that closes the gap instead of it."""
     terrain, cover, hole, survey, dice, _, _, _, _ = state
+    terrain.outward.work[0] += 150
     kept, left = dig(terrain, cover, hole, leaver, gap)
-    if gap < 0 and hole.counters[SIZE]:
-        gap = _heavier_of_two(state, hole.gaps, hole.counters[SIZE])
-    edge, offset, moved = -1, 0.0, np.inf
-    if gap >= 0:
-        edge, offset = best_place(
-            terrain, cover, hole, survey, dice, gap, _UNREST * heat, plan.centring * heat
-        )
-    has_room = leaver >= 0 or cover.counters[COUNT] < len(cover.host) - 1
-    if edge >= 0 and has_room:
-        moved = 1 + cost_with(terrain, cover, hole, edge, offset) + heat * math.log(chance(dice))
     kept = 1 + kept + heat * (_UNREST + math.log(chance(dice))) if leaver >= 0 else np.inf
     left = left + heat * math.log(chance(dice)) if plan.moves else np.inf
-    terrain.outward.work[0] += 150
+    limit = min(kept, left) - 1 - heat * math.log(chance(dice))
+    if gap < 0 and hole.counters[SIZE]:
+        gap = _heavier_of_two(state, hole.gaps, hole.counters[SIZE])
+    edge, offset, noise, centring = -1, 0.0, _UNREST * heat, plan.centring * heat
+    if gap >= 0 and limit > 0 and (leaver >= 0 or cover.counters[COUNT] < len(cover.host) - 1):
+        edge, offset = best_place(terrain, cover, hole, survey, dice, gap, limit, noise, centring)
     if edge < 0 and not plan.moves:
         cover.need[gap] = -np.inf
         mark_gap(cover, gap, terrain.needs.ends[gap, 0], terrain.needs.ends[gap, 1], False)
     is_same = leaver >= 0 and edge == cover.host[leaver] and offset == cover.offset[leaver]
-    if kept <= min(moved, left) or (is_same and moved < left):
+    if is_same and kept <= left:
         return
-    if leaver >= 0:
+    arrives = edge >= 0 and cost_with(terrain, cover, hole, edge, offset) < limit
+    if leaver >= 0 and (arrives or left < kept):
         remove(terrain, cover, leaver)
-    if moved < left:
+    if arrives:
         add(terrain, cover, edge, offset)
     review(terrain, cover)
 

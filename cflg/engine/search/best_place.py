@@ -75,18 +75,20 @@ def best_place(
     survey: Survey,
     dice: Dice,
     chosen: int,
+    limit: float,
     noise: float,
     centring: float,
 ) -> tuple[int, float]:
     """Return the edge and offset, or an edge of −1 if no site closes the chosen gap.
 
-    Each host's cost is blurred by up to `noise`, and its middle is cheaper by `centring`.
+    Places that leave a cost above `limit` may be passed over. Each host's cost is blurred by up to
+    `noise`, and its middle is cheaper by `centring`.
     """
     hosts, lengths = terrain.hosts, terrain.graph.lengths
     rows = _find_rows(terrain, cover, hole, survey, chosen)
     _measure(terrain, cover, hole, survey, _choose_gaps(hole, survey, dice, chosen), rows)
 
-    least, best, best_near, best_far, best_event = np.inf, -1, 0, 0, 0
+    least, best, best_near, best_far, best_event = limit + noise, -1, 0, 0, 0
     for near in range(1, rows):
         if survey.chosen[near, _LEEWAY] < -_SLIP:
             continue

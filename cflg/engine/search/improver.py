@@ -15,20 +15,20 @@ from cflg.engine.search.districts import Division
 from cflg.engine.search.terrain import Terrain
 from cflg.points import Points
 
-_FIRST, _GROWTH, _LONGEST = 20, 2, 2000
+_FIRST, _GROWTH, _LONGEST = 20, 3, 5000
 """The moves for each facility in the first round, their growth by round, and their limit."""
 
-_SIZES = 100, 300
+_SIZES = 300, 700
 """The range of the facilities in a district. Each round draws from it."""
 
-_WEIGHT, _MEMORY, _HEAVIEST = 1.9, 0.7, 100
-"""The first weight in units, the share of a learned change that is kept, and the most weight."""
+_SMALLEST = 100
+"""The fewest facilities in a district, on average, when more districts would feed more threads."""
 
-_PRICES: dict[float, float] = {1: 4.0, 2: 1.5}
-"""By gap, how dearly a stalled search's work counts. A small gap is likelier the bound's fault."""
+_WEIGHT, _HEAVIEST = 1.9, 100
+"""The first weight of an edge, and the most that it takes into the next round, in units."""
 
-_CHEAP = 0.6
-"""The price of a search that is making progress, or has a wider gap."""
+_DEAREST = 5.0
+"""How dearly the work of a stalled search counts against the prover's."""
 
 
 def lower_count(board: Board, stream: int) -> Task:
@@ -64,7 +64,10 @@ class Improver:
         board, cover = self.board, self.board.cover
         assert cover is not None
         size = math.exp(self.rng.uniform(*np.log(_SIZES)))
-        division = Division(self.graph, cover, max(1, round(len(cover) / size)), self.rng)
+        count = max(
+            1, round(len(cover) / size), min(board.run.threads - 1, len(cover) // _SMALLEST)
+        )
+        division = Division(self.graph, cover, count, self.rng)
         if 4 * len(division.pinned) > len(cover):  # The network has no narrow borders.
             division = Division(self.graph, cover, 1, self.rng)
         yield self._step(100 * self.graph.edge_count)
@@ -84,7 +87,7 @@ class Improver:
         graph, floor, start = division.district(index)
         terrain = Terrain.of(graph, board.capacity, floor)
         unit = unit_weight(terrain, len(start))
-        weight = unit * (_WEIGHT + _MEMORY * (self.weight[edges] - _WEIGHT))
+        weight = unit * self.weight[edges]
         search = Search(terrain, start, len(start), weight, rng, board.halt)
         plan = Plan(int(effort * len(start)), unit)
         setup = SECOND // 2000 + 50 * len(edges)
@@ -99,5 +102,4 @@ class Improver:
     def _step(self, work: int) -> Step:
         self.spent += work
         idle = (self.spent - self.improved_at) / max(SECOND / 2, self.improved_at)
-        dearest = _PRICES.get(self.board.count - self.board.bound, _CHEAP)
-        return Step(work, min(dearest, _CHEAP + 2 * idle))
+        return Step(work, min(_DEAREST, 1 + idle / 2))

@@ -77,7 +77,7 @@ def test_the_best_place_beats_every_sampled_one(any_world, halt):
     assert len(everything)
     for chosen in everything:
         dig(terrain, cover, hole, 1, chosen)
-        edge, offset = compiled_best_place(*state[:5], chosen, 0.0, 0.0)
+        edge, offset = compiled_best_place(*state[:5], chosen, np.inf, 0.0, 0.0)
         place = Points(np.array([edge]), np.array([offset]))
         found = costs(world, Points.join(rest, place), hole.weight)
         weighed = state.survey.edge[: min(LANES, hole.counters[SIZE])]
