@@ -58,8 +58,8 @@ class Plan(NamedTuple):
     moves: int  # or 0 to close the gaps greedily
     unit: float  # of weight; see `unit_weight`
     heat: float = 0.11
-    rise: float = 0.7  # the units that a gap gains in a sweep
-    fading: float = 0.006  # the share of its weight that every edge loses, for each unit of rise
+    rise: float = 0.55  # the units that a gap gains in a sweep
+    fading: float = 0.0035  # the share of its weight that every edge loses, for each unit of rise
     centring: float = 0.0  # the bonus for the middle of an edge, in heats
 
 

@@ -12,6 +12,7 @@ from cflg.engine.board import Board
 from cflg.engine.crew import SECOND, Step, Task, share
 from cflg.engine.search.annealing import Plan, Search, unit_weight
 from cflg.engine.search.districts import Division
+from cflg.engine.search.hole import TOLL
 from cflg.engine.search.terrain import Terrain
 from cflg.points import Points
 
@@ -24,8 +25,11 @@ _SIZES = 300, 700
 _SMALLEST = 100
 """The fewest facilities in a district, on average, when more districts would feed more threads."""
 
-_WEIGHT, _HEAVIEST = 1.9, 100
-"""The first weight of an edge, and the most that it takes into the next round, in units."""
+_WEIGHT = 1.9
+"""The first weight of an edge, in units."""
+
+_HEAVIEST = 2 / TOLL
+"""The most weight that an edge takes into the next round: enough for any gap to buy a facility."""
 
 _DEAREST = 5.0
 """How dearly the work of a stalled search counts against the prover's."""
@@ -97,7 +101,7 @@ class Improver:
                 self.improved_at = self.spent + work
             yield self._step(work + setup)
             setup = 0
-        self.weight[edges] = np.minimum(weight / unit, _HEAVIEST)
+        self.weight[edges] = np.minimum(weight, _HEAVIEST) / unit
 
     def _step(self, work: int) -> Step:
         self.spent += work
