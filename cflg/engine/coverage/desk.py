@@ -7,7 +7,6 @@ import threading
 
 import numpy as np
 
-from cflg.arrays import Ints
 from cflg.engine.balls import Balls
 from cflg.engine.coverage.goals import Goal
 from cflg.engine.coverage.sight import Scene
@@ -43,7 +42,7 @@ class Desk:
         self.nearest_site = ends[np.maximum(nearest(weighted.graph, ends)[1], 0) // 2]
         self.fractional = Points.none(), np.zeros(0)
         self.has_plan = False
-        self.crew = Crew(run, lambda: self.has_plan)
+        self.crew = Crew(run)
         self.halt = self.crew.halt
         self.solver, self.solver_running = Solver(run.solver), threading.Lock()
         self.notes: list[str] = []
@@ -57,10 +56,6 @@ class Desk:
     def left(self) -> float:
         limit = self.run.work_limit
         return self.run.remaining if limit is None else max(0.0, limit - self.used)
-
-    def whole(self, edges: Ints) -> Stretches:
-        """Return these hosts, each from end to end."""
-        return self.hosts[self.hosts.edge.searchsorted(edges)]
 
     def on_hosts(self, points: Points) -> Points:
         """Return facilities on the user's network as places on the hosts."""

@@ -26,7 +26,7 @@ from cflg.prepare.weighted import weigh
 from cflg.problem import Problem
 from cflg.run import Outcome, Run
 
-_GRACE = 0.5
+_GRACE = 1.0
 """The seconds past the limit that a run waits for its first plan."""
 
 _FINISH = 2.5e-6
@@ -116,8 +116,7 @@ class _Planner:
         self.problem, self.run, self.weighted = problem, run, weigh(problem)
         demand, prepared = self.weighted.demand, run.elapsed
         is_whole = bool(np.all((demand.start == demand.end) & (demand.weight % 1 == 0)))
-        reachable = max(0.0, float(demand.weight.sum() - unreachable(problem).weight.sum()))
-        reachable *= bool(self.weighted.graph.sites.any())
+        reachable = self._reachable(problem.reach) if self._reachable(problem.delta) else 0.0
         self.facts: tuple[Any, ...] = self.weighted.served, reachable, is_whole, run.gap
         self.timings = {"prepare": prepared}
         self.notes: tuple[str, ...] = ()
@@ -148,18 +147,24 @@ class _Planner:
         reserve = _FINISH * (problem.network.edge_count + len(problem.parts)) * answers
         with run.holding_back(min(reserve, run.time_limit / 2)):
             work = self._work(goal, None, wants_cover, show, run.work_limit)
-            if wants_cover() and not run.should_stop() and work != 0:
-                target = goal.to_search()[-1] if answers == 1 and goal.enough == math.inf else None
+            if (budgets := goal.to_search()) and not run.should_stop() and work != 0:
+                target = budgets[-1] if answers == 1 and goal.enough == math.inf else None
                 settings = {"work_limit": work and _FULL_COVER * work, "gap": 0.0, "target": target}
                 with run.lent(_FULL_COVER * run.remaining, progress=show, **settings):
                     cover = run_auto(worth_covering(problem), run).points
                 self._work(goal, cover, lambda: False, show, work and (1 - _FULL_COVER) * work)
         self.timings["solve"] = run.elapsed - self.timings["prepare"]
 
+    def _reachable(self, radius: float) -> float:
+        """Return the weight that a facility on every site would gain at a radius."""
+        weight = float(self.weighted.demand.weight.sum() * self.weighted.graph.sites.any())
+        beyond = float(unreachable(replace(self.problem, delta=radius)).weight.sum())
+        return weight - beyond if weight - beyond > 1e-13 * weight else 0.0
+
     def _work(
         self,
         goal: Goal,
-        seed: Points | None,
+        cover: Points | None,
         pause: Callable[[], bool],
         show: Callable[[], None],
         work_limit: float | None,
@@ -170,13 +175,13 @@ class _Planner:
             return 0
         own_limit, run.work_limit = run.work_limit, work_limit
         desk = Desk(self.weighted, goal, run)
-        desk.has_plan = seed is not None
+        desk.has_plan = cover is not None
         last_call = max(run.time_limit, run.elapsed) + _GRACE
 
         def until_done(task: Task) -> Task:
             for step in task:
                 yield step
-                if not goal.to_bound() or (desk.has_plan and pause()):
+                if not goal.to_bound() or pause():
                     break
             desk.halt[0] = True
 
@@ -185,7 +190,7 @@ class _Planner:
             return run.elapsed > (run.time_limit if desk.has_plan else last_call)
 
         try:
-            desk.crew.work(lambda: list(map(until_done, _tasks(desk, seed))), watch)
+            desk.crew.work(lambda: list(map(until_done, _tasks(desk, cover))), watch)
             self.stop_reason, self.notes = desk.crew.stop_reason, (*self.notes, *desk.notes)
             return None if work_limit is None else desk.left
         finally:
@@ -194,11 +199,16 @@ class _Planner:
             run.work_limit = own_limit
 
 
-def _tasks(desk: Desk, seed: Points | None) -> list[Task]:
-    """Return the prover, and a search with its own stream of chance for each thread."""
+def _tasks(desk: Desk, cover: Points | None) -> list[Task]:
+    """Make the first plans. Return the prover, and a search of its own for each thread."""
+    first = Search(desk, desk.new_scene(), 1)
+    if not desk.has_plan:
+        desk.crew.spent += sum(step.work for step in first.sketch())
+        desk.has_plan = True
     size = desk.weighted.graph.edge_count + len(desk.weighted.demand)
-    searches = range(1, 1 + max(1, min(desk.run.threads, _MOST_PIECES // size)))
-    return [*(Search(desk, desk.new_scene(), n).run(seed) for n in searches), Prover(desk).run()]
+    streams = range(2, 1 + min(desk.run.threads, _MOST_PIECES // size))
+    others = [Search(desk, desk.new_scene(), stream).run() for stream in streams]
+    return [first.run(cover), *others, Prover(desk).run()]
 
 
 def call_every_kernel() -> None:

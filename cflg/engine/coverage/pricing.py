@@ -17,7 +17,7 @@ from cflg.engine.balls import Balls
 from cflg.engine.coverage.cells import Cells
 from cflg.engine.coverage.linear import level_down, relax
 from cflg.engine.coverage.sight import GENEROUS, Scene
-from cflg.engine.coverage.sweep import survey
+from cflg.engine.coverage.sweep import stride, survey
 from cflg.engine.crew import Step
 from cflg.points import Points, Stretches
 from cflg.prepare.paths import Adjacency
@@ -27,6 +27,9 @@ _WIDTH = 0.26
 
 _STEPS = 100
 """The steps of the linear program between two searches for better places."""
+
+_MOST_SAMPLES = 10
+"""The most searches of a sample of the hosts for each search of them all."""
 
 _OVERHEAD = 400_000
 """The work of a round, whatever its size."""
@@ -60,14 +63,19 @@ class Pricing:
         self._most_cells = _MOST_CELLS * len(self.cells.weight) + 4000
         self.prices = np.ones(len(self.cells.weight))
         self.places, self.sizes = Points.none(), np.zeros(0)
-        self.level = 0.0
+        self.level, self._samples = 0.0, 0
         self.value = 0.0
         """What the fractional facilities cover, cell by cell. The bound cannot get below that."""
 
     def improve(self, budget: int, refine: bool) -> Generator[Step, None, Line]:
         """Take one round, and return the best bound that its prices give."""
-        if len(self.places):
-            yield from self._relax(budget, refine)
+        # Where few facilities choose among many hosts, a sample moves the prices for less work.
+        step = stride(self.hosts, budget)
+        for _ in range(min(step // 5, _MOST_SAMPLES)):
+            yield from self._relax(budget, refine=False)
+            sample = survey(self._priced(self.prices), self._sample(step), GENEROUS, self.halt)
+            self._add(*(yield from sample), budget)
+        yield from self._relax(budget, refine)
         best, earned = yield from survey(self._priced(self.prices), self.hosts, GENEROUS, self.halt)
         self._add(best, earned, budget)
         line, prices = self._line(self.prices, earned, budget), self.prices.copy()
@@ -84,6 +92,8 @@ class Pricing:
         return line
 
     def _relax(self, budget: int, refine: bool) -> Generator[Step, None, None]:
+        if not len(self.places):
+            return
         matrix = yield from self.cells.covered_from(self.scene, self.places)
         weight = self.cells.weight
         self.sizes, self.prices, self.level = relax(
@@ -107,6 +117,14 @@ class Pricing:
         cells, parent = self.cells.halved(doubt >= threshold)
         self._use(cells)
         self.prices = self.prices[parent]
+
+    def _sample(self, step: int) -> Stretches:
+        """Return one host in every `step`, others each time, and those beside the facilities."""
+        self._samples += 1
+        ends = self.graph.ends
+        chosen = np.isin(ends[self.hosts.edge], ends[self.places.edge[self.sizes > 0]]).any(axis=1)
+        chosen[self._samples % step :: step] = True
+        return self.hosts[chosen]
 
     def _add(self, best: Points, earned: Floats, budget: int) -> None:
         """Add the places that earn most, if that is more than a facility costs."""

@@ -12,6 +12,7 @@ from cflg.engine.coverage.desk import Desk
 from cflg.engine.coverage.layout import Layout
 from cflg.engine.coverage.moves import Guide, wander
 from cflg.engine.coverage.sight import Scene
+from cflg.engine.coverage.sweep import stride
 from cflg.engine.crew import Step, Task
 from cflg.points import Points
 
@@ -45,10 +46,28 @@ class Search:
         dice = dice_from(self.rng)
         self.guide = Guide(desk.nearest_site.edge, desk.hosts.edge, *vacancy, dice)
 
-    def run(self, seed: Points | None) -> Task:
-        """Search until the goal is reached. `seed` is a full cover to start from."""
-        yield from self._greedy() if seed is None else self._thinned(seed)
-        self.desk.has_plan = True
+    def sketch(self) -> Task:
+        """Make a greedy plan for each budget, from a sample of the hosts if that has enough."""
+        layout, goal, hosts = self.layout, self.goal, self.desk.hosts
+        budgets = goal.to_search()
+        for sample in (hosts[:: stride(hosts, budgets[-1])], hosts):
+            yield from layout.fill(sample, budgets[-1], goal.enough)
+        order = layout.points
+        for budget in sorted({min(budget, len(order)) for budget in budgets}):
+            layout.reset(order[:budget])
+            layout.trim(budget, goal.enough)
+            goal.offer(layout.points, layout.covered)
+            yield Step(layout.scene.balls.take_work() + _OVERHEAD)
+            if layout.halt[0]:
+                return
+
+    def run(self, cover: Points | None = None) -> Task:
+        """Search until the goal is reached. Begin by thinning out a full cover, if one is given."""
+        if cover is not None:
+            self.layout.reset(self.desk.on_hosts(cover))
+            for budget in reversed(self.goal.to_search()):
+                self.layout.trim(budget, self.goal.enough)
+                yield from self.finish(budget)
         visits, seconds, heat = _FIRST_VISITS, 0.0, _HOT
         while budgets := self.goal.to_search():
             began, is_last = self.desk.used, self.desk.left < 2.5 * _GROWTH * seconds
@@ -75,29 +94,6 @@ class Search:
             layout.trim(budget, goal.enough)
             yield Step(layout.scene.balls.take_work())
         goal.offer(layout.points, layout.covered)
-
-    def _greedy(self) -> Generator[Step, None, None]:
-        """Make a plan for each budget: quickly on a sample of the hosts, and then on all."""
-        layout, goal, hosts = self.layout, self.goal, self.desk.hosts
-        budgets = goal.to_search()
-        stride = len(hosts) // (8 * max(budgets, default=0) + 200)
-        for sample in [hosts[::stride], hosts] if stride > 4 else [hosts]:
-            layout.reset(Points.none())
-            yield from layout.fill(sample, max(budgets, default=0), goal.enough)
-            order = layout.points
-            for budget in sorted({min(budget, len(order)) for budget in budgets}):
-                layout.reset(order[:budget])
-                layout.trim(budget, goal.enough)
-                yield Step(layout.scene.balls.take_work() + 10 * _OVERHEAD)
-                goal.offer(layout.points, layout.covered)
-            self.desk.has_plan = True
-
-    def _thinned(self, cover: Points) -> Generator[Step, None, None]:
-        """Make a plan for each budget by taking facilities from a full cover."""
-        self.layout.reset(self.desk.on_hosts(cover))
-        for budget in reversed(self.goal.to_search()):
-            self.layout.trim(budget, self.goal.enough)
-            yield from self.finish(budget)
 
     def _start(self, budget: int) -> Generator[Step, None, None]:
         """Stand the best plan that is known, with as many facilities as the budget allows."""

@@ -19,6 +19,11 @@ _FLAT = 1e-12
 """Gains that differ by less than this share are level."""
 
 
+def stride(hosts: Stretches, budget: int) -> int:
+    """Return how many hosts there are for each in a sample that is ample for a budget."""
+    return max(1, len(hosts) // (8 * budget + 200))
+
+
 def survey(
     scene: Scene, ranges: Stretches, reach: Reach, halt: Mask
 ) -> Generator[Step, None, tuple[Points, Floats]]:
