@@ -17,6 +17,7 @@ from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
+from itertools import chain
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -27,6 +28,7 @@ import numpy as np
 import cflg
 from cflg.engine.board import Board
 from cflg.engine.bound import last_stage, prover
+from cflg.engine.crew import Crew
 from cflg.formulations import solving
 from cflg.formulations.building import FORMULATIONS
 from cflg.milp import Solver
@@ -204,12 +206,11 @@ def check_stages(case: Case, rng: np.random.Generator, tally: Tally) -> None:
         else:
             stack.enter_context(patch.object(prover, "is_worth_asking", return_value=False))
         if last == "regions":
-            stack.enter_context(patch.object(prover, "regions_of", small_regions))
+            stack.enter_context(patch.object(prover, "splits_of", small_regions))
             stack.enter_context(patch.dict(STAGES, _claim="regions"))
         run, count = Run(case.solver, work_limit=20), case.optimum + (rng.random() < 0.7)
         alone = prover.Prover(Board(core, run, np.zeros(1, dtype=bool), count), 0)
-        for _ in (*alone.tighten(), *alone.branch()):
-            pass
+        Crew(run).work(lambda: [chain(alone.tighten(), alone.branch())], lambda: False)
     for stage, bound in claims.items():
         if bound > case.optimum:
             raise Wrong(f"with the search held back, the stage {stage!r} proves {bound}")
@@ -225,7 +226,7 @@ def credit(claims: dict[str, int], case: Case, column: str, tally: Tally) -> Non
 
 
 def small_regions(cover: Any, *_: Any) -> list[Any]:
-    return list(split(cover, partition(cover, 2)))
+    return [list(split(cover, partition(cover, 2)))]
 
 
 @cache

@@ -110,8 +110,8 @@ def _region(fields: Any) -> Region:
     questions, leaves = (
         [_wholes(each, key) for each in _listed(fields, key)] for key in ("questions", "leaves")
     )
-    rows, shares, tree = (_wholes(fields.get(key), key) for key in ("rows", "shares", "tree"))
-    return Region(rows, shares, questions, tree, leaves)
+    flat = {key: _wholes(fields.get(key), key) for key in ("rows", "shares", "tree", "limits")}
+    return Region(questions=questions, leaves=leaves, **flat)
 
 
 def _listed(fields: Any, key: str) -> list[Any]:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -14,24 +15,69 @@ from cflg.setcover.instance import round_up
 from cflg.setcover.regions import Part
 from cflg.setcover.tree import Tree
 
-_ALIVE = 16
-"""The most trees that are in memory at once."""
+_ALIVE = 40
+"""The most trees that stay in memory between turns. In a larger forest, each has only one turn."""
+
+
+class Ground(NamedTuple):
+    """A part's bound, and why it holds."""
+
+    part: Part
+    bound: float
+    root: Fork
+    questions: sparse.csr_array | None = None
+
+    @classmethod
+    def of(cls, part: Part) -> Ground:
+        """Return the bound that needs no tree."""
+        cover = part.cover
+        y = cover.cost.min(keepdims=True) if len(cover.y) == 1 else cover.y
+        return cls(part, _rounded(part, y.sum()), Fork((y.sum(), (y * UNIT).astype(np.int64))))
+
+    @property
+    def is_open(self) -> bool:
+        """Whether a tree may prove more, since rounding x gives no cover that is as cheap."""
+        cover = self.part.cover
+        chosen = cover.x > 0.5
+        is_met = (
+            cover.cost @ chosen <= self.bound + 0.01 and (1.0 * chosen @ cover.columns > 0).all()
+        )
+        return len(cover.y) > 1 and not is_met
+
+    def region(self) -> Region:
+        """Return the reasons as a proof states them."""
+        cover, stand_in = self.part
+        nodes, limits, leaves = self.root.outline(self.bound - cover.is_unit * (1 - 1 / UNIT))
+        asked, tree = np.unique([LEAF, *nodes], return_inverse=True)
+        listed = [] if self.questions is None else self.questions[asked[1:]][:, stand_in].toarray()
+        return Region(
+            rows=cover.rows,
+            shares=(cover.cost[stand_in] * UNIT).astype(np.int64),
+            questions=[np.flatnonzero(columns) for columns in listed],
+            tree=tree[1:] + LEAF,
+            limits=np.array(limits, dtype=np.int64),
+            leaves=leaves,
+        )
 
 
 class Forest:
-    """Gives each part's tree up to `allowance` work, in turns. The parts' duals are feasible."""
+    """A tree for each part. The parts' duals are feasible, and `room` is that of all the trees.
 
-    def __init__(self, parts: list[Part], allowance: float, room: float | None = None) -> None:
-        self._parts, self._allowance = parts, allowance
-        self._room = room and room / len(parts)
-        self._bounds = np.zeros(len(parts))
-        self._grounds: list[tuple[Fork, sparse.csr_array | None, float]] = []
-        for index, (part, _) in enumerate(parts):
-            y = part.cost.min(keepdims=True) if len(part.y) == 1 else part.y
-            self._grounds.append((Fork((y * UNIT).astype(np.int64)), None, 0.0))
-            self._record(index, y.sum())
-        self._waiting = [index for index, part in enumerate(parts) if len(part.cover.y) > 1]
-        self._trees: dict[int, Tree] = {}
+    Attributes:
+        grounds: Each part's. An entry is replaced whole, so a copy of the list is always sound.
+        trees: Those that are in memory, by part.
+    """
+
+    def __init__(self, parts: list[Part], seed: int, room: float | None = None) -> None:
+        self.grounds = [Ground.of(part) for part in parts]
+        self.trees: dict[int, Tree] = {}
+        self._seed, self._room = seed, room
+        self._bounds = np.array([ground.bound for ground in self.grounds])
+        self._columns = {
+            at: len(ground.part.cover.x) for at, ground in enumerate(self.grounds) if ground.is_open
+        }
+        self._all_columns = sum(self._columns.values())
+        self.is_large = sum(columns > 50 for columns in self._columns.values()) > _ALIVE
 
     @property
     def bound(self) -> float:
@@ -40,41 +86,37 @@ class Forest:
 
     @property
     def is_spent(self) -> bool:
-        return not self._waiting and not self._trees
+        return not self._columns
 
-    def grow(self, size: float) -> tuple[Tree, int]:
-        """Grow a tree towards proving that `size` is too few. Return it, and the work done."""
-        if self._waiting and len(self._trees) < _ALIVE:
-            index, before = self._waiting.pop(), 0
-            tree = self._trees[index] = Tree(self._parts[index].cover, self._room)
-        else:
-            index, tree = min(self._trees.items(), key=lambda item: item[1].work)
-            before = tree.work
-        others = self.bound - self._bounds[index]
-        tree.grow(size - others + 1e-5)
-        self._record(index, min(tree.bound, math.ceil(size - others) + 1), tree)
-        if tree.is_spent or tree.work > self._allowance:
-            del self._trees[index]
-        return tree, tree.work - before
+    def turns(self, work: float, size: float) -> list[Iterator[int]]:
+        """Return jobs that spend about `work` on proving that `size` is too few, part by part.
 
-    def reasons(self) -> Callable[[], list[Region]]:
-        """Return a function that spells out why the present bound holds, at any later time."""
-        grounds = list(zip(self._parts, self._grounds, strict=True))
-        return lambda: [_region(part, *ground) for part, ground in grounds]
+        Each yields the work of its steps. They may run on different threads.
+        """
+        rate = work / max(1, sum(self._columns.values()))
+        return [self._turn(at, rate * columns, size) for at, columns in self._columns.items()]
 
-    def _record(self, index: int, bound: float, tree: Tree | None = None) -> None:
-        is_unit = self._parts[index].cover.is_unit
-        whole = round_up(bound) if is_unit else bound
-        if whole > self._bounds[index]:
-            self._bounds[index] = whole
-            root, questions = (tree.root, tree.questions) if tree else self._grounds[index][:2]
-            self._grounds[index] = root, questions, whole - is_unit * (1 - 1 / UNIT)
+    def _turn(self, at: int, work: float, size: float) -> Iterator[int]:
+        part = self.grounds[at].part
+        if at not in self.trees:
+            room = self._room and self._room * self._columns[at] / self._all_columns
+            self.trees[at] = Tree(part.cover, np.random.default_rng([self._seed, at]), room)
+            yield self.trees[at].work
+        tree = self.trees[at]
+        until = tree.work + work
+        while (before := tree.work) < until and not tree.is_spent:
+            left = size - self.bound + self._bounds[at]
+            tree.grow(left + 1e-5)
+            bound = _rounded(part, min(tree.bound, math.ceil(left) + 1))
+            if bound > self._bounds[at]:
+                self.grounds[at] = Ground(part, bound, tree.root, tree.questions)
+                self._bounds[at] = bound
+            yield tree.work - before
+        if tree.is_spent or self.is_large:
+            del self._columns[at]
+            if len(self.grounds) > 1:
+                del self.trees[at]
 
 
-def _region(part: Part, root: Fork, questions: sparse.csr_array | None, bound: float) -> Region:
-    cover, stand_in = part
-    nodes, leaves = root.outline(bound)
-    asked, tree = np.unique([LEAF, *nodes], return_inverse=True)
-    listed = [] if questions is None else list(questions[asked[1:]][:, stand_in].toarray())
-    shares = (cover.cost[stand_in] * UNIT).astype(np.int64)
-    return Region(cover.rows, shares, list(map(np.flatnonzero, listed)), tree[1:] + LEAF, leaves)
+def _rounded(part: Part, bound: float) -> float:
+    return round_up(bound) if part.cover.is_unit else bound

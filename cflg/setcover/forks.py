@@ -5,26 +5,28 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from cflg.arrays import Ints
-from cflg.check.proof.claims import LEAF, UNIT
+from cflg.check.proof.claims import LEAF
 
 
 @dataclass(eq=False, slots=True)
 class Fork:
     """A node. Each field only ever improves, in one assignment, so it can be read at any time."""
 
-    duals: Ints | None = None  # in parts of `UNIT`
-    split: tuple[int, Fork, Fork] | None = None  # a question, and the nodes for no and yes
+    proven: tuple[float, Ints] | None = None  # a bound, and its duals in parts of `UNIT`
+    split: tuple[int, int, Fork, Fork] | None = None  # a question, a limit, up to it and beyond
 
-    def outline(self, bound: float) -> tuple[list[int], list[Ints]]:
-        """Return the least tree that proves a bound, in preorder, and its leaves' duals."""
-        tree, leaves, waiting = [], [], [self]
+    def outline(self, bound: float) -> tuple[list[int], list[int], list[Ints]]:
+        """Return the least tree that proves a bound, in preorder, with its limits and leaves."""
+        tree, limits, leaves, waiting = [], [], [], [self]
         while waiting:
             fork = waiting.pop()
-            if (duals := fork.duals) is not None and duals.sum() >= bound * UNIT:
+            if (proven := fork.proven) and proven[0] >= bound:
                 tree.append(LEAF)
-                leaves.append(duals)
+                leaves.append(proven[1])
             else:
                 assert fork.split, "the tree does not prove this much"
-                tree.append(fork.split[0])
-                waiting += fork.split[:0:-1]
-        return tree, leaves
+                question, limit, fewer, more = fork.split
+                tree.append(question)
+                limits.append(limit)
+                waiting += [more, fewer]
+        return tree, limits, leaves

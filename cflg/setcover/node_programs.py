@@ -6,6 +6,8 @@ need. The iteration is that of `linear`, in single precision.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -14,13 +16,30 @@ from scipy import sparse
 
 from cflg.arrays import Floats, Ints
 from cflg.compiled.jit import kernel, step
-from cflg.compiled.lanes import Table, get, larger, put, smaller, splat, table
+from cflg.compiled.lanes import LANES, Table, get, larger, put, smaller, splat, table
+from cflg.setcover.instance import SetCover
 from cflg.setcover.linear import differences, floored, relative
 
-BARRED = 1e6
+FEWER, MORE = 0, 1
+
+Start = NDArray[np.float16]
+"""Where a node's iteration starts: x, y, and then the duals of its first answers."""
+
+_BARRED = 1e6
+
+_MOST = 100.0
+"""The largest dual. Only a node with no solution has use for so much."""
 
 _BALANCE = 2.5
 """The primal step over the dual one."""
+
+_ASKED = 0.55
+"""The weight of an answer in the choice of steps. A row's is about the root of its dual."""
+
+_STEPS, _SHAKEN_STEPS = 150, 100
+
+_SHAKE = 0.05
+"""About the part by which shaken costs differ. Columns that are alike are shaken alike."""
 
 
 class _Matrix(NamedTuple):
@@ -45,45 +64,147 @@ class Side(NamedTuple):
     point: Table
     anchor: Table
     work: Table
-    step: NDArray[np.float32]
+    step: Table
 
     @classmethod
-    def of(cls, steps: Floats) -> Side:
-        best, data, point, anchor, work = (table(len(steps) + 1) for _ in range(5))
-        return cls(best, data, point, anchor, work, steps.astype(np.float32))
+    def of(cls, count: int) -> Side:
+        return cls(*(table(count + 1) for _ in cls._fields))
+
+
+class Answer(NamedTuple):
+    """At most, or at least, `limit` of a question's columns are chosen."""
+
+    side: int
+    question: int
+    limit: int
+
+
+Nodes = Sequence[tuple[Sequence[Answer], Start]]
+
+
+class Solved(NamedTuple):
+    """A node's linear program, roughly solved."""
+
+    bound: float
+    duals: Floats  # feasible ones that prove the bound: for the rows, and then for the answers
+    estimate: float  # of the linear optimum
+    start: Start
 
 
 class Batch:
-    """The tables of one matrix of ones, whose `rows` always hold and whose `extra` ones may."""
+    """The tables of one set cover. After its rows come two for each question, one for each side."""
 
-    def __init__(self, rows: sparse.csr_array, extra: sparse.csr_array) -> None:
-        both = sparse.vstack([rows, extra], format="csr")
-        self._parent, packed = differences(rows.T.tocsr())
-        self._full = _Matrix.of(both)
-        self._packed = _Matrix.of(relative(both.T.tocsr(), self._parent).T.tocsr())
-        depth = np.bincount(rows.indices, minlength=rows.shape[1])
-        self.x = Side.of(_BALANCE / (depth + 2))
-        self.y = Side.of(1 / np.maximum(np.diff(both.indptr), 1) / _BALANCE)
-        self.y.data[: rows.shape[0]] = 1
-        self._sums = table(rows.shape[1] + 1)  # each x, with those of the columns relative to it
-        self.step_work = 2 * packed.nnz // 3 + 2 * sum(rows.shape)
-        self.bound_work = 2 * rows.nnz
+    def __init__(self, cover: SetCover) -> None:
+        self._cover, self._rows, self.work = cover, cover.columns.T.tocsr(), 0
+        self._parent, packed = differences(cover.columns)
+        self._step_work = 2 * packed.nnz // 3 + 2 * sum(packed.shape)
+        self._by_column, self._by_row = np.sqrt(cover.x + 0.03), np.sqrt(cover.y + 0.03)
+        self._stride = (_BALANCE * self._by_column).astype(np.float32)[:, None]
+        self._weight = (cover.columns @ self._by_row + 0.1).astype(np.float32)[:, None]
+        self._depth = np.diff(cover.columns.indptr).max(initial=0)
+        self.x = Side.of(len(cover.x))
+        self._sums = table(len(cover.x) + 1)  # each x, with those of the columns relative to it
+        self.allow(self._rows[:0])
+
+    def allow(self, questions: sparse.csr_array) -> None:
+        """Set the questions that nodes may have answers to."""
+        self._questions = questions
+        whole = sparse.vstack([self._rows, -questions, questions], format="csr")
+        self._full = _Matrix.of(whole)
+        self._packed = _Matrix.of(relative(whole.T.tocsr(), self._parent).T.tocsr())
+        by_row = np.append(self._by_row, np.full(2 * questions.shape[0], _ASKED))
+        steps = by_row / np.maximum(abs(whole) @ self._by_column, 0.1) / _BALANCE
+        self.y = Side.of(len(steps))
+        self.y.step[:-1], self.y.data[: len(self._by_row)] = steps[:, None], 1
+
+    def solve(self, nodes: Nodes) -> list[Solved]:
+        """Solve up to `LANES` nodes, each from its answers and its start."""
+        x, y, rows = self.x, self.y, len(self._cover.y)
+        lines, needs, caps = self._run(nodes, 1.0, _STEPS)
+        _fit(self._full, needs, caps, x, y)
         # No load has more terms than this, so none is rounded by a larger share.
-        self._error = 1 + 2e-7 * (np.bincount(both.indices).max(initial=0) + 4)
+        overload = x.work[-1].astype(float) * (
+            1 + 2e-7 * (self._depth + len(needs) - rows + len(caps) + 4)
+        )
+        duals = floored(np.minimum(y.work[:rows] / overload, _MOST).T)
+        starts = np.vstack([x.best[:-1], y.best[:rows]]).T.clip(0, _MOST).astype(np.float16)
+        rough = (y.best[:rows].sum(axis=0, dtype=float) + self._cover.cost @ x.best[:-1]).tolist()
+        solved = []
+        for lane, (answers, _) in enumerate(nodes):
+            line = lines[lane]
+            counts = np.array([_need(answer) for answer in answers], dtype=float)
+            binds = y.data[line, lane] == counts  # A later answer may have overruled it.
+            best = y.best[line, lane].astype(float) * binds
+            fitted = floored(np.minimum(y.work[line, lane] / overload[lane], _MOST))
+            extra = np.where(counts > 0, fitted * binds, -floored(-best))
+            extra[counts == 0] = duals[lane].sum() + extra[counts > 0].sum()  # Any load is less.
+            bound = float(duals[lane].sum() + counts @ extra)
+            estimate = max(bound, (rough[lane] + counts @ best) / 2)
+            start = np.append(starts[lane], best.clip(0, _MOST).astype(np.float16))
+            solved.append(Solved(bound, np.append(duals[lane], extra), estimate, start))
+        return solved
 
-    def solve(self, active: Ints, steps: int) -> Floats:
-        """Improve `x.best` and `y.best` on these rows. Return feasible duals, by row and lane."""
-        _iterate(self._packed, self._parent, active, self.x, self.y, self._sums, steps)
-        _fit(self._full, active, self.x, self.y)
-        overload = np.maximum(1, self.x.work[-1].astype(float)) * self._error
-        needs = np.maximum(self.y.data[active], 0)
-        return floored(np.minimum(needs * self.y.work[active] / overload, 1e4))
+    def shaken(self, answers: Sequence[Answer], start: Start, rng: np.random.Generator) -> Table:
+        """Return x for a node in the first lane, and in the others under slightly other costs."""
+        cover = self._cover
+        noise = rng.normal(size=(len(cover.y), LANES)) * np.sqrt(cover.y)[:, None]
+        noise[:, 0] = 0
+        self._run(
+            [(answers, start)] * LANES, np.exp(_SHAKE * (cover.columns @ noise)), _SHAKEN_STEPS
+        )
+        return self.x.best[:-1].copy()
 
-    def activities(self, rows: Ints) -> Table:
-        """Return each lane's sum of x over these rows."""
-        out = table(len(rows))
-        _multiply(self._full, rows, self.x.best, out)
+    def shares(self) -> Table:
+        """Return each lane's sum of x over each question."""
+        count = self._questions.shape[0]
+        out = table(count)
+        _multiply(self._full, len(self._cover.y) + count + np.arange(count), self.x.best, out)
         return out
+
+    def _run(
+        self, nodes: Nodes, factors: Floats | float, steps: int
+    ) -> tuple[list[list[int]], Ints, Ints]:
+        """Iterate with the costs multiplied. Return each node's rows, the needs and the caps."""
+        x, y, rows = self.x, self.y, len(self._cover.y)
+        lines = [[self._row(answer) for answer in answers] for answers, _ in nodes]
+        asked = np.array(sorted(set().union(*lines)), dtype=np.int64)
+        x.data[:-1], y.data[asked], y.best[asked] = (
+            self._cover.cost[:, None] * factors + 1e-12,
+            -_BARRED,
+            0,
+        )
+        for lane, (answers, start) in enumerate(nodes):
+            self._load(lane, answers, lines[lane], start)
+        asked = asked[y.data[asked].max(axis=1) > -_BARRED]
+        caps = asked[asked < rows + self._questions.shape[0]]
+        needs = np.r_[:rows, asked[len(caps) :]]
+        # For the iteration to converge, a column's step must shrink with each answer that it is in.
+        y.work[asked] = np.where(y.data[asked] > -_BARRED, _ASKED * np.sign(y.data[asked]), 0)
+        _weigh(self._full, asked, y.work, x.work)
+        x.step[:-1] = self._stride / (self._weight + x.work[:-1])
+        _iterate(self._packed, self._parent, np.append(needs, caps), x, y, self._sums, steps)
+        self.work += steps * self._step_work + 2 * len(self._full.indices) + 250_000
+        return lines, needs, caps
+
+    def _row(self, answer: Answer) -> int:
+        return len(self._cover.y) + answer.side * self._questions.shape[0] + answer.question
+
+    def _load(self, lane: int, answers: Sequence[Answer], line: list[int], start: Start) -> None:
+        x, y, questions = self.x, self.y, self._questions
+        columns, rows = self._cover.columns.shape
+        x.best[:-1, lane], y.best[:rows, lane] = start[:columns], start[columns:][:rows]
+        duals = start[columns + rows :].tolist()
+        for answer, row, dual in zip_longest(answers, line, duals, fillvalue=0):
+            if answer.limit:
+                y.data[row, lane], y.best[row, lane] = _need(answer), dual
+            else:
+                barred = questions.indices[slice(*questions.indptr[answer.question :][:2])]
+                x.data[barred, lane], x.best[barred, lane] = _BARRED, 0
+
+
+def _need(answer: Answer) -> int:
+    """Return the right-hand side. At most k columns is at least −k of their negatives."""
+    return answer.limit if answer.side == MORE else -answer.limit
 
 
 @kernel
@@ -113,32 +234,37 @@ def _iterate(
 
 
 @kernel
-def _fit(full: _Matrix, active: Ints, x: Side, y: Side) -> None:
-    """Put duals that overload no column in `y.work`, and any overload left in `x.work[-1]`."""
-    columns = len(x.step)
-    for row in active:
+def _fit(full: _Matrix, needs: Ints, caps: Ints, x: Side, y: Side) -> None:
+    """Put duals that overload no column in `y.work`, and any overload left in `x.work[-1]`.
+
+    The duals of `caps` stay as they are, and add to what their columns can bear.
+    """
+    columns, bearable = len(x.step) - 1, x.anchor
+    _weigh(full, caps, y.best, bearable)
+    for row in needs:
         put(y.work, row, get(y.best, row))
-    _load(full, active, y.work, x.work)
+    _weigh(full, needs, y.work, x.work)
     for column in range(columns):
-        put(x.point, column, get(x.work, column) / get(x.data, column))
-    for row in active:
+        put(bearable, column, get(x.data, column) - get(bearable, column))
+        put(x.point, column, get(x.work, column) / get(bearable, column))
+    for row in needs:
         worst = splat(1.0)
         for at in range(full.starts[row], full.starts[row + 1]):
             worst = larger(worst, get(x.point, full.indices[at]))
         put(y.work, row, get(y.work, row) / worst)
-    _load(full, active, y.work, x.work)
-    for row in active:
-        room = smaller(larger(get(y.data, row), 0.0), 1.0) * 100.0
+    _weigh(full, needs, y.work, x.work)
+    for row in needs:
+        room = smaller(larger(get(y.data, row), 0.0), 1.0) * _MOST
         for at in range(full.starts[row], full.starts[row + 1]):
             column = full.indices[at]
-            room = smaller(room, get(x.data, column) - get(x.work, column))
+            room = smaller(room, get(bearable, column) - get(x.work, column))
         room = larger(room, 0.0)
         put(y.work, row, get(y.work, row) + room)
         _scatter(full, row, room, x.work)
-    _load(full, active, y.work, x.work)
+    _weigh(full, needs, y.work, x.work)
     worst = splat(1.0)
     for column in range(columns):
-        worst = larger(worst, get(x.work, column) / get(x.data, column))
+        worst = larger(worst, get(x.work, column) / get(bearable, column))
     put(x.work, columns, worst)
 
 
@@ -148,8 +274,8 @@ def _multiply(full: _Matrix, rows: Ints, x: Table, out: Table) -> None:
         put(out, slot, _dot(full, rows[slot], x))
 
 
-@step
-def _load(full: _Matrix, active: Ints, y: Table, out: Table) -> None:
+@kernel
+def _weigh(full: _Matrix, active: Ints, y: Table, out: Table) -> None:
     for column in range(len(out)):
         put(out, column, 0.0)
     for row in active:
@@ -164,7 +290,7 @@ def _restart(side: Side, at: int) -> None:
 
 @step
 def _advance(side: Side, at: int, gradient: Table, pull: float) -> Table:
-    best = larger(get(side.point, at) + gradient * side.step[at], 0.0)
+    best = larger(get(side.point, at) + gradient * get(side.step, at), 0.0)
     reflected = best + best - get(side.point, at)
     put(side.best, at, best)
     put(side.point, at, reflected + (get(side.anchor, at) - reflected) * pull)

@@ -29,14 +29,23 @@ class Part(NamedTuple):
     stand_in: Ints
 
 
-def regions_of(cover: SetCover, size: int, effort: float) -> list[Part]:
-    """Keep the set cover whole if one tree might rule out `size` columns, and else split it."""
-    bound = cover.y.sum()
+def splits_of(cover: SetCover, size: int, effort: float) -> list[list[Part]]:
+    """Return the ways to split a set cover, or to keep it whole, that may rule out `size` columns.
+
+    Small regions lose much at their borders, and large ones are slow. Which is worse varies.
+    """
+    bound, whole = cover.y.sum(), [Part(cover, np.arange(len(cover.x)))]
     most = np.clip(_COLUMNS * bound / len(cover.x), _FEWEST, _MOST) * effort**0.4
     undecided = cover.y[np.bincount(cover.columns.indices) > 1].sum()
-    if size - bound < 1 or undecided < 1.2 * most:
-        return [Part(cover, np.arange(len(cover.x)))]
-    return list(split(cover, partition(cover, most)))
+    if undecided < _FEWEST or (size - bound < 1 and len(cover.x) < 25 * _COLUMNS):
+        return [whole]
+    most = min(most, 0.7 * undecided)
+    splits = [list(split(cover, partition(cover, most)))]
+    if undecided < 3 * most:
+        splits.append(whole)
+    elif undecided < 12 * most:
+        splits.append(list(split(cover, partition(cover, 2 * most))))
+    return splits
 
 
 def split(cover: SetCover, region: Ints) -> Iterator[Part]:

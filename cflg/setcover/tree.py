@@ -1,8 +1,7 @@
-"""Best-first branch and bound for a set cover, branching on pairs of rows.
+"""Best-first branch and bound for a set cover.
 
-Many columns are almost alike, so barring one of them changes little. The *question* here is Ryan
-and Foster's: does some chosen column cover both of these rows? Yes adds a row, and no bars every
-such column. Both raise the bound. Single columns are questions too, for when no pair is left.
+A node is split by a set of columns of which its fractional cover takes, say, 1.4: a true cover
+takes at most one of them, or at least two.
 """
 
 from __future__ import annotations
@@ -10,60 +9,46 @@ from __future__ import annotations
 import heapq
 import math
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
 from cflg.arrays import Floats
-from cflg.check.proof.claims import UNIT
-from cflg.compiled.lanes import LANES
+from cflg.check.proof.claims import DEEPEST, UNIT
+from cflg.compiled.lanes import LANES, Table
 from cflg.setcover.forks import Fork
 from cflg.setcover.instance import SetCover
-from cflg.setcover.node_programs import BARRED, Batch
+from cflg.setcover.node_programs import FEWER, MORE, Answer, Batch, Start
+from cflg.setcover.questions import questions_of, stiffness
 
-_STEPS = 150
-"""The steps of the linear solver at each node."""
+_SHAKINGS = 3
+"""The batches of shaken costs by which the questions are chosen."""
 
-_PAIRS = 300
-"""The pairs that may be asked about. The first `_TRIALS` are tried at the root."""
-_TRIALS = 64
+_PROBES = 15
+"""The first nodes, whose own costs are shaken to choose their question. Later, few are."""
 
 _MEMORY = 200_000_000
 """The bytes that a tree may spend on its nodes' linear solutions. Later nodes share older ones."""
-
-NO, YES = 0, 1
-
-
-class _Lesson(NamedTuple):
-    """The answer that made a node, and the square of the share of x that it moved."""
-
-    answer: int
-    question: int
-    weight: float
 
 
 @dataclass(frozen=True)
 class _Node:
     bound: float
     estimate: float  # its parent's linear optimum, roughly
-    start: NDArray[np.float16]  # x, y, then the duals of the first questions in `yes`
-    yes: tuple[int, ...] = ()
-    no: tuple[int, ...] = ()
-    lesson: _Lesson | None = None
+    start: Start
+    favour: Floats  # by question: how much stiffer it is hereabouts than at the root
+    answers: tuple[Answer, ...] = ()
+    moved: float = 0.0  # how far the last answer moves x, until that has been learnt from
     tries: int = 0
     fork: Fork = field(default_factory=Fork)
 
     def __lt__(self, other: _Node) -> bool:
         return (self.bound, self.tries) < (other.bound, other.tries)
 
-    def children(self, question: int, share: float) -> list[_Node]:
-        no, yes = _Lesson(NO, question, share**2), _Lesson(YES, question, (1 - share) ** 2)
-        return [
-            replace(self, no=(*self.no, question), lesson=no, tries=0, fork=Fork()),
-            replace(self, yes=(*self.yes, question), lesson=yes, tries=0, fork=Fork()),
-        ]
+    def child(self, side: int, question: int, share: float) -> _Node:
+        answer = Answer(side, question, math.floor(share) + side)
+        answers, moved = (*self.answers, answer), abs(answer.limit - share)
+        return _Node(self.bound, self.estimate, self.start, self.favour, answers, moved)
 
 
 class Tree:
@@ -71,26 +56,28 @@ class Tree:
 
     Attributes:
         guess: The fractional cover of a node that might hold the optimum.
-        work: The operations done so far.
-        root: The record, which has duals only if it is given room.
+        questions: The sets of columns that it may ask about. Single columns are the last resort.
+        root: The record, which is kept only if there is `room` for so many duals.
     """
 
-    def __init__(self, cover: SetCover, room: float | None = None) -> None:
-        """`room` is the number of duals that may be recorded. The tree is spent when it is full."""
-        rows = cover.columns.T.tocsr()
-        self.cover, self.guess, self.work = cover, cover.x, 40 * rows.nnz
-        singles = sparse.eye_array(len(cover.x), dtype=np.int8, format="csr")
-        self.questions = sparse.vstack([_pairs(rows, cover.x, cover.y), singles], format="csr")
-        self._batch = Batch(rows, self.questions)
-        self._gains, self._weights = np.zeros((2, 2, self.questions.shape[0]))
+    def __init__(
+        self, cover: SetCover, rng: np.random.Generator, room: float | None = None
+    ) -> None:
+        self.cover, self.guess, self._rng, self._room = cover, cover.x, rng, room
         start = np.append(cover.x, cover.y).astype(np.float16)
-        root = _Node(0.0, float(cover.cost @ cover.x), start)
-        self.root, self._room = root.fork, room
-        self._open, self._closed_at = [root], math.inf
+        self._batch = batch = Batch(cover)
+        shaken = [batch.shaken((), start, rng)[:, turn > 0 :] for turn in range(_SHAKINGS)]
+        samples = np.hstack(shaken)
+        clusters = questions_of(cover, samples, rng)
+        singles = sparse.eye_array(len(cover.x), dtype=np.int8, format="csr")
+        self.questions = sparse.vstack([clusters, singles], format="csr")
+        batch.allow(self.questions)
+        self._stiffness = np.append(stiffness(clusters @ samples), np.ones(len(cover.x)))
+        self._gains, self._weights = np.zeros((2, 2, len(self._stiffness)))
+        root = _Node(0.0, float(cover.cost @ cover.x), start, np.ones(len(self._stiffness)))
+        self.root, self._open, self._closed_at = root.fork, [root], math.inf
         self._history: list[float] = []
-        shares = self.questions @ cover.x
-        worthy = np.flatnonzero(abs(shares - 0.5) < 0.3)[:_TRIALS].tolist()
-        self._trials = [child for asked in worthy for child in root.children(asked, shares[asked])]
+        self._probes = 0
 
     @property
     def bound(self) -> float:
@@ -98,114 +85,87 @@ class Tree:
         return min(self._closed_at, self._open[0].bound if self._open else math.inf)
 
     @property
+    def work(self) -> int:
+        """The operations done so far."""
+        return self._batch.work + 100 * self.cover.columns.nnz + 2_000_000
+
+    @property
     def is_spent(self) -> bool:
         """Whether growing is useless: no node is left, or the best one seems to be a solution."""
         if not self._open or self._open[0].tries > 6 or (self._room or 0) < 0:
             return True
         history = self._history
-        stalled = len(history) > 30 and history[-1] - history[len(history) // 2] < 0.01
+        stalled = len(history) > 24 and history[-1] - history[len(history) // 2] < 0.01
         return stalled and not self.cover.is_unit
 
     def grow(self, cutoff: float) -> None:
         """Solve one batch of nodes, and close those whose bound passes `cutoff`."""
-        if self._trials:
-            self._solve(self._trials[-LANES:])
-            del self._trials[-LANES:]
-            return
         nodes = [heapq.heappop(self._open) for _ in range(min(LANES, len(self._open)))]
         self._history.append(nodes[0].bound)
-        solved = self._solve(nodes)
+        nodes = self._solve(nodes)
         self.guess = self._batch.x.best[:-1, 0].astype(float)
-        for node, (question, share) in zip(solved, self._choose(), strict=False):
+        for node, choice in zip(nodes, self._choose(nodes, self._batch.shares()), strict=True):
+            is_rough = node.estimate - node.bound > 0.1 and node.tries <= 2
             if node.bound > cutoff:
                 self._closed_at = min(self._closed_at, node.bound)
-            elif question < 0 or (node.estimate - node.bound > 0.1 and node.tries <= 2):
+            elif choice is None or is_rough or len(node.answers) == DEEPEST:
                 heapq.heappush(self._open, node)
             else:
-                no, yes = node.children(question, share)
-                if self._room is not None:
-                    node.fork.split = question, no.fork, yes.fork
-                heapq.heappush(self._open, no)
-                heapq.heappush(self._open, yes)
+                self._split(node, choice)
 
-    def _choose(self) -> list[tuple[int, float]]:
-        """Return each lane's most promising question, or −1, and the share of x that says yes."""
-        count = self.questions.shape[0]
-        shares = self._batch.activities(len(self.cover.y) + np.arange(count)).T
-        usual = (self._gains.sum(axis=1) + 1e-3) / (self._weights.sum(axis=1) + 1e-2)
-        prior = np.tile(usual[:, None], count)
-        prior[NO, -len(self.cover.x) :] /= 5
-        rates = np.maximum((self._gains + 0.1 * prior) / (self._weights + 0.1), 1e-3)
-        promise = shares * (1 - shares) * np.sqrt(rates[NO] * rates[YES], dtype=np.float32)
-        promise *= abs(shares - 0.5) < 0.46
+    def _split(self, node: _Node, choice: tuple[int, float]) -> None:
+        if self._probes < _PROBES + len(self._history) // 4:
+            self._probes += 1
+            self._batch.shaken(node.answers, node.start, self._rng)
+            shares = self._batch.shares()
+            favour = (stiffness(shares) / self._stiffness) ** 0.7
+            favour[-len(self.cover.x) :] = 1
+            node = replace(node, favour=favour)
+            choice = self._choose([node], shares)[0] or choice
+        fewer, more = (node.child(side, *choice) for side in (FEWER, MORE))
+        if self._room is not None:
+            node.fork.split = choice[0], fewer.answers[-1].limit, fewer.fork, more.fork
+        heapq.heappush(self._open, fewer)
+        heapq.heappush(self._open, more)
+
+    def _choose(self, nodes: list[_Node], shares: Table) -> list[tuple[int, float] | None]:
+        """Return each node's most promising question, and how much of x it holds.
+
+        An answer gains a rate times the square of how far it moves x. Stiffness predicts the rate
+        until it has been seen.
+        """
+        shares = shares.T[: len(nodes)].copy()
+        for lane, node in enumerate(nodes):  # A rough x may not quite keep to the answers.
+            for side, question, limit in node.answers:
+                shares[lane, question] = (min, max)[side](shares[lane, question], limit)
+        usual = (self._gains.sum() + 0.01) / ((self._weights * self._stiffness).sum() + 0.3)
+        rates = (self._gains + 0.1 * usual * self._stiffness) / (self._weights + 0.1)
+        part = shares - np.floor(shares)
+        promise = part * (1 - part) * (abs(part - 0.5) < 0.46)
+        promise *= np.sqrt(np.maximum(rates, 1e-3).prod(axis=0), dtype=np.float32)
+        best = [int((promise[lane] * node.favour).argmax()) for lane, node in enumerate(nodes)]
         return [
-            (question if promise[lane, question] > 0 else -1, float(shares[lane, question]))
-            for lane, question in enumerate(promise.argmax(axis=1).tolist())
+            (question, float(shares[lane, question])) if promise[lane, question] > 0 else None
+            for lane, question in enumerate(best)
         ]
 
     def _solve(self, nodes: list[_Node]) -> list[_Node]:
         """Return the nodes with their linear programs solved further, and learn from them."""
-        x, y, rows = self._batch.x, self._batch.y, len(self.cover.y)
-        asked = rows + np.array(sorted({q for node in nodes for q in node.yes}), dtype=np.int64)
-        x.data[:-1], y.data[asked], y.best[asked] = self.cover.cost[:, None] + 1e-12, -BARRED, 0
-        for lane, node in enumerate(nodes):
-            self._load(node, lane)
-        active = np.append(np.arange(rows), asked)
-        proven = self._batch.solve(active, _STEPS)
-        bounds = proven.sum(axis=0)
-        self.work += _STEPS * self._batch.step_work + self._batch.bound_work + 250_000
-
-        duals = np.einsum("ij,ij->j", np.maximum(y.data[active], 0), y.best[active])
-        estimates = np.maximum(bounds, (duals + self.cover.cost @ x.best[:-1]) / 2).tolist()
-        starts = np.vstack([x.best[:-1], y.best[:rows]]).T.clip(0, 1e4).astype(np.float16)
-        is_full = len(self._open) * starts[0].nbytes > 2 * _MEMORY
+        found = self._batch.solve([(node.answers, node.start) for node in nodes])
+        is_full = len(self._open) * nodes[0].start.nbytes > 2 * _MEMORY
         solved = []
-        for lane, node in enumerate(nodes):
-            if node.lesson:
-                answer, question, weight = node.lesson
-                self._gains[answer, question] += min(1.0, max(0.0, estimates[lane] - node.estimate))
-                self._weights[answer, question] += weight
-            extra = y.best[[rows + question for question in node.yes], lane].clip(0, 1e4)
-            start = node.start if is_full else np.append(starts[lane], extra.astype(np.float16))
-            bound = max(node.bound, float(bounds[lane]))
+        for node, (bound, duals, estimate, start) in zip(nodes, found, strict=True):
+            if node.moved:
+                side, question, _ = node.answers[-1]
+                self._gains[side, question] += min(1.0, max(0.0, estimate - node.estimate))
+                self._weights[side, question] += node.moved**2
             if self._room is not None and bound > node.bound:
-                mine = np.searchsorted(active, np.r_[:rows, rows + np.array(node.yes, dtype=int)])
-                node.fork.duals = (proven[mine, lane] * UNIT).astype(np.int32)
-                self._room -= len(mine)
+                node.fork.proven = bound, (duals * UNIT).astype(np.int64)
+                self._room -= len(duals)
+            start, bound = node.start if is_full else start, max(node.bound, bound)
             solved.append(
                 _Node(
-                    bound,
-                    estimates[lane],
-                    start,
-                    node.yes,
-                    node.no,
-                    None,
-                    node.tries + 1,
-                    node.fork,
+                    bound, estimate, start, node.favour, node.answers, 0, node.tries + 1, node.fork
                 )
             )
         return solved
-
-    def _load(self, node: _Node, lane: int) -> None:
-        x, y, questions = self._batch.x, self._batch.y, self.questions
-        columns, rows = self.cover.columns.shape
-        x.best[:-1, lane], y.best[:rows, lane] = node.start[:columns], node.start[columns:][:rows]
-        yes, duals = [rows + question for question in node.yes], node.start[columns + rows :]
-        y.data[yes, lane], y.best[yes[: len(duals)], lane] = 1, duals
-        for question in node.no:
-            barred = questions.indices[questions.indptr[question] : questions.indptr[question + 1]]
-            x.data[barred, lane], x.best[barred, lane] = BARRED, 0
-
-
-def _pairs(rows: sparse.csr_array, x: Floats, y: Floats) -> sparse.csr_array:
-    """Return, for pairs of rows with large duals and undecided x, the columns that cover both."""
-    heavy, support = np.flatnonzero(y > 1e-3), np.flatnonzero(x > 1e-3)
-    rows, y = rows[heavy], y[heavy]
-    together = sparse.triu((rows[:, support] * x[support]) @ rows[:, support].T, k=1)
-    first, second = together.coords
-    share = together.data.clip(0, 1)
-    promise = y[first] * y[second] * (0.02 + share * (1 - share)) ** 2
-    best = np.argsort(-promise, kind="stable")[: 2 * _PAIRS]
-    both = rows[first[best]] * rows[second[best]]
-    _, distinct = np.unique(both @ np.sin(np.arange(1.0, len(x) + 1)), return_index=True)
-    return both[np.sort(distinct)[:_PAIRS]]

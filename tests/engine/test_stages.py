@@ -71,9 +71,9 @@ def test_a_crashed_solver_is_reported_and_the_run_goes_on(hard, tmp_path, monkey
 
 def test_bounds_from_regions_never_pass_the_optimum(monkeypatch):
     def small_regions(cover, size, effort):
-        return list(split(cover, partition(cover, 4 * effort)))
+        return [list(split(cover, partition(cover, 4 * effort)))]
 
-    monkeypatch.setattr(prover, "regions_of", small_regions)
+    monkeypatch.setattr(prover, "splits_of", small_regions)
     for seed in (*range(6), 7, 21, 26):
         result = solve(lattice(seed))
         assert result.count == result.lower_bound == optimum(lattice(seed), 4)

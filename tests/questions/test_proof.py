@@ -138,15 +138,17 @@ def test_a_deep_tree_is_proven_without_its_reduction():
 
 def test_proofs_with_regions_hold(monkeypatch):
     monkeypatch.setattr(
-        prover, "regions_of", lambda cover, *_: list(split(cover, partition(cover, 9)))
+        prover, "splits_of", lambda cover, *_: [list(split(cover, partition(cover, 9)))]
     )
-    counts = []
-    for seed in (7, 21, 26):
-        problem = problem_of(lattice(seed), 4)
-        bound, content = proven(problem, work_limit=1)
-        assert check_proof(problem, content).proven_bound == bound
-        counts.append(len(proof_file.read_proof(content).regions))
-    assert max(counts) > 1
+    edges = [
+        (u + 16 * copy, v + 16 * copy, length) for copy in range(2) for u, v, length in lattice(7)
+    ]
+    problem = problem_of([*edges, (0, 16, 3)], 4)
+    bound, content = proven(problem, work_limit=2)
+    assert check_proof(problem, content).proven_bound == bound
+    regions = proof_file.read_proof(content).regions
+    assert len(regions) > 1
+    assert any(len(region.leaves) > 1 for region in regions)
 
 
 @pytest.mark.parametrize("settings", [{"interrupted": True}, {"work_limit": 0.01}])
@@ -193,7 +195,7 @@ def test_no_altered_proof_passes_the_optimum(with_trees):
             assert not verdict(problem, forged), seed
         except cflg.InputError as error:
             assert "damaged" in str(error)
-    assert len(altered) == 10
+    assert len(altered) == 11
 
 
 def times(factor, lists):
@@ -211,9 +213,14 @@ def times(factor, lists):
         (lambda proof, region: proof["regions"].append(region), "region 1: a column's shares"),
         (lambda _, region: region["rows"].append(region["rows"][0]), "region 0: it names"),
         (lambda _, region: region["shares"].pop(), "region 0: it has"),
-        (lambda _, region: region["tree"].pop(), "region 0: its tree leaves"),
-        (lambda _, region: region["tree"].append(-1), "region 0: its tree goes on"),
-        (lambda _, region: region["leaves"].pop(), "region 0, leaf"),
+        (lambda _, region: region["limits"].pop(), "region 0: each question"),
+        (
+            lambda _, region: [region[key].pop() for key in ("tree", "leaves")],
+            "region 0: its tree leaves",
+        ),
+        (lambda _, region: region.update(limits=[9 for _ in region["limits"]]), "the total"),
+        (lambda _, region: region.update(questions=[]), "region 0: its tree goes on"),
+        (lambda _, region: region["leaves"].pop(), "region 0: each leaf"),
         (lambda _, region: region.update(leaves=times(2, region["leaves"])), "region 0, leaf 0"),
         (lambda _, region: region["questions"][0].clear(), "region 0, leaf"),
     ],
@@ -230,7 +237,7 @@ def test_a_flaw_is_named(with_trees, change, step):
 
 def test_columns_that_leave_a_place_out_are_found():
     """Two witnesses with a column each, where one facility covers both."""
-    region = {"rows": [0, 1], "shares": [65536] * 2, "questions": [], "tree": [-1]}
+    region = {"rows": [0, 1], "shares": [65536] * 2, "questions": [], "tree": [-1], "limits": []}
     fields = {"format": "cflg proof", "version": 1, "bound": 2, "duals": [0, 0]}
     fields |= {"edges": [0, 0], "offsets": [0, 2], "columns": [[0], [1]]}
     fields |= {"regions": [region | {"leaves": [[65536] * 2]}]}

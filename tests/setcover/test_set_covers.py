@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
 
+from cflg.check.proof import regions as certified
+from cflg.check.proof.claims import UNIT
 from cflg.setcover.dominance import minimal_rows, supersets
 from cflg.setcover.forest import Forest
 from cflg.setcover.linear import Linear
@@ -64,7 +66,7 @@ def test_swaps_find_the_optimum_and_nothing_smaller(cover, halt):
 def test_a_tree_climbs_to_the_optimum_and_never_past_it(cover, weighted):
     if weighted:
         cover = replace(cover, cost=np.random.default_rng(0).uniform(0.2, 1, len(cover.cost)))
-    tree, exact = Tree(cover), least_cost(cover)
+    tree, exact = Tree(cover, np.random.default_rng(0)), least_cost(cover)
     for _ in range(400):
         tree.grow(np.inf)
         assert tree.bound <= exact + 1e-9
@@ -82,8 +84,16 @@ def test_regions_share_out_the_costs_and_bound_the_whole(cover):
     assert np.bincount(origins, costs).max() <= 1 + 1e-12
     assert all((part.columns @ part.y <= part.cost + 1e-12).all() for part in parts)
 
-    forest = Forest(regions, allowance=1e8)
-    while not forest.is_spent:
-        forest.grow(100)
+    forest = Forest(regions, seed=0, room=1e9)
+    for job in forest.turns(1e8, 100):
+        assert sum(job) > 0
+    recorded = certified.least_cost(cover.columns.T.tocsr(), [g.region() for g in forest.grounds])
+    assert recorded >= forest.bound * UNIT
     together = sum(map(least_cost, parts))
-    assert cover.y.sum() - 1e-4 <= forest.bound <= together + 1e-6 <= least_cost(cover) + 2e-6
+    assert (
+        cover.y.sum() - 1e-4
+        <= forest.bound
+        <= recorded / UNIT
+        <= together + 1e-6
+        <= least_cost(cover) + 2e-6
+    )

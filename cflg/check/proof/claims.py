@@ -13,6 +13,9 @@ UNIT = 1 << 16
 LARGEST = 1 << 35
 """Every whole number of a proof is below this, so no sum in a file can overflow 64 bits."""
 
+DEEPEST = 1_000
+"""The most questions on the way to a leaf."""
+
 LEAF = -1
 
 
@@ -27,15 +30,18 @@ class Region:
     Attributes:
         rows: The witnesses.
         shares: For each column that holds one of them, in order, what it costs here.
-        questions: Lists of those columns, by position in `shares`. Is one of them chosen?
-        tree: In preorder, `LEAF`, or a question followed by the trees for no and for yes.
-        leaves: Each leaf's duals: for `rows`, then for each yes on the way from the root.
+        questions: Lists of those columns, by position in `shares`. How many of them are chosen?
+        tree: In preorder, `LEAF`, or a question followed by two trees: for at most its limit, and
+            for more.
+        limits: One for each question in `tree`, in order.
+        leaves: Each leaf's duals: for `rows`, then for each answer on the way from the root.
     """
 
     rows: Ints
     shares: Ints
     questions: list[Ints]
     tree: Ints
+    limits: Ints
     leaves: list[Ints]
 
 

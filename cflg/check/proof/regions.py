@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import sparse
 
 from cflg.arrays import Ints
-from cflg.check.proof.claims import LEAF, UNIT, Flaw, Region
+from cflg.check.proof.claims import DEEPEST, LEAF, UNIT, Flaw, Region
 
 
 def least_cost(holders: sparse.csr_array, regions: list[Region]) -> int:
@@ -40,32 +42,41 @@ def require_indices(indices: Ints, count: int, step: str, what: str) -> None:
 
 
 def _least_leaf(columns: sparse.csr_array, region: Region, name: str) -> int:
-    """Walk the tree, check every leaf's duals, and return the least of their sums."""
-    rows = len(region.rows)
-    sums: list[int] = []
-    # For each subtree still to come: the columns that no answer bars, and the questions with yes.
-    waiting: list[tuple[np.ndarray, list[Ints]]] = [(np.ones(len(region.shares), dtype=bool), [])]
+    """Check every leaf's duals, and return the least that they prove."""
+    rows, paths = len(region.rows), _paths(region, name)
+    if len(region.leaves) != np.count_nonzero(region.tree == LEAF):
+        raise Flaw(f"{name}: each leaf of its tree needs one list of duals")
+    bounds = []
+    for number, (answers, duals) in enumerate(zip(paths, region.leaves, strict=True)):
+        leaf = f"{name}, leaf {number}"
+        if len(duals) != rows + len(answers) or (duals < 0).any():
+            raise Flaw(f"{leaf}: it needs {rows + len(answers)} duals of 0 or more")
+        load, bound = columns @ duals[:rows], int(duals[:rows].sum())
+        for (question, sign, limit), dual in zip(answers, duals[rows:].tolist(), strict=True):
+            load[region.questions[question]] += sign * dual
+            bound += sign * limit * dual
+        if (load > region.shares).any():
+            raise Flaw(f"{leaf}: its duals load a column with more than its share")
+        bounds.append(bound)
+    return min(bounds)
+
+
+def _paths(region: Region, name: str) -> Iterator[list[tuple[int, int, int]]]:
+    """Yield the answers on the way to each leaf. (q, s, k) says that s · (count of q − k) ≥ 0."""
+    if len(region.limits) != np.count_nonzero(region.tree != LEAF):
+        raise Flaw(f"{name}: each question of its tree needs one limit")
+    limits = iter(region.limits.tolist())
+    waiting: list[list[tuple[int, int, int]]] = [[]]
     for node in region.tree.tolist():
         if not waiting or not LEAF <= node < len(region.questions):
             raise Flaw(f"{name}: its tree goes on past its end, or asks an unknown question")
-        allowed, granted = waiting.pop()
-        if node != LEAF:
-            barred = allowed.copy()
-            barred[region.questions[node]] = False
-            waiting += [(allowed, [*granted, region.questions[node]]), (barred, granted)]
-            continue
-        leaf = f"{name}, leaf {len(sums)}"
-        if len(sums) == len(region.leaves):
-            raise Flaw(f"{leaf}: it has no duals")
-        duals = region.leaves[len(sums)]
-        if len(duals) != rows + len(granted) or (duals < 0).any():
-            raise Flaw(f"{leaf}: it needs {rows + len(granted)} duals of 0 or more")
-        load = columns @ duals[:rows]
-        for question, dual in zip(granted, duals[rows:], strict=True):
-            load[question] += dual
-        if (allowed & (load > region.shares)).any():
-            raise Flaw(f"{leaf}: its duals load a column with more than its share")
-        sums.append(int(duals.sum()))
+        answers = waiting.pop()
+        if node == LEAF:
+            yield answers
+        elif len(answers) == DEEPEST:
+            raise Flaw(f"{name}: its tree is more than {DEEPEST:,} questions deep")
+        else:
+            limit = next(limits)
+            waiting += [[*answers, (node, 1, limit + 1)], [*answers, (node, -1, limit)]]
     if waiting:
         raise Flaw(f"{name}: its tree leaves an answer out")
-    return min(sums)

@@ -9,16 +9,16 @@ import numpy as np
 
 from cflg.arrays import Floats, Ints
 from cflg.engine.board import Board
+from cflg.engine.bound.branching import Race
 from cflg.engine.bound.last_stage import ask_solver, is_worth_asking
 from cflg.engine.bound.recording import ROOM, Reasons, Record, hopeless
 from cflg.engine.bound.witnesses import Relaxation
 from cflg.engine.crew import SECOND, Step, Task
 from cflg.engine.search.polisher import Polisher
 from cflg.points import Points
-from cflg.setcover.forest import Forest
-from cflg.setcover.instance import SetCover, round_up
+from cflg.setcover.instance import SetCover
 from cflg.setcover.local_search import find_cover
-from cflg.setcover.regions import regions_of
+from cflg.setcover.regions import splits_of
 from cflg.setcover.tree import Tree
 
 # The budgets of the first campaign, in seconds of work.
@@ -56,7 +56,7 @@ def warm_up(board: Board) -> None:
     cover = relaxation.set_cover(np.inf).undominated(board.halt)
     relaxation.renew()
     find_cover(cover.columns, np.arange(1), 1, 1, rng, board.halt)
-    tree = Tree(cover)
+    tree = Tree(cover, rng)
     while not tree.bound:
         tree.grow(np.inf)
 
@@ -127,30 +127,17 @@ class Prover:
         return (yield from self._grow_trees(cover, size)) or (yield from self._consult(cover, size))
 
     def _grow_trees(self, cover: SetCover, size: int) -> Hunt:
-        """`cover` holds only the solutions of at most `size`, so it proves at most one more."""
-        board, parts = self.board, regions_of(cover, size, self.effort)
+        """A twelfth of the work goes to rounding the fractional covers of a tree that is close."""
+        splits, seed = splits_of(cover, size, self.effort), int(self.rng.integers(1 << 32))
+        race = Race(self.board, cover, size, splits, self._record, seed)
         yield self._step(300 * cover.columns.nnz)
-        large = max(1, sum(len(part.cover.y) > 20 for part in parts))
-        room = ROOM - cover.columns.nnz if board.run.proof else None
-        forest = Forest(parts, SECOND * self.effort * max(0.3, _BRANCHING / large), room)
-        self._claim(forest, cover, size)
-        credit = 0  # A twelfth of the work goes to rounding the tree's fractional covers.
-        while not forest.is_spent:
-            tree, work = forest.grow(board.count - 1)
-            self._claim(forest, cover, size)
-            yield self._step(work)
-            credit += work // 12
-            is_close = len(parts) == 1 and forest.bound >= board.count - 2
-            if is_close and (credit > SECOND // 200 or forest.is_spent):
-                if (yield from self._round(cover, tree.guess, credit)):
-                    return True
-                credit = 0
+        while work := (yield from race.turn(_BRANCHING * self.effort * SECOND, self.effort)):
+            for forest in race.forests:
+                is_close = len(forest.grounds) == 1 and forest.bound >= self.board.count - 2
+                for tree in forest.trees.values() if is_close else ():
+                    if (yield from self._round(cover, tree.guess, int(work / 12))):
+                        return True
         return False
-
-    def _claim(self, forest: Forest, cover: SetCover, size: int) -> None:
-        bound = min(forest.bound, size + 1)
-        if round_up(bound) > self.board.bound:
-            self.board.prove(bound, self._record(bound, cover, forest.reasons()))
 
     def _round(self, cover: SetCover, shares: Floats, work: int) -> Hunt:
         size = int(self.board.count) - 1

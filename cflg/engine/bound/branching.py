@@ -1,0 +1,84 @@
+"""Runs the trees of a set cover, whole and in regions, on any free threads."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Generator, Iterator
+
+from cflg.engine.board import Board
+from cflg.engine.bound.recording import ROOM, Record
+from cflg.engine.crew import SECOND, Step, share
+from cflg.setcover.forest import Forest
+from cflg.setcover.instance import SetCover, round_up
+from cflg.setcover.regions import Part
+
+_FIRST = SECOND // 30
+"""The work of the first turn. Each later one adds half of all the work before it."""
+
+_TRIAL = 0.1
+"""The part of the budget that each way of splitting gets, before only the best goes on."""
+
+_REGION = 0.3 * SECOND
+"""The most work for each region of a large set cover, in the first campaign."""
+
+
+class Race:
+    """Forests for several ways to split a set cover that holds the solutions of at most `size`.
+
+    Attributes:
+        forests: Those that are still in the race.
+    """
+
+    def __init__(
+        self,
+        board: Board,
+        cover: SetCover,
+        size: int,
+        splits: list[list[Part]],
+        record: Callable[..., Record | None],
+        seed: int,
+    ) -> None:
+        self._board, self._cover, self._size, self._record = board, cover, size, record
+        room = ROOM - cover.columns.nnz if board.run.proof else None
+        self.forests = [Forest(parts, seed, room) for parts in splits]
+        self._spent = 0.0
+        self._earlier = {forest: forest.bound for forest in self.forests}
+        for forest in self.forests:
+            self._claim(forest)
+
+    def turn(self, budget: float, effort: float) -> Generator[Step, None, float]:
+        """Give each forest more work, and return how much. That is 0 once the race is over."""
+        self.forests = [forest for forest in self.forests if not forest.is_spent]
+        if self._spent >= budget or not self.forests:
+            return 0
+        if self._spent > _TRIAL * budget and len(self.forests) > 1:
+            # A tree gains alike from each doubling of its work, and some three are to come.
+            self.forests = [max(self.forests, key=lambda f: 3 * f.bound - 2 * self._earlier[f])]
+        if self._spent < _TRIAL * budget / 1.5:
+            self._earlier = {forest: forest.bound for forest in self.forests}
+        work, size = max(_FIRST, self._spent / 2), self._board.count - 1
+        if self.forests[0].is_large:
+            work = min(_REGION * effort * len(self.forests[0].grounds), self._work_left())
+        self._spent += work
+        yield from share(
+            self._follow(forest, job) for forest in self.forests for job in forest.turns(work, size)
+        )
+        return work
+
+    def _work_left(self) -> float:
+        """Guess the work that the trees can still have, beside the search and their set-up."""
+        run = self._board.run
+        left = run.remaining * run.threads if run.work_limit is None else run.work_limit
+        return max(1.0, left) * SECOND / 4
+
+    def _follow(self, forest: Forest, job: Iterator[int]) -> Generator[Step, None, None]:
+        for work in job:
+            self._claim(forest)
+            yield Step(work)
+
+    def _claim(self, forest: Forest) -> None:
+        """The set cover proves at most one more than its size."""
+        bound = min(forest.bound, self._size + 1)
+        if round_up(bound) > self._board.bound:
+            grounds = forest.grounds.copy()
+            reasons = self._record(bound, self._cover, lambda: [each.region() for each in grounds])
+            self._board.prove(bound, reasons)
