@@ -48,7 +48,7 @@ def weigh(problem: Problem) -> Weighted:
     # Whole steps of δ bring no new fractions, so round lengths keep their breakpoints few.
     edge, rank = expand(np.maximum(0, np.ceil(graph.lengths - NOISE / 4).astype(np.int64) - 1))
     lowered = merged.lower(sites)
-    cuts = interior(graph, Points.join(Points(edge, rank + 1.0), lowered))
+    cuts = interior(graph, Points.join(Points(edge, (rank + 1).astype(float)), lowered))
     pieces = cut(graph, cuts)
     split = pieces.graph
     hosts, first = np.unique(nodes_at(split, on_pieces(cuts, lowered)), return_index=True)

@@ -9,8 +9,8 @@ from cflg.arrays import Floats, Ints, Mask
 from cflg.compiled.dice import Dice, roll
 from cflg.compiled.jit import kernel, step
 from cflg.engine.balls import fetch
-from cflg.engine.coverage.layout import Standing, gain_at, put, take_out
 from cflg.engine.coverage.sight import PLACING, Scene
+from cflg.engine.coverage.standing import Standing, gain_at, put, take_out
 from cflg.engine.coverage.sweep import best_place
 
 _ATTEMPTS = 8

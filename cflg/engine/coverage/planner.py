@@ -15,8 +15,8 @@ from cflg.engine.auto import run_auto
 from cflg.engine.coverage.desk import Desk
 from cflg.engine.coverage.exact import Sight
 from cflg.engine.coverage.goals import Budgets, Goal, Quota
-from cflg.engine.coverage.prover import Prover
-from cflg.engine.coverage.search import Search
+from cflg.engine.coverage.spells import Search
+from cflg.engine.coverage.upper_bound import Prover
 from cflg.engine.crew import Task
 from cflg.engine.repair import complete
 from cflg.milp import require_solver

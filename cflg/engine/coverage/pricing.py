@@ -15,7 +15,7 @@ from scipy import sparse
 from cflg.arrays import Floats, Mask
 from cflg.engine.balls import Balls
 from cflg.engine.coverage.cells import Cells
-from cflg.engine.coverage.linear import level_down, relax
+from cflg.engine.coverage.primal_dual import level_down, relax
 from cflg.engine.coverage.sight import GENEROUS, Scene
 from cflg.engine.coverage.sweep import stride, survey
 from cflg.engine.crew import Step
@@ -121,8 +121,9 @@ class Pricing:
     def _sample(self, step: int) -> Stretches:
         """Return one host in every `step`, others each time, and those beside the facilities."""
         self._samples += 1
-        ends = self.graph.ends
-        chosen = np.isin(ends[self.hosts.edge], ends[self.places.edge[self.sizes > 0]]).any(axis=1)
+        ends, beside = self.graph.ends, np.zeros(len(self.graph.starts), dtype=bool)
+        beside[ends[self.places.edge[self.sizes > 0]]] = True
+        chosen = beside[ends[self.hosts.edge, 0]] | beside[ends[self.hosts.edge, 1]]
         chosen[self._samples % step :: step] = True
         return self.hosts[chosen]
 

@@ -13,11 +13,11 @@ from cflg.check.cover import check
 from cflg.engine.coverage.cells import Cells
 from cflg.engine.coverage.desk import Desk
 from cflg.engine.coverage.goals import Budgets
-from cflg.engine.coverage.layout import Layout
-from cflg.engine.coverage.linear import level_down, relax
 from cflg.engine.coverage.moves import wander
-from cflg.engine.coverage.search import Search
+from cflg.engine.coverage.primal_dual import level_down, relax
 from cflg.engine.coverage.sight import PLACING, Scene
+from cflg.engine.coverage.spells import Search
+from cflg.engine.coverage.standing import Layout
 from cflg.engine.coverage.sweep import best_place
 from cflg.points import Points
 from cflg.prepare.weighted import weigh

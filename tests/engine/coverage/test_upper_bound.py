@@ -4,10 +4,10 @@ from dataclasses import replace
 import pytest
 from coverage_oracle import finished, random_case
 
-from cflg.engine.coverage import prover as proving
+from cflg.engine.coverage import upper_bound
 from cflg.engine.coverage.desk import Desk
 from cflg.engine.coverage.goals import Budgets
-from cflg.engine.coverage.prover import Prover
+from cflg.engine.coverage.upper_bound import Prover
 from cflg.milp import Answer, Solver
 from cflg.prepare.weighted import weigh
 from cflg.run import Run
@@ -46,7 +46,7 @@ def test_any_prices_bound_every_budget(seed):
 @pytest.mark.parametrize("seed", SEEDS[::2])
 def test_the_solver_alone_finds_and_proves_the_most(seed, on_grid, solver, monkeypatch):
     if not on_grid:
-        monkeypatch.setattr(proving, "half_unit", lambda *_: None)
+        monkeypatch.setattr(upper_bound, "half_unit", lambda *_: None)
     prover, line, most = prepared(seed, 2)
     prover.desk.solver = solver
     finished(prover._solve(2, line, 60))

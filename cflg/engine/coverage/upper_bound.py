@@ -15,8 +15,8 @@ from cflg.engine.coverage.desk import Desk
 from cflg.engine.coverage.exact import Model, Sight, fringe
 from cflg.engine.coverage.grid import cells_of, half_unit, places_on
 from cflg.engine.coverage.pricing import Line, Pricing
-from cflg.engine.coverage.search import Search
 from cflg.engine.coverage.sight import GENEROUS, Scene
+from cflg.engine.coverage.spells import Search
 from cflg.engine.coverage.sweep import survey
 from cflg.engine.crew import SECOND, Step, Task
 from cflg.milp import Answer
@@ -92,6 +92,7 @@ class Prover:
             return
         is_open = partial(self._is_open, line, line.at(budget) - floor)
         hosts, demand = desk.hosts[(yield from is_open(desk.hosts))], desk.weighted.demand
+        sight: Sight | None
         if half := half_unit(desk.graph.lengths, demand):
             demand, places = cells_of(demand, half), places_on(hosts, half)
             sight = yield from self._from_places(places[(yield from is_open(places))], demand)

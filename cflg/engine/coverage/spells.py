@@ -9,9 +9,9 @@ import numpy as np
 
 from cflg.compiled.dice import dice_from
 from cflg.engine.coverage.desk import Desk
-from cflg.engine.coverage.layout import Layout
 from cflg.engine.coverage.moves import Guide, wander
 from cflg.engine.coverage.sight import Scene
+from cflg.engine.coverage.standing import Layout
 from cflg.engine.coverage.sweep import stride
 from cflg.engine.crew import Step, Task
 from cflg.points import Points
