@@ -77,17 +77,16 @@ def test_a_place_that_does_not_exist_is_refused(place, message):
         cflg.verify(PATH, [place], 1)
 
 
-def test_the_checker_and_the_methods_share_no_geometry():
-    def imports(path):
-        nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
-        return [node for node in nodes if isinstance(node, ast.ImportFrom)]
+GEOMETRY = "cflg.check.cover", "cflg.check.spans", "cflg.check.proof.geometry"
 
-    package = Path(cflg.__file__).parent
-    layers = ("cflg.prepare", "cflg.engine", "cflg.formulations")
-    assert not [
-        node for node in imports(package / "check/spans.py") if node.module.startswith(layers)
-    ]
-    methods = {*package.glob("engine/**/*.py"), *package.glob("prepare/*.py")}
-    methods.remove(package / "engine/repair.py")  # It closes the gaps that the checker finds.
-    borrowed = [node for path in methods for node in imports(path) if "check" in node.module]
-    assert {name.name for node in borrowed for name in node.names} <= {"check"}
+
+def test_the_methods_borrow_no_geometry_from_the_checker():
+    """The layers keep the checker from importing them. This is the other way."""
+    package, borrowed = Path(cflg.__file__).parent, {}
+    for path in [*package.glob("engine/**/*.py"), *package.glob("prepare/*.py")]:
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module in GEOMETRY:
+                names = {name.name for name in node.names} - {"check"}
+                borrowed |= {path.relative_to(package).as_posix(): names} if names else {}
+    # One closes the gaps that the checker finds. The other asks what is left to cover.
+    assert borrowed.keys() == {"engine/repair.py", "prepare/weighted.py"}

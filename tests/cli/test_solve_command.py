@@ -22,7 +22,7 @@ def test_the_papers_example_is_solved_written_and_verified(tmp_path):
     record = json.loads(cover.read_text())
     assert (record["count"], record["status"], record["seed"]) == (3, "optimal", 4)
     listed = [line.split() for line in solved.stdout.splitlines()[1:4]]
-    assert [(int(row[0]), float(row[3])) for row in listed] == [
+    assert [(int(row[1]), float(row[4])) for row in listed] == [
         (facility["edge"], pytest.approx(facility["offset"])) for facility in record["facilities"]
     ]
     assert cflg("verify", PATH8, cover).exit_code == 0

@@ -152,7 +152,7 @@ def test_equal_names_do_not_collide(tmp_path, made):
 
 @pytest.mark.parametrize(
     ("name", "text", "words"),
-    [("results.csv", "mine", "overwritten"), ("journal.jsonl", '{"format": 2}\n', "upgrade")],
+    [("results.csv", "mine", "overwritten"), ("journal.jsonl", '{"format": 3}\n', "upgrade")],
 )
 def test_a_foreign_folder_is_left_alone(nets, name, text, words):
     (nets / "out").mkdir()
@@ -197,7 +197,7 @@ def path_job():
 
 def test_a_crashed_worker_costs_one_run():
     job = path_job()
-    fatal = replace(job, network=OnArrival(signal.raise_signal, signal.SIGKILL))
+    fatal = replace(job, problem=OnArrival(signal.raise_signal, signal.SIGKILL))
     crashed, solved = (reply for _, reply in workers.run_locally([fatal, job], 1))
     assert crashed.exit_code == 3
     assert "crashed on signal 9" in crashed.row.error
@@ -207,7 +207,7 @@ def test_a_crashed_worker_costs_one_run():
 def test_a_hung_worker_is_stopped(monkeypatch):
     monkeypatch.setattr(workers, "GRACE", 0)
     job = path_job()
-    job = replace(job, row=replace(job.row, time_limit=0), network=OnArrival(time.sleep, 1000))
+    job = replace(job, row=replace(job.row, time_limit=0), problem=OnArrival(time.sleep, 1000))
     ((_, reply),) = workers.run_locally([job], 1)
     assert "hung" in reply.row.error
 
