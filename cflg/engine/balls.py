@@ -11,13 +11,16 @@ from cflg.arrays import Floats, Ints
 from cflg.compiled.jit import step
 from cflg.prepare.paths import OUT, Adjacency, Frontier, offer, pending, settle
 
+Indices = NDArray[np.uint32]
+"""Numbers of nodes or edges. Kernels index faster with those that cannot be negative."""
+
 
 class Balls(NamedTuple):
     """A pool of balls. One that is missing is computed, and a full pool is emptied first."""
 
     start: Ints  # by node: where its ball starts in the pool, or −1
     stop: Ints
-    node: NDArray[np.int32]
+    node: Indices
     distance: Floats
     used: Ints  # one number: the filled part of the pool
     work: Ints  # one number: the steps taken by this pool's user
@@ -35,7 +38,7 @@ class Balls(NamedTuple):
         return cls(
             start=np.full(count, -1),
             stop=np.zeros(count, dtype=np.int64),
-            node=np.empty(size, dtype=np.int32),
+            node=np.empty(size, dtype=np.uint32),
             distance=np.empty(size),
             used=np.zeros(1, dtype=np.int64),
             work=np.zeros(1, dtype=np.int64),
@@ -55,7 +58,7 @@ def fetch(graph: Adjacency, balls: Balls, centre: int) -> tuple[int, int]:
     if balls.start[centre] < 0:
         _grow(graph, balls, centre)
     balls.work[0] += balls.stop[centre] - balls.start[centre]
-    return balls.start[centre], balls.stop[centre]
+    return max(0, balls.start[centre]), balls.stop[centre]
 
 
 @step

@@ -10,7 +10,7 @@ import numpy as np
 
 from cflg.arrays import Mask
 from cflg.engine.balls import Balls
-from cflg.engine.crew import SECOND, Step, Task, share
+from cflg.engine.crew import SECOND, Step, Task
 from cflg.points import Points
 from cflg.prepare.paths import OUT, Adjacency
 from cflg.prepare.reduce import Core
@@ -20,7 +20,7 @@ from cflg.setcover.instance import round_up
 
 __all__ = ["SECOND", "Board", "Step", "Task"]
 
-_POOL = 64_000_000
+POOL = 64_000_000
 """The pairs of nodes that all pools of balls may hold together, at 12 bytes each."""
 
 
@@ -30,8 +30,6 @@ class Board:
     `halt` is raised when the two meet or the run must end. Kernels watch it.
     """
 
-    share = staticmethod(share)
-
     def __init__(self, core: Core, run: Run, halt: Mask, ceiling: float = math.inf) -> None:
         self.core, self.run, self.halt = core, run, halt
         self.graph = Adjacency.of(core.graph)
@@ -39,7 +37,7 @@ class Board:
         self.bound = 0
         self.record: Any = None  # why the bound holds, if the run wants a proof
         self.notes: list[str] = []
-        self.capacity = _POOL // max(2, run.threads)  # of one task's pools of balls
+        self.capacity = POOL // max(2, run.threads)  # of one task's pools of balls
         self._ceiling = ceiling - core.fixed
         self.solver_running = threading.Lock()  # held while there is a child process
         self._lock = threading.Lock()

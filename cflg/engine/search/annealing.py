@@ -45,8 +45,11 @@ _COOLING, _EASING = 0.25, 0.8
 _BASE = 0.6
 """The weight towards which all fade, in units."""
 
+_LINGER = 0.4
+"""The share of moves that stay at the last one's hole, which the processor has in its cache."""
+
 _FOCUS, _FRESH = 0.55, 0.1
-"""The share of moves that start from a gap, and the share of those that have no leaver."""
+"""The share of other moves that start from a gap, and the share of those that have no leaver."""
 
 _UNREST = 1.3
 """What it costs to stay put, and how much the costs of hosts are blurred, in heats."""
@@ -181,16 +184,20 @@ def _reweigh(state: _State, plan: Plan) -> None:
 @step
 def _pick(state: _State) -> tuple[int, int]:
     """Return a leaver and a gap for a move. Either may be −1."""
-    terrain, cover, dice = state.terrain, state.cover, state.dice
-    if not cover.counters[GAPS] or (cover.counters[COUNT] and chance(dice) > _FOCUS):
+    terrain, cover, hole, _, dice, _, _, _, _ = state
+    if hole.counters[SIZE] and chance(dice) < _LINGER:
+        edge = _heavier_of_two(state, hole.gaps, hole.counters[SIZE])
+    elif cover.counters[GAPS] and (chance(dice) < _FOCUS or not cover.counters[COUNT]):
+        edge = _heavier_of_two(state, cover.gaps, cover.counters[GAPS])
+    else:
         while True:
             leaver = 1 + roll(dice, cover.counters[TOP])
             if cover.host[leaver] >= 0:
                 return leaver, -1
-    gap = _heavier_of_two(state, cover.gaps, cover.counters[GAPS])
-    if chance(dice) < _FRESH:
+    gap = edge if cover.gap_slot[edge] >= 0 else -1
+    if gap >= 0 and chance(dice) < _FRESH:
         return -1, gap
-    start, stop = fetch(terrain.graph, terrain.inward, terrain.needs.ends[gap, roll(dice, 2)])
+    start, stop = fetch(terrain.graph, terrain.inward, terrain.needs.ends[edge, roll(dice, 2)])
     node = terrain.inward.node[start + roll(dice, stop - start)]
     leaver = cover.visitor[roll(dice, 2) * (cover.visitor[1, node] != NOBODY), node]
     return -1 if leaver == NOBODY else leaver, gap

@@ -11,14 +11,13 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cflg.arrays import Floats, Ints
 from cflg.compiled.across import positive, total
 from cflg.compiled.dice import Dice, chance
 from cflg.compiled.jit import step, trailing_zeros
 from cflg.compiled.lanes import LANES, Table, get, larger, put, smaller, table
-from cflg.engine.balls import fetch
+from cflg.engine.balls import Indices, fetch
 from cflg.engine.search.hole import SIZE, TOLL, Hole, left_at
 from cflg.engine.search.residuals import Coverage
 from cflg.engine.search.terrain import Terrain
@@ -48,7 +47,7 @@ class Survey(NamedTuple):
     edge: Ints  # by lane: its gap. Lane 0 has the chosen one.
     merit: Floats  # by lane: why it was taken
     gaps: Table
-    row: NDArray[np.int32]  # by node: its row, or 0
+    row: Indices  # by node: its row, or 0
     nodes: Ints  # by row: its node
     lanes: Table  # three for each row
     chosen: Floats  # by row: the same three, for the chosen gap in double precision
@@ -60,7 +59,7 @@ class Survey(NamedTuple):
             edge=np.zeros(LANES, dtype=np.int64),
             merit=np.zeros(LANES),
             gaps=table(4),
-            row=np.zeros(rows, dtype=np.int32),
+            row=np.zeros(rows, dtype=np.uint32),
             nodes=np.zeros(rows, dtype=np.int64),
             lanes=table(3 * rows),
             chosen=np.zeros((rows, 3)),

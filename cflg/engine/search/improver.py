@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cflg.engine.board import Board
+from cflg.engine.board import POOL, Board
 from cflg.engine.crew import SECOND, Step, Task, share
 from cflg.engine.search.annealing import Plan, Search, unit_weight
 from cflg.engine.search.districts import Division
@@ -25,7 +25,7 @@ _SIZES = 300, 700
 _SMALLEST = 100
 """The fewest facilities in a district, on average, when more districts would feed more threads."""
 
-_WEIGHT = 1.9
+_WEIGHT = 2.4
 """The first weight of an edge, in units."""
 
 _HEAVIEST = 2 / TOLL
@@ -40,7 +40,7 @@ def lower_count(board: Board, stream: int) -> Task:
     improver, effort = Improver(board, stream), _FIRST
     yield from improver.begin()
     while True:
-        yield from improver.sweep(effort)
+        yield from improver.improve(effort)
         effort = min(_GROWTH * effort, _LONGEST)
 
 
@@ -51,49 +51,52 @@ class Improver:
         self.board, self.rng, self.graph = board, board.new_rng(stream), board.core.graph
         self.weight = np.full(self.graph.edge_count, _WEIGHT)  # as last learned, in units
         self.spent = self.improved_at = 0
+        self.most_copies = 1  # of the whole graph that fit in memory
 
     def begin(self) -> Task:
         """Close the gaps one by one. Among equal places, take middles, which share best."""
         board, graph = self.board, self.graph
-        terrain, weight = Terrain.of(graph, board.capacity), np.ones(graph.edge_count)
+        terrain, weight = Terrain.of(graph, POOL // 2), np.ones(graph.edge_count)
         search = Search(terrain, Points.none(), graph.edge_count, weight, self.rng, board.halt)
         for work in search.follow(Plan(0, 1.0, heat=1e-3, centring=2.0)):
             if (cover := search.best) is not None:
                 board.offer(cover)
             yield self._step(work)
         self.graph = replace(graph, demand=graph.demand & ~search.waived)
+        self.most_copies = max(1, POOL // terrain.footprint)
 
-    def sweep(self, effort: float) -> Task:
+    def improve(self, effort: int) -> Task:
         """Divide the best cover afresh, and search each district for `effort` moves a facility."""
         board, cover = self.board, self.board.cover
         assert cover is not None
+        threads = max(1, board.run.threads - 1)  # The prover can always use one.
         size = math.exp(self.rng.uniform(*np.log(_SIZES)))
-        count = max(
-            1, round(len(cover) / size), min(board.run.threads - 1, len(cover) // _SMALLEST)
-        )
+        count = max(1, round(len(cover) / size), min(threads, len(cover) // _SMALLEST))
         division = Division(self.graph, cover, count, self.rng)
         if 4 * len(division.pinned) > len(cover):  # The network has no narrow borders.
             division = Division(self.graph, cover, 1, self.rng)
-        yield self._step(100 * self.graph.edge_count)
+        yield self._step(200 * self.graph.edge_count)
         busy = [index for index, part in enumerate(division.parts) if len(part)]
         busy.sort(key=lambda index: -len(division.parts[index]))
-        busy *= math.ceil((board.run.threads - 1) / max(1, len(busy))) or 1
+        # Threads that would be idle try the same districts again, and the best of each is kept.
+        busy *= min(self.most_copies, math.ceil(threads / len(busy)))
+        capacity = POOL // max(2, min(board.run.threads, len(busy)))
         yield from share(
-            self._search(division, index, effort, rng)
+            self._search(division, index, effort, capacity, rng)
             for index, rng in zip(busy, self.rng.spawn(len(busy)), strict=True)
         )
         board.offer(division.cover)
 
     def _search(
-        self, division: Division, index: int, effort: float, rng: np.random.Generator
+        self, division: Division, index: int, effort: int, capacity: int, rng: np.random.Generator
     ) -> Generator[Step, None, None]:
         board, edges = self.board, division.edges[index]
         graph, floor, start = division.district(index)
-        terrain = Terrain.of(graph, board.capacity, floor)
+        terrain = Terrain.of(graph, capacity, floor)
         unit = unit_weight(terrain, len(start))
         weight = unit * self.weight[edges]
         search = Search(terrain, start, len(start), weight, rng, board.halt)
-        plan = Plan(int(effort * len(start)), unit)
+        plan = Plan(effort * len(start), unit)
         setup = SECOND // 2000 + 50 * len(edges)
         for work in search.follow(plan):
             found = search.best

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cflg.arrays import Floats, Ints, Mask
-from cflg.engine.balls import Balls
+from cflg.engine.balls import Balls, Indices
 from cflg.prepare.graph import NOISE, Graph
 from cflg.prepare.paths import IN, Adjacency
 
@@ -24,17 +24,18 @@ UNREACHED = -1e-3
 class Links(NamedTuple):
     """The ends of all edges, and the arcs of some, laid out as in `Adjacency`."""
 
-    ends: Ints
-    starts: Ints
-    arc_edge: Ints
-    arc_node: Ints
+    ends: Indices
+    starts: Indices
+    arc_edge: Indices
+    arc_node: Indices
 
     @classmethod
     def of(cls, graph: Graph, ends: Ints, wanted: Mask) -> Links:
         edges = np.flatnonzero(wanted)
         on = wanted[edges]
         arcs = Adjacency.of(Graph(graph.node_count, ends[edges], graph.lengths[edges], on, on))
-        return cls(ends, arcs.starts, edges[arcs.arc_edge], arcs.arc_node)
+        fields = ends, arcs.starts, edges[arcs.arc_edge], arcs.arc_node
+        return cls(*(field.astype(np.uint32) for field in fields))
 
 
 class Terrain(NamedTuple):
@@ -65,12 +66,22 @@ class Terrain(NamedTuple):
         inward = outward = Balls.of(adjacency, radius, capacity // (2 if len(one_way) else 1))
         if len(one_way):
             inward = Balls.of(adjacency, radius, capacity // 2, IN)._replace(work=outward.work)
+        as_needs = as_hosts = Links.of(graph, needs, graph.demand)
+        if len(one_way) or not np.array_equal(graph.demand, graph.sites):
+            as_hosts = Links.of(graph, hosts, graph.sites)
         return cls(
             adjacency,
-            Links.of(graph, needs, graph.demand),
-            Links.of(graph, hosts, graph.sites),
+            as_needs,
+            as_hosts,
             outward,
             inward,
             reach,
             floor,
         )
+
+    @property
+    def footprint(self) -> int:
+        """The memory of a search that has every ball, in pairs, judged by the balls at hand."""
+        balls, pools = self.outward, 1 if self.inward is self.outward else 2
+        mean = balls.used[0] / max(1, np.count_nonzero(balls.start >= 0))
+        return int(pools * mean * len(balls.start)) + 30 * len(self.graph.lengths)
