@@ -19,14 +19,15 @@ def run_auto(problem: Problem, run: Run) -> Outcome:
     require_solver(run.solver)
     if run.warm_start != "none":
         raise InputError(f'warm start "{run.warm_start}" is for the paper\'s models, not for auto')
-    return Team(problem, run, _plan, rearrange if run.proof else reduce).solve()
+    return Team(problem, run, plan, rearrange if run.proof else reduce).solve()
 
 
 def search_cover(problem: Problem, run: Run, seconds: float) -> Points:
     """Return a good cover, found in at most this long."""
     with run.lent(seconds, progress=None):
-        return complete(problem, Team(problem, run, _plan).solve().points)
+        return complete(problem, Team(problem, run, plan).solve().points)
 
 
-def _plan(board: Board) -> list[Task]:
+def plan(board: Board) -> list[Task]:
+    """Return the search and the prover. Each shares out its work among the threads."""
     return [lower_count(board, 1), raise_bound(board, 0)]
