@@ -16,7 +16,6 @@ from cflg.arrays import Ints
 from cflg.check.proof.claims import LARGEST, Proof, Region
 from cflg.errors import InputError
 from cflg.io.files import PathLike, atomic_write
-from cflg.points import Points
 
 FORMAT, VERSION = "cflg proof", 1
 
@@ -30,8 +29,8 @@ def encode(proof: Proof) -> bytes:
         "format": FORMAT,
         "version": VERSION,
         "bound": proof.bound,
-        "edges": proof.witnesses.edge,
-        "offsets": proof.witnesses.offset,
+        "edges": proof.edges,
+        "offsets": proof.offsets,
         "duals": proof.duals,
         "columns": proof.columns,
         "regions": [vars(region) for region in proof.regions],
@@ -99,7 +98,8 @@ def _proof(fields: dict[str, Any]) -> Proof:
         raise ValueError('"offsets" must have a number for each of "edges"')
     return Proof(
         bound=int(_wholes([fields.get("bound")], "bound")[0]),
-        witnesses=Points(edges, np.array(offsets, dtype=float)),
+        edges=edges,
+        offsets=np.array(offsets, dtype=float),
         duals=_wholes(fields.get("duals"), "duals"),
         columns=[_wholes(column, "columns") for column in _listed(fields, "columns")],
         regions=[_region(region) for region in _listed(fields, "regions")],

@@ -9,18 +9,23 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from cflg.arrays import Floats, Ints, Mask
 from cflg.check.proof.claims import UNIT
 from cflg.compiled.jit import kernel, step
-from cflg.setcover.dominance import Rows, Sets
+from cflg.setcover.dominance import Sets
+from cflg.setcover.signs import Signs, Singles, multiply
 
-_BALANCE = 3.0
+_BALANCE = 4.0
 """The primal step over the dual one. A calmer dual gives a better bound early."""
 
 _PERIOD = 150
 """The steps between restarts."""
+
+_TINY = np.float32(1e-12)
+"""Less than this is 0. Numbers that fade away further become slow to work with."""
 
 _LOOK_BACK = 12
 """How many earlier columns are tried as the one that a column is stored relative to."""
@@ -29,19 +34,20 @@ _LOOK_BACK = 12
 class _Side(NamedTuple):
     """The primal or the dual half of the iteration."""
 
-    point: Floats
-    anchor: Floats
-    best: Floats  # the projected point, which is the answer
-    step: Floats
-    work: Floats
+    point: Singles
+    anchor: Singles
+    best: Singles  # the projected point, which is the answer
+    step: Singles
+    work: Singles
+    signed: Singles  # see `signs`
 
 
 class _Packed(NamedTuple):
     """Columns stored as differences from similar ones, as neighbouring places cover much alike."""
 
-    parent: Ints  # by column: an earlier column, or the number of columns for none
-    by_column: Rows
-    by_row: Rows
+    parent: NDArray[np.uint32]  # by column: an earlier column, or the number of columns for none
+    by_column: Signs
+    by_row: Signs
 
 
 class Linear:
@@ -50,8 +56,10 @@ class Linear:
     def __init__(self, columns: sparse.csr_array) -> None:
         self.columns = columns
         parent, packed = differences(columns)
-        self._packed = _Packed(parent, Rows.of(packed), Rows.of(packed.T))
-        self.step_work = packed.nnz // 2 + 2 * sum(columns.shape)
+        self._packed = _Packed(
+            parent.astype(np.uint32), Signs.of(packed), Signs.of(packed.T.tocsr())
+        )
+        self.step_work = packed.nnz // 4 + sum(columns.shape)
 
     def solve(self, x: Floats, y: Floats, steps: int, halt: Mask) -> tuple[Floats, Floats]:
         """Return better primal and dual points than these."""
@@ -60,7 +68,7 @@ class Linear:
         primal = _side(x, _BALANCE * by_column / np.maximum(self.columns @ by_row, 0.1))
         dual = _side(y, by_row / np.maximum(by_column @ self.columns, 0.1) / _BALANCE)
         _iterate(self._packed, primal, dual, steps, halt)
-        return primal.best, dual.best
+        return primal.best.astype(float), dual.best.astype(float)
 
     def feasible(self, y: Floats) -> Floats:
         """Return duals near `y` that load no column by more than 1. Their sum is a bound.
@@ -92,7 +100,8 @@ def relative(columns: sparse.csr_array, parent: Ints) -> sparse.csr_array:
 
 
 def _side(start: Floats, steps: Floats) -> _Side:
-    return _Side(start.copy(), start.copy(), start.copy(), steps, np.zeros(len(start) + 1))
+    vectors = start, start, start, steps, np.zeros(len(start) + 1), np.zeros(2 * len(start) + 1)
+    return _Side(*(vector.astype(np.float32) for vector in vectors))
 
 
 @kernel
@@ -122,17 +131,17 @@ def _iterate(packed: _Packed, x: _Side, y: _Side, steps: int, halt: Mask) -> Non
         if age == 0:
             _restart(x)
             _restart(y)
-        pull = 1 / (age + 2)
+        pull = np.float32(1 / (age + 2))
 
-        x.work[columns] = 0.0
+        multiply(packed.by_column, y.point, y.signed, x.work)
+        x.work[columns] = 0
         for column in range(columns):
-            x.work[column] = x.work[packed.parent[column]] + _dot(packed.by_column, column, y.point)
-        for column in range(columns):
-            x.work[column] = _advance(x, column, x.work[column] - 1, pull)
+            x.work[column] += x.work[packed.parent[column]]
+        _advance(x, np.float32(1), pull)
         for column in range(columns - 1, -1, -1):
             x.work[packed.parent[column]] += x.work[column]
-        for row in range(len(y.point)):
-            _advance(y, row, 1 - _dot(packed.by_row, row, x.work), pull)
+        multiply(packed.by_row, x.work, x.signed, y.work)
+        _advance(y, np.float32(-1), pull)
 
 
 @step
@@ -142,21 +151,14 @@ def _restart(side: _Side) -> None:
 
 
 @step
-def _advance(side: _Side, at: int, gradient: float, pull: float) -> float:
-    """Take one coordinate's step, and return its reflection."""
-    side.best[at] = max(0.0, side.point[at] + side.step[at] * gradient)
-    reflected = 2 * side.best[at] - side.point[at]
-    side.point[at] = reflected + pull * (side.anchor[at] - reflected)
-    return reflected
-
-
-@step
-def _dot(rows: Rows, row: int, vector: Floats) -> float:
-    total = 0.0
-    # Unsigned indices spare numba its test for negative ones.
-    for at in range(np.uint64(rows.starts[row]), np.uint64(rows.starts[row + 1])):
-        total += rows.value[at] * vector[np.uint32(rows.indices[at])]
-    return total
+def _advance(side: _Side, sign: np.float32, pull: np.float32) -> None:
+    """Take a step from the loads or the coverage in `work`, and leave its reflection there."""
+    point, anchor, best, steps, work, _ = side
+    for at in range(len(point)):
+        best[at] = max(np.float32(0), point[at] + steps[at] * sign * (work[at] - np.float32(1)))
+        work[at] = best[at] + best[at] - point[at]
+        moved = work[at] + pull * (anchor[at] - work[at])
+        point[at] = moved if abs(moved) > _TINY else np.float32(0)
 
 
 @kernel

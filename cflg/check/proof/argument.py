@@ -12,12 +12,13 @@ from cflg.arrays import starts_of
 from cflg.check.proof.claims import UNIT, Flaw, Proof
 from cflg.check.proof.geometry import Site, sites_of
 from cflg.check.proof.regions import least_cost, require_indices
+from cflg.points import Points
 from cflg.problem import Problem
 
 
 def confirm(problem: Problem, proof: Proof) -> None:
     """Raise `Flaw` unless every cover of the problem has at least `proof.bound` new facilities."""
-    if len(proof.duals) != len(proof.witnesses) or (proof.duals < 0).any():
+    if len(proof.duals) != len(proof.edges) or (proof.duals < 0).any():
         raise Flaw("the duals: each witness needs one, of 0 or more")
     duals, holders = proof.duals.tolist(), _holders(proof)
     budget = (proof.bound - 1) * UNIT
@@ -31,7 +32,7 @@ def confirm(problem: Problem, proof: Proof) -> None:
         for region in proof.regions
         for witness in region.rows.tolist()
     }
-    for site in sites_of(problem, proof.witnesses):
+    for site in sites_of(problem, Points(proof.edges, proof.offsets)):
         loads = _loads(site, duals)
         if max(loads) > UNIT:
             raise Flaw(f"the duals: a place on edge {site.edge} covers more than one facility's")
@@ -43,10 +44,10 @@ def confirm(problem: Problem, proof: Proof) -> None:
 def _holders(proof: Proof) -> sparse.csr_array:
     """Return a matrix with a row for each witness, which lists the columns that hold it."""
     for number, column in enumerate(proof.columns):
-        require_indices(column, len(proof.witnesses), f"column {number}", "witness")
+        require_indices(column, len(proof.edges), f"column {number}", "witness")
     members = np.concatenate([np.zeros(0, dtype=np.int64), *proof.columns])
     starts = starts_of(np.array([len(column) for column in proof.columns], dtype=np.int64))
-    shape = len(proof.columns), len(proof.witnesses)
+    shape = len(proof.columns), len(proof.edges)
     return sparse.csr_array((np.ones_like(members), members, starts), shape=shape).T.tocsr()
 
 

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from cflg.arrays import Ints
-from cflg.points import Points
+from cflg.arrays import Floats, Ints
 
 UNIT = 1 << 16
 """The cost of one facility. Every dual and every share is a whole number of its parts."""
@@ -50,13 +49,15 @@ class Proof:
     """Why every cover has at least `bound` new facilities.
 
     Attributes:
-        witnesses: Points of the demand.
+        edges: The edge of each witness, which is a point of the demand.
+        offsets: Where on it the witness lies.
         duals: A value for each witness. No place covers more than `UNIT` of them.
         columns: Sets of witnesses that stand for the places, where the duals are not enough.
     """
 
     bound: int
-    witnesses: Points
+    edges: Ints
+    offsets: Floats
     duals: Ints
     columns: list[Ints]
     regions: list[Region]

@@ -25,10 +25,10 @@ from cflg.setcover.tree import Tree
 _TIGHTENING, _CHASING, _BRANCHING = 2.5, 1.0, 8.0
 
 # The steps of the linear solver: after a few new witnesses, in a round, and before branching.
-_QUICK, _ROUND, _THOROUGH = 50, 300, 600
+_QUICK, _ROUND, _THOROUGH = 50, 200, 600
 
 _STALL = 0.002
-"""The share of the linear bound that three rounds must gain to count as progress."""
+"""The share of the linear bound that five rounds must gain to count as progress."""
 
 _CHASE_LIMIT = 3_000
 """The most facilities for which covers of the witnesses are sought. Each move scans them all."""
@@ -82,7 +82,7 @@ class Prover:
             if relaxation.is_exact:
                 return
             values.append(relaxation.value)
-            gain = values[-1] - values[-4] if len(values) > 3 else math.inf
+            gain = values[-1] - values[-6] if len(values) > 5 else math.inf
             small = _STALL * max(values[-1], 20) / self.effort
             if gain < (2 * small if self.spent > until else small / 3):
                 return

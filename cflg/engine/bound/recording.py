@@ -81,7 +81,7 @@ def hopeless(witness: int, size: int) -> Region:
 def proof_of(record: Record | None) -> Proof:
     """Return the proof on the user's network, with only the witnesses that it uses."""
     if record is None:
-        return Proof(0, Points.none(), np.zeros(0, dtype=np.int64), [], [])
+        return Proof(0, np.zeros(0, dtype=int), np.zeros(0), np.zeros(0, dtype=int), [], [])
     duals, cover = (record.duals * UNIT).astype(np.int64), record.cover
     regions, used = record.regions(), duals > 0
     for region in regions:
@@ -92,4 +92,6 @@ def proof_of(record: Record | None) -> Proof:
         columns = np.split(number[cover.rows][cover.columns.indices], cover.columns.indptr[1:-1])
     regions = [replace(region, rows=number[region.rows]) for region in regions]
     witnesses = record.core.lift(record.witnesses[used])
-    return Proof(round_up(record.bound), witnesses, duals[used], columns, regions)
+    return Proof(
+        round_up(record.bound), witnesses.edge, witnesses.offset, duals[used], columns, regions
+    )

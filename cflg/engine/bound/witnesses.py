@@ -24,7 +24,7 @@ _FOREVER = 1 << 60
 _STAY = 2
 """The rounds for which a new witness is kept, even if it is slack."""
 
-_NONZEROS = 20_000_000
+_NONZEROS = 30_000_000
 """Beyond this size, witnesses are only replaced, not added. That caps the memory."""
 
 _FINITE = 2_000
@@ -91,13 +91,13 @@ class Relaxation:
     def renew(self) -> None:
         """Swap witnesses that have been slack for points that the fractional cover neglects."""
         self.round += 1
-        useful = self._y > 1e-4
+        useful = self._y > 5e-4
         self._keep_until[useful] = np.maximum(self._keep_until[useful], self.round + 1)
         kept = self._keep_until >= self.round
         self.witnesses, self._y = self.witnesses[kept], self._y[kept]
         self._keep_until = self._keep_until[kept]
         support = self.x > 1e-3
-        most = 60 + 3 * self.value
+        most = 60 + 1.5 * self.value
         if self.columns.nnz > _NONZEROS:
             most = min(most, len(kept) - len(self._y))
         self.add(self.neglected(self.places[support], self.x[support], most))
@@ -114,7 +114,7 @@ class Relaxation:
         least = np.full(len(self.graph.starts), np.inf)
         np.minimum.at(least, ends, share[:, None])
         worst = (least[ends] == share[:, None]).sum(axis=1)
-        rank = share - 0.3 * worst + 0.1 * self.rng.random(len(share))
+        rank = share - 0.5 * worst + 0.1 * self.rng.random(len(share))
         return points[np.sort(np.argsort(rank)[: int(most)])]
 
     def set_cover(self, size: float) -> SetCover:
@@ -139,17 +139,18 @@ class Relaxation:
         self.places, self.columns = self._all_places[kept], sets[kept]
         self._owner = (np.cumsum(kept) - 1)[owner]
         self.x = np.bincount(self.column_near(before), shares, len(self.places)).astype(float)
-        self._spend(8 * reach.nnz + 6 * sets.nnz)
+        self._spend(12 * reach.nnz + 9 * sets.nnz + 100 * len(owner))
 
     def _first_witnesses(self) -> Points:
-        """Return random points, several for each ball's worth of nodes, and tips before others."""
+        """Return several points for each ball's worth of nodes: tips, and middles of long edges."""
         graph, rng = self.graph, self.rng
         edges = rng.permutation(np.flatnonzero(graph.demand))
         tips = np.diff(graph.starts)[graph.ends[edges]] == 1
-        along = np.where(tips.any(axis=1), tips[:, 1], rng.random(len(edges)))
+        along = np.where(tips.any(axis=1), tips[:, 1], 0.5)
         points = Points(edges, along * graph.lengths[edges])
         ball = max(1.0, reach_of(graph, self.balls, points[:20], 1.0).nnz / len(points[:20]))
-        chosen = np.argsort(rng.random(len(edges)) / (1 + 3 * tips.any(axis=1)))
+        merit = (1 + 100 * tips.any(axis=1)) * (graph.lengths[edges] + 1e-3) ** 2
+        chosen = np.argsort(rng.random(len(edges)) / merit)
         # In edge order, neighbouring witnesses are also neighbours in memory.
         return points[chosen[: 50 + int(10 * len(graph.starts) / ball)]].sorted()
 
