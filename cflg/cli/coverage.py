@@ -6,7 +6,6 @@ from typing import Any
 
 import click
 
-from cflg.check.feasibility import reachable_part
 from cflg.cli import options as shared
 from cflg.cli import reading
 from cflg.cli.networks import network_options
@@ -18,14 +17,7 @@ from cflg.questions.coverage.most import cover_most
 @click.command()
 @shared.network_argument
 @shared.delta_option(required=True)
-@click.option(
-    "--facilities",
-    "budget",
-    required=True,
-    type=click.IntRange(min=0),
-    metavar="P",
-    help="The most new facilities to place.",
-)
+@shared.budget_option
 @shared.run_options
 @shared.work_limit_option
 @shared.no_proof_option
@@ -39,7 +31,6 @@ def coverage(network_path: str, delta: str, budget: int, **options: Any) -> None
     """
     problem = reading.load_problem(network_path, delta, options)
     reading.check_outputs(problem.network, options)
-    problem = reachable_part(problem) if options["skip_unreachable"] else problem
     run = shared.start_run(options, shared.writing_time(problem.network, budget, options))
     with progress_display(run.time_limit, options["quiet"]) as show:
         run.progress = lambda state: show(describe_progress(state))

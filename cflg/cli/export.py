@@ -30,7 +30,7 @@ def export(network_path: str, delta: str, method: str, output: str, **options: A
     """Write one of the papers' models for another solver."""
     check_model_path(output)
     problem = reading.load_problem(network_path, delta, options)
-    model = Model(admit(problem, options["skip_unreachable"]), method, solver="cbc")
+    model = Model(admit(problem), method, solver="cbc")
     model.write(output)
     size = ", ".join(f"{count:,} {name}" for name, count in vars(model.size).items())
     click.echo(f"Wrote {method} to {output}: {size}")

@@ -102,7 +102,15 @@ warm_start_option = click.option(
     type=click.Choice(["none", "sfd", "search"], case_sensitive=False),
     default="none",
     show_default=True,
-    help="The cover that the paper's models start from.",
+    help="The cover that the papers' models start from.",
+)
+budget_option = click.option(
+    "--facilities",
+    "budget",
+    required=True,
+    type=click.IntRange(min=0),
+    metavar="P",
+    help="The most new facilities to place.",
 )
 gap_option = click.option(
     "--gap",

@@ -16,14 +16,7 @@ from cflg.questions.radius.search import connected, search_radius
 
 @click.command()
 @shared.network_argument
-@click.option(
-    "--facilities",
-    "budget",
-    required=True,
-    type=click.IntRange(min=0),
-    metavar="P",
-    help="The most new facilities to place.",
-)
+@shared.budget_option
 @shared.run_options
 @shared.balance_option
 @shared.no_proof_option

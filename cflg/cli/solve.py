@@ -6,7 +6,6 @@ from typing import Any
 
 import click
 
-from cflg.check.feasibility import reachable_part
 from cflg.cli import options as shared
 from cflg.cli import reading
 from cflg.cli.networks import network_options
@@ -41,7 +40,6 @@ def solve(network_path: str, delta: str, method: str, **options: Any) -> None:
     Ctrl-C ends the run early, and still writes the best cover so far.
     """
     problem = reading.load_problem(network_path, delta, options)
-    problem = reachable_part(problem) if options["skip_unreachable"] else problem
     network = problem.network
     reading.check_outputs(network, options)
     facilities = network.total_length / (2 * problem.delta)

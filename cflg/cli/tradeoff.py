@@ -19,7 +19,8 @@ from cflg.io.outputs.text_tables import as_csv, as_text
 from cflg.network import Network
 from cflg.plot.charts import check_chart
 from cflg.problem import parse_delta
-from cflg.questions.tradeoff import trace_coverage, trace_curve
+from cflg.questions.coverage.curve import trace_budgets
+from cflg.questions.tradeoff import trace_curve
 from cflg.run import Progress
 
 CHART_SECONDS = 0.5
@@ -77,7 +78,7 @@ def tradeoff(
             show(f"{'budget' if budgets else 'delta'} {value:g}  {describe_progress(state)}")
 
         if budgets:
-            curve = share_curve(trace_coverage(problem, budgets, run, listener, skip))
+            curve = share_curve(trace_budgets(problem, budgets, run, listener))
         else:
             curve = count_curve(trace_curve(problem, deltas, run, listener, skip))
         shared.hold_interrupts(run)

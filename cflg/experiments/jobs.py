@@ -11,7 +11,6 @@ from dataclasses import asdict, dataclass, field, replace
 from importlib import import_module
 from pathlib import PurePosixPath
 
-from cflg.check.feasibility import reachable_part
 from cflg.errors import CflgError, InputError, describe
 from cflg.experiments.results import Row
 from cflg.io.problem_record import problem_record
@@ -102,8 +101,6 @@ def fingerprint(network: Network) -> str:
 def make_job(row: Row, network: Network, digest: str, variant: Variant) -> Job:
     """Return the job for a planned row, on the network with this fingerprint."""
     problem = pose(network, resolve_radius(row.radius, network), variant.scope)
-    if variant.scope.get("skip_unreachable"):
-        problem = reachable_part(problem)
     # What is at its default adds nothing to the key, so the runs of earlier releases are found.
     extras = [
         row.budget,

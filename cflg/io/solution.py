@@ -37,7 +37,7 @@ class Solution:
     Attributes:
         facilities: The new facilities.
         delta: The radius, or None for a file of bare points.
-        arguments: The fields of `Problem` that the file states.
+        stated: The fields of `Problem` that the file states.
         figures: What the file claims, such as its status and bound.
         surveyed: Whether some facilities were given only as coordinates.
         notes: What was assumed in reading them.
@@ -46,7 +46,7 @@ class Solution:
 
     facilities: Points
     delta: float | None = None
-    arguments: Mapping[str, Any] = field(default_factory=dict)
+    stated: Mapping[str, Any] = field(default_factory=dict)
     figures: Mapping[str, Any] = field(default_factory=dict)
     surveyed: bool = False
     notes: tuple[str, ...] = ()
@@ -108,16 +108,6 @@ def write_solution(result: Plan, path: PathLike) -> None:
         draft.write_text(dumps(result), encoding="utf-8")
 
 
-def read_record(path: PathLike) -> dict[str, Any]:
-    """Return the content of a solution file, without its network."""
-    return _checked(parse_json(read_bytes(path), str(path)), str(path))
-
-
-def read_solution(path: PathLike, network: Network) -> Solution:
-    """Read a solution file, and place it on its network."""
-    return from_record(read_record(path), network, str(path))
-
-
 def recorded_reading(path: PathLike) -> dict[str, Any]:
     """Return the options with which a solution's network was read. Other files have none."""
     try:
@@ -162,7 +152,7 @@ def from_record(record: Any, network: Network, source: str) -> Solution:
     solution = _placed(record, then, source)
     if then is network:
         return solution
-    fields, notes = carried_fields(solution.arguments, then, network, source)
+    fields, notes = carried_fields(solution.stated, then, network, source)
     delta = solution.delta if then.unit == network.unit else None
     return Solution(carry(solution.facilities, then, network), delta, fields, notes=notes)
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from cflg.check.feasibility import reachable_part
 from cflg.errors import InputError
 from cflg.formulations.building import FORMULATIONS
 from cflg.formulations.solving import run_formulation
@@ -54,7 +53,6 @@ def solve(
     """
     run = replace(start(options), warm_start=warm_start)
     problem = pose(network, delta, options)
-    problem = reachable_part(problem) if options.get("skip_unreachable") else problem
     if run.proof:
         check_writable(options["proof"])
     result = solve_problem(problem, method, run, share)

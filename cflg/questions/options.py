@@ -11,6 +11,7 @@ from functools import wraps
 from textwrap import indent
 from typing import Any, TypeVar, cast
 
+from cflg.check.feasibility import reachable_part
 from cflg.errors import InputError
 from cflg.io.files import PathLike
 from cflg.io.places.problems import define_problem
@@ -77,14 +78,19 @@ class Settings:
 
 
 def pose(network: Network, delta: float | str | None, options: Options) -> Problem:
-    """Define a problem, and warn of what is odd in it. A search for a radius has no delta."""
-    return cautioned(define(network, delta, options), has_delta=delta is not None)
+    """Define a problem, warn of what is odd in it, and skip unreachable demand if asked to.
+
+    A question that tries many radii has no delta here, and skips for itself.
+    """
+    problem = cautioned(define(network, delta, options), has_delta=delta is not None)
+    skips = delta is not None and options.get("skip_unreachable")
+    return reachable_part(problem) if skips else problem
 
 
 def define(network: Network, delta: float | str | None, options: Options) -> Problem:
     """Return the problem for the `Scope` among the options."""
     scope = vars(_chosen(Scope, options))
-    del scope["skip_unreachable"]  # That depends on the radius, and is left to `steps.admit`.
+    del scope["skip_unreachable"]
     return define_problem(network, delta, **scope)
 
 

@@ -11,7 +11,7 @@ from numbers import Integral
 from typing import Any
 
 from cflg.check.cover import Verification, check
-from cflg.check.feasibility import least_radius, reachable_part, unreachable
+from cflg.check.feasibility import least_radius, unreachable
 from cflg.engine.repair import complete
 from cflg.errors import CflgError, InfeasibleError, InputError
 from cflg.io.outputs.naming import describe
@@ -27,7 +27,7 @@ MAX_FACILITIES = 10_000_000
 MAX_BUDGET = 1_000_000
 
 
-def admit(problem: Problem, skip_unreachable: bool = False) -> Problem:
+def admit(problem: Problem) -> Problem:
     """Return a problem that has a cover of a sane size, or refuse it. Warn of lone nodes."""
     network = problem.network
     length = float(with_loops(network)[1][problem.demand & problem.site_edges].sum())
@@ -38,7 +38,6 @@ def admit(problem: Problem, skip_unreachable: bool = False) -> Problem:
             f"for a length of {length:g}, and the limit is {MAX_FACILITIES:,} (10 million); "
             "is delta in the same unit as the lengths?"
         )
-    problem = reachable_part(problem) if skip_unreachable else problem
     require_feasible(problem)
     lone = network.lone_nodes[problem.demand[network.edge_count :]]
     if len(lone):

@@ -15,12 +15,12 @@ from cflg.problem import Problem, parse_delta
 from cflg.questions.coverage.curve import trace_budgets
 from cflg.questions.fewest import solve_step
 from cflg.questions.options import Scope, Settings, pose, start, takes
-from cflg.questions.steps import checked_budget, require_feasible, running, with_bound
-from cflg.result import CoverageResult, Result
+from cflg.questions.steps import require_feasible, running, with_bound
+from cflg.result import Result
 from cflg.run import Progress, Run, log
 
 Listener = Callable[[float, Progress], object]
-"""Hears which radius or budget is being solved, and how that is going."""
+"""Hears which radius is being solved, and how that is going."""
 
 
 @takes(Scope, Settings, but=("work_limit", "proof", "progress"))
@@ -56,19 +56,7 @@ def tradeoff(
     if others:
         raise InputError(f"deltas: a curve over facilities needs one radius, not {deltas!r}")
     budgets = _listed(facilities, "facilities", "budgets")
-    return trace_coverage(pose(network, delta, options), budgets, run, skip_unreachable=skip)
-
-
-def trace_coverage(
-    problem: Problem,
-    budgets: Sequence[int],
-    run: Run,
-    listener: Listener = lambda *_: None,
-    skip_unreachable: bool = False,
-) -> list[CoverageResult]:
-    """Cover the most with each of these budgets."""
-    problem = reachable_part(problem) if skip_unreachable else problem
-    return trace_budgets(problem, sorted(set(map(checked_budget, budgets))), run, listener)
+    return trace_budgets(pose(network, delta, options), budgets, run)
 
 
 def _listed(values: Any, what: str, items: str) -> list[Any]:

@@ -65,7 +65,7 @@ def stated_problem(
         source = facilities if isinstance(facilities, str) else "facilities"
         raise InputError(f"{source}: the file states no radius; give one with --delta")
     overridden = {field for name in given for field in _FIELDS.get(name, ())}
-    stated = {key: value for key, value in solution.arguments.items() if key not in overridden}
+    stated = {key: value for key, value in solution.stated.items() if key not in overridden}
     if "weights" in given and "parts" in stated:
         raise InputError("the solution has demand points; to weigh them anew, also give --demand")
     problem = replace(define(network, solution.delta if delta is None else delta, given), **stated)

@@ -7,7 +7,8 @@ import pytest
 
 import cflg
 from cflg.check.feasibility import reachable_part
-from cflg.io.solution import dumps, from_record, read_solution
+from cflg.io.places.problems import given_facilities
+from cflg.io.solution import dumps, from_record
 from cflg.points import Facilities
 from cflg.questions.verify import stated_problem
 
@@ -18,9 +19,9 @@ NETWORK = cflg.Network.from_edges([("a", "b", 2), ("b", "c", 3), ("c", "d", 9)],
 
 
 def test_format_1_still_opens():
-    solution = read_solution(FROZEN, NETWORK)
+    solution = given_facilities(NETWORK, FROZEN)
     assert (solution.facilities.edge.tolist(), solution.facilities.offset.tolist()) == ([1], [1])
-    assert solution.arguments["site_edges"].tolist() == [False, True, False, False]
+    assert solution.stated["site_edges"].tolist() == [False, True, False, False]
     check = cflg.verify(NETWORK, FROZEN)
     assert (check.covered, check.covering_radius) == (True, 2)
 
@@ -89,5 +90,5 @@ def test_faults(change, message):
 
 def test_a_changed_network_draws_a_warning(caplog):
     longer = cflg.Network.from_edges([("a", "b", 2), ("b", "c", 4), ("c", "d", 9)], nodes="z")
-    read_solution(FROZEN, longer)
+    given_facilities(longer, FROZEN)
     assert "total length 14" in caplog.text

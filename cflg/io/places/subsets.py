@@ -176,7 +176,7 @@ def _nodes(word: str, role: Role, network: Network) -> Choice:
 def _from_file(path: str, role: Role, placer: Placer) -> Choice:
     content = open_places(path, placer, role.layers)
     if isinstance(content, Solution):
-        existing = content.arguments.get("existing", Points.none())
+        existing = content.stated.get("existing", Points.none())
         return _exact(Points.join(content.facilities, existing), role)
     return _from_sheet(content, role, placer)
 

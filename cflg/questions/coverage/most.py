@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import Any
 
-from cflg.check.feasibility import reachable_part
 from cflg.network import Network
 from cflg.problem import Problem
 from cflg.questions.coverage.curve import trace_budgets
@@ -32,7 +31,6 @@ def max_coverage(
     """
     run = start(options)
     problem = pose(network, delta, options)
-    problem = reachable_part(problem) if options.get("skip_unreachable") else problem
     return cover_most(problem, facilities, run)
 
 

@@ -72,7 +72,7 @@ def test_every_digit_comes_back(frame, result_at, tmp_path, ending, crs, count):
     solution = given_facilities(network, tmp_path / f"a.{ending}")
     assert solution.facilities.edge.tolist() == points.edge.tolist()
     assert solution.facilities.offset.tolist() == points.offset.tolist()
-    assert solution.arguments["existing"].edge.tolist() == [3]
+    assert solution.stated["existing"].edge.tolist() == [3]
     assert solution.delta == 2000 / 3
 
 
@@ -83,7 +83,7 @@ def test_a_table_in_any_format_names_the_same_places(result, tmp_path, ending):
     solution = given_facilities(result._problem.network, tmp_path / f"a.{ending}")
     assert solution.facilities.edge.tolist() == [0, 3]
     assert solution.facilities.offset == pytest.approx([500 * TRUE, 100 * TRUE], rel=1e-15)
-    assert solution.arguments["existing"].edge.tolist() == [2]
+    assert solution.stated["existing"].edge.tolist() == [2]
     assert (solution.delta, solution.surveyed) == (900, False)
 
 

@@ -185,7 +185,7 @@ def test_facility_tables_come_back(street, drawn, result_at, tmp_path, ending):
     solution = given_facilities(street, path)
     assert (solution.delta, solution.surveyed, solution.notes) == (250, False, ())
     assert solution.facilities.offset == pytest.approx([100 / 3], abs=1e-12)
-    assert along(solution.arguments["existing"]) == [300]
+    assert along(solution.stated["existing"]) == [300]
     columns = existing(street, path).existing_columns
     assert columns == {"clinic": [None, "Old Town"]}
 
