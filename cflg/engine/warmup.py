@@ -33,7 +33,7 @@ class _Announcer(event.Listener):
     def on_start(self, _: event.Event) -> None:
         if self.since is None:
             self.since = time.monotonic()
-            _notices.info("compiling the kernels, once: this takes about 30 s and is off the clock")
+            _notices.info("compiling the kernels, once: this takes 30 to 60 s and is off the clock")
 
     def on_end(self, _: event.Event) -> None:
         pass

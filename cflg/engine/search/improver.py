@@ -67,14 +67,9 @@ class Improver:
 
     def improve(self, effort: int) -> Task:
         """Divide the best cover afresh, and search each district for `effort` moves a facility."""
-        board, cover = self.board, self.board.cover
-        assert cover is not None
+        board = self.board
         threads = max(1, board.run.threads - 1)  # The prover can always use one.
-        size = math.exp(self.rng.uniform(*np.log(_SIZES)))
-        count = max(1, round(len(cover) / size), min(threads, len(cover) // _SMALLEST))
-        division = Division(self.graph, cover, count, self.rng)
-        if 4 * len(division.pinned) > len(cover):  # The network has no narrow borders.
-            division = Division(self.graph, cover, 1, self.rng)
+        division = self._divide(threads)
         yield self._step(200 * self.graph.edge_count)
         busy = [index for index, part in enumerate(division.parts) if len(part)]
         busy.sort(key=lambda index: -len(division.parts[index]))
@@ -86,6 +81,17 @@ class Improver:
             for index, rng in zip(busy, self.rng.spawn(len(busy)), strict=True)
         )
         board.offer(division.cover)
+
+    def _divide(self, threads: int) -> Division:
+        """Make fewer districts than wanted where their borders would pin too many facilities."""
+        cover, size = self.board.cover, math.exp(self.rng.uniform(*np.log(_SIZES)))
+        assert cover is not None
+        count = max(1, round(len(cover) / size), min(threads, len(cover) // _SMALLEST))
+        while True:
+            division = Division(self.graph, cover, count, self.rng)
+            if 4 * len(division.pinned) <= len(cover):
+                return division
+            count = max(1, count // 3)
 
     def _search(
         self, division: Division, index: int, effort: int, capacity: int, rng: np.random.Generator

@@ -12,6 +12,7 @@ from cflg.engine.search.districts import Division
 from cflg.engine.search.terrain import Terrain
 from cflg.engine.team import Team
 from cflg.experiments.generate import street_network
+from cflg.points import Points
 from cflg.prepare.reduce import reduce
 from cflg.problem import Problem
 from cflg.run import Run
@@ -35,9 +36,7 @@ def test_districts_that_are_searched_apart_still_make_a_cover(seed, halt):
     problem, rng = town(seed), np.random.default_rng(seed)
     core = reduce(problem)
     weight = np.ones(core.graph.edge_count)
-    greedy = Search(
-        Terrain.of(core.graph, 9999), cflg.points.Points.none(), 9999, weight, rng, halt
-    )
+    greedy = Search(Terrain.of(core.graph, 9999), Points.none(), 9999, weight, rng, halt)
     list(greedy.follow(Plan(0, 1.0)))
     division = Division(core.graph, greedy.best, 5, rng)
     assert len(division.cover) == len(greedy.best) > 2 * len(division.pinned) > 0
