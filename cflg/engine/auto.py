@@ -1,8 +1,9 @@
 """The default method: local search, witness bound and exact stage, side by side."""
 
-from cflg.engine.board import Board, Task
+from cflg.engine.board import Board
 from cflg.engine.bound.prover import raise_bound
 from cflg.engine.bound.recording import rearrange
+from cflg.engine.crew import Task
 from cflg.engine.repair import complete
 from cflg.engine.search.improver import lower_count
 from cflg.engine.team import Team

@@ -10,15 +10,12 @@ import numpy as np
 
 from cflg.arrays import Mask
 from cflg.engine.balls import Balls
-from cflg.engine.crew import SECOND, Step, Task
 from cflg.points import Points
 from cflg.prepare.paths import OUT, Adjacency
 from cflg.prepare.reduce import Core
 from cflg.result import relative_gap
 from cflg.run import Run, log
 from cflg.setcover.instance import round_up
-
-__all__ = ["SECOND", "Board", "Step", "Task"]
 
 POOL = 64_000_000
 """The pairs of nodes that all pools of balls may hold together, at 12 bytes each."""
