@@ -70,7 +70,9 @@ def _successors(graph: Graph, keep: Mask | None) -> Ints:
     arcs = np.flatnonzero(removable[arrives])
     pairs = arcs[np.argsort(arrives[arcs], kind="stable")].reshape(-1, 2)
     kind = (4 * graph.one_way + 2 * graph.demand + graph.sites)[pairs // 2]
-    passable = (kind[:, 0] < 4) | (pairs.sum(axis=1) % 2 == 1)
+    # An offset could not tell the ends of an empty one-way edge apart, so such an edge stays.
+    follows = (pairs.sum(axis=1) % 2 == 1) & graph.lengths[pairs // 2].all(axis=1)
+    passable = (kind[:, 0] < 4) | follows
     pairs = pairs[(kind[:, 0] == kind[:, 1]) & passable]
 
     # A ring is a chain with as many joints as edges. Open it at its first joint.

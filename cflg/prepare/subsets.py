@@ -69,7 +69,12 @@ def mark_points(graph: Graph, problem: Problem) -> Marked:
     origins = Points.join(edge_starts, sites[first], starts[is_point][one[is_open]])
 
     def lift(points: Points) -> Points:
-        return Points(origins.edge[points.edge], origins.offset[points.edge] + points.offset)
+        edge, offset = origins.edge[points.edge], origins.offset[points.edge] + points.offset
+        if len(existing):
+            # Rounding must not put a facility past the end of their reach, with no way back.
+            inside = graph.one_way[edge] & (offset < graph.lengths[edge] - NOISE)
+            offset = np.maximum(offset - inside * NOISE / 8, 0)
+        return Points(edge, offset)
 
     marked = with_empty_loops(split, hosts, sites=True)
     marked = with_empty_loops(marked, needy[is_open], sites=False)

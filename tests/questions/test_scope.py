@@ -4,7 +4,7 @@ import inspect
 
 import numpy as np
 import pytest
-from oracle import optimum, random_edges
+from oracle import optimum, random_edges, scaled
 
 import cflg
 
@@ -118,3 +118,21 @@ def test_a_notebook_gets_a_table_with_the_text_escaped():
     result = cflg.solve(cflg.Network([1, 2], [[0, 1]], [10], unit="<b>"), 3)
     assert repr(result) == "<Result optimal: 2 facilities at delta 3 <b>, lower bound 2>"
     assert "2.5 &lt;b&gt; (verified)</td>" in result._repr_html_()
+
+
+@pytest.mark.parametrize("factor", [1, 0.1, 0.3, 1e-6, 1e6])
+@pytest.mark.parametrize(
+    ("edges", "places", "count"),
+    [
+        # An empty edge leads into a chain, and has a point of demand.
+        ([(3, 5, 0), (5, 0, 3)], {"demand": [(0, 0), (1, 1.5), (1, 2.5)]}, 2),
+        # New facilities must take over just where an existing one's reach ends.
+        ([(1, 1, 4), (3, 1, 5)], {"existing": [(0, 2.5), (1, 2.5)]}, 8),
+    ],
+)
+def test_rounding_moves_no_facility_down_a_one_way_street(edges, places, count, factor):
+    network = cflg.Network.from_edges(scaled(edges, factor), one_way=[True] * len(edges))
+    scope = {name: [(e, x * factor) for e, x in each] for name, each in places.items()}
+    result = cflg.solve(network, factor, direction="from", work_limit=5, threads=1, **scope)
+    assert result.count == result.lower_bound == count
+    assert not any("checker found" in note for note in result.notes)
