@@ -1,5 +1,7 @@
 """The default method: local search, witness bound and exact stage, side by side."""
 
+from dataclasses import replace
+
 from cflg.engine.board import Board
 from cflg.engine.bound.prover import raise_bound
 from cflg.engine.bound.recording import rearrange
@@ -10,7 +12,6 @@ from cflg.engine.team import Team
 from cflg.errors import InputError
 from cflg.milp import require_solver
 from cflg.points import Points
-from cflg.prepare.reduce import reduce
 from cflg.problem import Problem
 from cflg.run import Outcome, Run
 
@@ -20,7 +21,10 @@ def run_auto(problem: Problem, run: Run) -> Outcome:
     require_solver(run.solver)
     if run.warm_start != "none":
         raise InputError(f'warm start "{run.warm_start}" is for the paper\'s models, not for auto')
-    return Team(problem, run, plan, rearrange if run.proof else reduce).solve()
+    if not run.proof:
+        return Team(problem, run, plan).solve()
+    outcome = Team(problem, run, plan, rearrange).solve()
+    return replace(outcome, bound=outcome.proof.whole_bound if outcome.proof else 0)
 
 
 def search_cover(problem: Problem, run: Run, seconds: float) -> Points:

@@ -6,6 +6,7 @@ import gzip
 import json
 import os
 import zlib
+from dataclasses import astuple
 from io import BytesIO
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from cflg.arrays import Ints
-from cflg.check.proof.claims import LARGEST, Proof, Region
+from cflg.check.proof.claims import LARGEST, Fold, Proof, Region
 from cflg.errors import InputError
 from cflg.io.files import PathLike, atomic_write
 
@@ -29,6 +30,7 @@ def encode(proof: Proof) -> bytes:
         "format": FORMAT,
         "version": VERSION,
         "bound": proof.bound,
+        "folds": [astuple(fold) for fold in proof.folds],
         "edges": proof.edges,
         "offsets": proof.offsets,
         "duals": proof.duals,
@@ -98,12 +100,20 @@ def _proof(fields: dict[str, Any]) -> Proof:
         raise ValueError('"offsets" must have a number for each of "edges"')
     return Proof(
         bound=int(_wholes([fields.get("bound")], "bound")[0]),
+        folds=[_fold(fold) for fold in _listed(fields, "folds")],
         edges=edges,
         offsets=np.array(offsets, dtype=float),
         duals=_wholes(fields.get("duals"), "duals"),
         columns=[_wholes(column, "columns") for column in _listed(fields, "columns")],
         regions=[_region(region) for region in _listed(fields, "regions")],
     )
+
+
+def _fold(values: Any) -> Fold:
+    if not isinstance(values, list) or len(values) != 3 or type(values[1]) not in (int, float):
+        raise ValueError('each of "folds" must be an edge, an offset and a count')
+    edge, count = _wholes(values[::2], "folds").tolist()
+    return Fold(edge, float(values[1]), count)
 
 
 def _region(fields: Any) -> Region:

@@ -77,7 +77,8 @@ class Forest:
             at: len(ground.part.cover.x) for at, ground in enumerate(self.grounds) if ground.is_open
         }
         self._all_columns = sum(self._columns.values())
-        self.is_large = sum(columns > 50 for columns in self._columns.values()) > _ALIVE
+        sizeable = sum(columns > 50 for columns in self._columns.values())
+        self.is_large, self._probes = sizeable > _ALIVE, 15 if sizeable < 8 else 3
 
     @property
     def bound(self) -> float:
@@ -100,7 +101,8 @@ class Forest:
         part = self.grounds[at].part
         if at not in self.trees:
             room = self._room and self._room * self._columns[at] / self._all_columns
-            self.trees[at] = Tree(part.cover, np.random.default_rng([self._seed, at]), room)
+            rng = np.random.default_rng([self._seed, at])
+            self.trees[at] = Tree(part.cover, rng, room, self._probes)
             yield self.trees[at].work
         tree = self.trees[at]
         until = tree.work + work

@@ -43,7 +43,7 @@ def splits_of(cover: SetCover, size: int, effort: float) -> list[list[Part]]:
     splits = [list(split(cover, partition(cover, most)))]
     if undecided < 3 * most:
         splits.append(whole)
-    elif undecided < 12 * most:
+    elif undecided < 6 * most:
         splits.append(list(split(cover, partition(cover, 2 * most))))
     return splits
 

@@ -24,9 +24,6 @@ from cflg.setcover.questions import questions_of, stiffness
 _SHAKINGS = 3
 """The batches of shaken costs by which the questions are chosen."""
 
-_PROBES = 15
-"""The first nodes, whose own costs are shaken to choose their question. Later, few are."""
-
 _MEMORY = 200_000_000
 """The bytes that a tree may spend on its nodes' linear solutions. Later nodes share older ones."""
 
@@ -61,8 +58,9 @@ class Tree:
     """
 
     def __init__(
-        self, cover: SetCover, rng: np.random.Generator, room: float | None = None
+        self, cover: SetCover, rng: np.random.Generator, room: float | None = None, probes: int = 15
     ) -> None:
+        """The first `probes` nodes shake their own costs to choose a question. Later, few do."""
         self.cover, self.guess, self._rng, self._room = cover, cover.x, rng, room
         start = np.append(cover.x, cover.y).astype(np.float16)
         self._batch = batch = Batch(cover)
@@ -77,7 +75,7 @@ class Tree:
         root = _Node(0.0, float(cover.cost @ cover.x), start, np.ones(len(self._stiffness)))
         self.root, self._open, self._closed_at = root.fork, [root], math.inf
         self._history: list[float] = []
-        self._probes = 0
+        self._probes = float(probes)
 
     @property
     def bound(self) -> float:
@@ -102,6 +100,7 @@ class Tree:
         """Solve one batch of nodes, and close those whose bound passes `cutoff`."""
         nodes = [heapq.heappop(self._open) for _ in range(min(LANES, len(self._open)))]
         self._history.append(nodes[0].bound)
+        self._probes += 0.25
         nodes = self._solve(nodes)
         self.guess = self._batch.x.best[:-1, 0].astype(float)
         for node, choice in zip(nodes, self._choose(nodes, self._batch.shares()), strict=True):
@@ -114,8 +113,8 @@ class Tree:
                 self._split(node, choice)
 
     def _split(self, node: _Node, choice: tuple[int, float]) -> None:
-        if self._probes < _PROBES + len(self._history) // 4:
-            self._probes += 1
+        if self._probes >= 1:
+            self._probes -= 1
             self._batch.shaken(node.answers, node.start, self._rng)
             shares = self._batch.shares()
             favour = (stiffness(shares) / self._stiffness) ** 0.7

@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -69,7 +70,7 @@ def lattice(seed):
 @pytest.fixture(scope="module")
 def with_trees():
     """A network, its optimum, and the fields of a proof that needs a tree."""
-    edges = lattice(7)
+    edges = [*lattice(7), (20, 20, 19)]
     bound, content = proven(problem_of(edges, 4))
     fields = json.loads(gzip.decompress(content))
     assert len(fields["regions"][0]["leaves"]) > 1
@@ -195,7 +196,7 @@ def test_no_altered_proof_passes_the_optimum(with_trees):
             assert not verdict(problem, forged), seed
         except cflg.InputError as error:
             assert "damaged" in str(error)
-    assert len(altered) == 11
+    assert len(altered) == 12
 
 
 def times(factor, lists):
@@ -235,10 +236,32 @@ def test_a_flaw_is_named(with_trees, change, step):
     assert found.failure.startswith(step)
 
 
+@pytest.mark.parametrize(
+    ("edges", "scope", "failure"),
+    [
+        ([(0, 1, 4), (1, 2, 3)], {}, None),
+        ([(0, 1, 4), (1, 2, 2)], {}, "a dead end"),
+        ([(0, 1, 4), (1, 2, 3), (1, 3, 1)], {}, "a junction"),
+        ([(0, 1, 4), (1, 2, 3)], {"existing": [(1, 1)]}, "an existing facility"),
+        ([(0, 1, 4), (1, 2, 3)], {"sites": [0]}, "edge 1 is not"),
+        ([(0, 1, 4), (1, 2, 3)], {"demand": [0]}, "edge 1 is not"),
+        ([(0, 1, 4), (1, 2, 3)], {"one_way": [False, True], "direction": "to"}, "edge 1 is not"),
+        ([(0, 1, 4), (1, 0, 2)], {}, "a whole ring"),
+        ([(0, 1, 3), (1, 2, 9)], {}, "there is no demand"),
+    ],
+)
+def test_a_fold_takes_only_plain_street(edges, scope, failure):
+    fields = json.loads(gzip.decompress(proof_bytes(None))) | {"bound": 4, "folds": [[0, 3.5, 3]]}
+    found = verdict(
+        problem_of(edges, 1, **scope), fields | {"edges": [0], "offsets": [0], "duals": [1]}
+    )
+    assert found if failure is None else re.match(f"fold 0: .*{failure}", found.failure)
+
+
 def test_columns_that_leave_a_place_out_are_found():
     """Two witnesses with a column each, where one facility covers both."""
     region = {"rows": [0, 1], "shares": [65536] * 2, "questions": [], "tree": [-1], "limits": []}
-    fields = {"format": "cflg proof", "version": 1, "bound": 2, "duals": [0, 0]}
+    fields = {"format": "cflg proof", "version": 1, "bound": 2, "folds": [], "duals": [0, 0]}
     fields |= {"edges": [0, 0], "offsets": [0, 2], "columns": [[0], [1]]}
     fields |= {"regions": [region | {"leaves": [[65536] * 2]}]}
     assert verdict(problem_of([(0, 1, 2)], 1), fields).failure.startswith("the columns")

@@ -4,15 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 
 from cflg.check.proof import regions as certified
 from cflg.check.proof.claims import UNIT
 from cflg.setcover.dominance import minimal_rows, supersets
 from cflg.setcover.forest import Forest
+from cflg.setcover.instance import SetCover
 from cflg.setcover.linear import Linear
 from cflg.setcover.local_search import find_cover
+from cflg.setcover.node_programs import FEWER, MORE, Answer, Batch
+from cflg.setcover.questions import questions_of
 from cflg.setcover.regions import partition, split
+from cflg.setcover.signs import Signs, multiply
 from cflg.setcover.tree import Tree
 
 
@@ -97,3 +102,54 @@ def test_regions_share_out_the_costs_and_bound_the_whole(cover):
         <= together + 1e-6
         <= least_cost(cover) + 2e-6
     )
+
+
+def test_signs_multiply_as_the_matrix_does(cover):
+    rng = np.random.default_rng(0)
+    matrix = cover.columns.copy()
+    matrix.data = rng.choice([-1, 1], matrix.nnz)
+    vector, out = rng.random(matrix.shape[1]).astype(np.float32), np.zeros(len(cover.x) + 1)
+    multiply(Signs.of(matrix), vector, np.zeros(2 * len(vector) + 1), out)
+    assert out[:-1] == pytest.approx(matrix @ vector, abs=1e-5)
+
+
+def test_a_node_comes_close_to_its_linear_optimum_from_below(cover):
+    rng = np.random.default_rng(0)
+    questions = sparse.csr_array((rng.random((3, len(cover.x))) < 0.3).astype(np.int8))
+    counts = np.floor(questions @ cover.x).astype(int).tolist()
+    nodes = [
+        [Answer(FEWER, 0, counts[0])],
+        [
+            Answer(MORE, 0, counts[0] + 1),
+            Answer(MORE, 0, counts[0] + 2),
+            Answer(FEWER, 1, counts[1]),
+        ],
+        [Answer(MORE, 2, counts[2] + 1)],
+    ]
+    batch = Batch(cover)
+    batch.allow(questions)
+    starts = [np.append(cover.x, cover.y).astype(np.float16)] * len(nodes)
+    for _ in range(10):
+        found = batch.solve(list(zip(nodes, starts, strict=True)))
+        starts = [solved.start for solved in found]
+    for answers, solved in zip(nodes, found, strict=True):
+        signs = np.array([1 if answer.side == MORE else -1 for answer in answers])
+        asked = questions[[answer.question for answer in answers]].toarray() * signs[:, None]
+        rows = np.vstack([cover.columns.T.toarray(), asked])
+        needs = np.append(np.ones(len(cover.y)), signs * [answer.limit for answer in answers])
+        exact = linprog(cover.cost, -rows, -needs)
+        assert (solved.duals @ rows <= cover.cost).all()
+        assert solved.bound == solved.duals @ needs
+        assert exact.status == 2 or exact.fun - 0.1 < solved.bound <= exact.fun
+
+
+def test_the_first_question_is_the_one_that_shaking_does_not_move(halt):
+    """A triangle needs 1.5 columns at any costs. In a square, two covers tie."""
+    pairs = [(0, 1), (1, 2), (2, 0), (3, 4), (4, 5), (5, 6), (6, 3)]
+    columns = sparse.csr_array(np.eye(7, dtype=np.int8)[pairs].sum(axis=1))
+    cover = SetCover.of(columns, np.full(7, 0.5), np.full(7, 0.5))
+    samples = np.full((7, 5), 0.5)
+    samples[3:, 1:] = np.tile(np.eye(2), (2, 2))
+    first = questions_of(cover, samples, np.random.default_rng(0))[[0]]
+    assert set(first.indices) <= {0, 1, 2}
+    assert (first @ cover.x) % 1 == 0.5

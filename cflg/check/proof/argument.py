@@ -21,18 +21,18 @@ def confirm(problem: Problem, proof: Proof) -> None:
     if len(proof.duals) != len(proof.edges) or (proof.duals < 0).any():
         raise Flaw("the duals: each witness needs one, of 0 or more")
     duals, holders = proof.duals.tolist(), _holders(proof)
-    budget = (proof.bound - 1) * UNIT
+    budget = (proof.bound - 1 - sum(fold.count for fold in proof.folds)) * UNIT
     slack = budget - sum(duals)
     total = max(sum(duals), least_cost(holders, proof.regions))
     if total <= budget:
-        raise Flaw(f"the total: {total / UNIT:.5f} does not rule out {proof.bound - 1} facilities")
+        raise Flaw(f"the total: {total / UNIT:.5f} does not rule out {budget // UNIT} facilities")
     starts = holders.indptr.tolist()
     columns_of = {
         witness: frozenset(holders.indices[starts[witness] : starts[witness + 1]].tolist())
         for region in proof.regions
         for witness in region.rows.tolist()
     }
-    for site in sites_of(problem, Points(proof.edges, proof.offsets)):
+    for site in sites_of(problem, Points(proof.edges, proof.offsets), proof.folds):
         loads = _loads(site, duals)
         if max(loads) > UNIT:
             raise Flaw(f"the duals: a place on edge {site.edge} covers more than one facility's")

@@ -44,11 +44,21 @@ class Region:
     leaves: list[Ints]
 
 
+@dataclass(frozen=True)
+class Fold:
+    """A stretch of `count` radii on each side of a point, which stands for as many facilities."""
+
+    edge: int
+    offset: float
+    count: int
+
+
 @dataclass(frozen=True, eq=False)
 class Proof:
     """Why every cover has at least `bound` new facilities.
 
     Attributes:
+        folds: These shrink to points first. The rest is about the network that is left.
         edges: The edge of each witness, which is a point of the demand.
         offsets: Where on it the witness lies.
         duals: A value for each witness. No place covers more than `UNIT` of them.
@@ -56,6 +66,7 @@ class Proof:
     """
 
     bound: int
+    folds: list[Fold]
     edges: Ints
     offsets: Floats
     duals: Ints

@@ -1,17 +1,15 @@
-"""The network in whole numbers, cut so that every point which matters is a node."""
+"""The sets of witnesses that one place can cover, found again from the network."""
 
 from __future__ import annotations
 
-import heapq
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from itertools import pairwise
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from cflg.check.proof.claims import Flaw
-from cflg.network import with_loops
+from cflg.check.proof.claims import Flaw, Fold
+from cflg.check.proof.pieces import Pieces
 from cflg.points import Points
 from cflg.problem import Problem
 
@@ -30,25 +28,32 @@ class Site(NamedTuple):
     places: list[tuple[int, int]]
 
 
-def sites_of(problem: Problem, witnesses: Points) -> Iterator[Site]:
+def sites_of(problem: Problem, witnesses: Points, folds: list[Fold]) -> Iterator[Site]:
     """Yield every site that covers a witness, once each witness is known to need a new facility."""
-    _require_demand(problem, witnesses)
-    graph = _Graph(problem, Points.join(witnesses, problem.site_points, problem.existing))
-    existing = set(graph.nodes_at(problem.existing))
+    centres = Points(
+        np.array([fold.edge for fold in folds], dtype=np.int64),
+        np.array([fold.offset for fold in folds], dtype=float),
+    )
+    _require_demand(problem, centres, "fold")
+    _require_demand(problem, witnesses, "witness")
+    graph = Pieces(problem, Points.join(centres, witnesses, problem.site_points, problem.existing))
+    for number, centre in enumerate(graph.nodes_at(centres)):
+        graph.fold(centre, folds[number].count, f"fold {number}")
     spare: dict[int, dict[int, int]] = defaultdict(dict)  # by node and witness: radius − distance
     for witness, centre in enumerate(graph.nodes_at(witnesses)):
         for node, distance in graph.distances_to(centre).items():
-            if node in existing:
+            if node in graph.existing:
                 raise Flaw(f"witness {witness}: an existing facility covers it")
             spare[node][witness] = graph.radius - distance
 
     edges = problem.site_points.edge.tolist()
     points = dict(zip(graph.nodes_at(problem.site_points), edges, strict=True))
-    for edge, start, end, length, is_one_way in graph.pieces:
-        if problem.site_edges[edge] and is_one_way:
+    for piece in graph.pieces:
+        edge, start, end = piece.edge, piece.start, piece.end
+        if problem.site_edges[edge] and piece.flow:
             points[start] = points[end] = edge
         elif problem.site_edges[edge] and (spare[start] or spare[end]):
-            yield _sweep(edge, length, spare[start], spare[end])
+            yield _sweep(edge, piece.length, spare[start], spare[end])
     for node, edge in points.items():
         if spare[node]:
             yield Site(edge, list(spare[node]), [], [], [(0, 0)])
@@ -79,73 +84,11 @@ def _sweep(edge: int, length: int, at_start: dict[int, int], at_end: dict[int, i
     return Site(edge, always, [w for _, w in until], [w for _, w in since], places)
 
 
-def _require_demand(problem: Problem, witnesses: Points) -> None:
+def _require_demand(problem: Problem, points: Points, what: str) -> None:
     needs = problem.needs
     stretches = defaultdict(list)
-    for at in np.flatnonzero(np.isin(needs.edge, witnesses.edge)):
+    for at in np.flatnonzero(np.isin(needs.edge, points.edge)):
         stretches[needs.edge[at]].append((needs.start[at], needs.end[at]))
-    for witness, (edge, offset) in enumerate(zip(witnesses.edge, witnesses.offset, strict=True)):
+    for number, (edge, offset) in enumerate(zip(points.edge, points.offset, strict=True)):
         if not any(start <= offset <= end for start, end in stretches[edge]):
-            raise Flaw(f"witness {witness}: there is no demand at offset {offset} of edge {edge}")
-
-
-class _Graph:
-    """Floats are fractions over a power of two, so one scale makes all of them whole, exactly."""
-
-    def __init__(self, problem: Problem, cuts: Points) -> None:
-        ends, lengths = (column.tolist() for column in with_loops(problem.network))
-        numbers = [problem.reach, *lengths, *cuts.offset.tolist()]
-        self._scale = max(number.as_integer_ratio()[1] for number in numbers)
-        self.radius = self._whole(problem.reach)
-        self._ends, self._lengths, self._flow = ends, lengths, problem.flow.tolist()
-
-        inside: dict[int, list[tuple[float, int]]] = defaultdict(list)
-        self._cut_nodes: dict[tuple[int, float], int] = {}
-        for edge, offset in sorted(set(_pairs(cuts))):
-            if 0 < offset < lengths[edge]:
-                node = problem.network.node_count + len(self._cut_nodes)
-                self._cut_nodes[edge, offset] = node
-                inside[edge].append((offset, node))
-
-        self.pieces: list[tuple[int, int, int, int, bool]] = []
-        self._into: dict[int, list[tuple[int, int]]] = defaultdict(list)
-        for edge, ((u, v), flow) in enumerate(zip(ends, self._flow, strict=True)):
-            stops = [(0.0, u), *inside.get(edge, []), (lengths[edge], v)]
-            for (low, start), (high, end) in pairwise(stops):
-                length = self._whole(high) - self._whole(low)
-                self.pieces.append((edge, start, end, length, flow != 0))
-                if flow >= 0:
-                    self._into[end].append((start, length))
-                if flow <= 0:
-                    self._into[start].append((end, length))
-
-    def nodes_at(self, points: Points) -> list[int]:
-        """Return the nodes of points that the graph was cut at."""
-        return [self._node_at(edge, offset) for edge, offset in _pairs(points)]
-
-    def distances_to(self, centre: int) -> dict[int, int]:
-        """Return the nodes from which `centre` is within the radius, by Dijkstra's algorithm."""
-        settled: dict[int, int] = {}
-        heap = [(0, centre)]
-        while heap:
-            distance, node = heapq.heappop(heap)
-            if node not in settled:
-                settled[node] = distance
-                for other, length in self._into[node]:
-                    if other not in settled and distance + length <= self.radius:
-                        heapq.heappush(heap, (distance + length, other))
-        return settled
-
-    def _node_at(self, edge: int, offset: float) -> int:
-        if (edge, offset) in self._cut_nodes:
-            return self._cut_nodes[edge, offset]
-        # A point on an empty one-way edge is at its tail, which is no distance before its head.
-        return self._ends[edge][offset > 0 if self._lengths[edge] else self._flow[edge] < 0]
-
-    def _whole(self, number: float) -> int:
-        numerator, denominator = number.as_integer_ratio()
-        return numerator * (self._scale // denominator)
-
-
-def _pairs(points: Points) -> Iterable[tuple[int, float]]:
-    return zip(points.edge.tolist(), points.offset.tolist(), strict=True)
+            raise Flaw(f"{what} {number}: there is no demand at offset {offset} of edge {edge}")

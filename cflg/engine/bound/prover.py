@@ -11,7 +11,7 @@ from cflg.arrays import Floats, Ints
 from cflg.engine.board import Board
 from cflg.engine.bound.branching import Race
 from cflg.engine.bound.last_stage import ask_solver, is_worth_asking
-from cflg.engine.bound.recording import ROOM, Reasons, Record, hopeless
+from cflg.engine.bound.recording import ROOM, Folded, Reasons, Record, hopeless
 from cflg.engine.bound.witnesses import Relaxation
 from cflg.engine.crew import SECOND, Step, Task
 from cflg.engine.search.polisher import Polisher
@@ -27,11 +27,17 @@ _TIGHTENING, _CHASING, _BRANCHING = 2.5, 1.0, 8.0
 # The steps of the linear solver: after a few new witnesses, in a round, and before branching.
 _QUICK, _ROUND, _THOROUGH = 50, 200, 600
 
+_GROWTH = 10
+"""The steps that each round adds. As the rounds gain less, a rough solution would hide that."""
+
 _STALL = 0.002
 """The share of the linear bound that five rounds must gain to count as progress."""
 
 _CHASE_LIMIT = 3_000
 """The most facilities for which covers of the witnesses are sought. Each move scans them all."""
+
+_NEAR = 20
+"""The gap beyond which covers of the witnesses are too many to rule out one by one."""
 
 Hunt = Generator[Step, None, bool]
 """A task that ends by saying whether it met a cover of the witnesses smaller than the best."""
@@ -78,7 +84,7 @@ class Prover:
         while True:
             if relaxation.columns.nnz and not relaxation.is_exact:
                 relaxation.renew()
-            yield self._solve(_ROUND)
+            yield self._solve(min(_ROUND + _GROWTH * relaxation.round, _THOROUGH))
             if relaxation.is_exact:
                 return
             values.append(relaxation.value)
@@ -91,7 +97,8 @@ class Prover:
         """Find covers of the witnesses that would beat the best, and rule each out or adopt it."""
         board, relaxation = self.board, self.relaxation
         until, failures = self._after(_CHASING), 0
-        while self.spent < until and failures < 3 and board.count <= _CHASE_LIMIT:
+        is_near = board.count <= min(_CHASE_LIMIT, relaxation.value + _NEAR * self.effort)
+        while is_near and self.spent < until and failures < 3:
             size = int(board.count) - 1
             # Columns that the duals favour lead to a cover soonest, but may not hold one.
             favoured = min(size, relaxation.value + 0.1)
@@ -178,7 +185,7 @@ class Prover:
     def _record(
         self, bound: float, cover: SetCover | None = None, regions: Reasons = tuple
     ) -> Record | None:
-        if not self.board.run.proof:
+        if not isinstance(self.board.core, Folded):
             return None
         relaxation = self.relaxation
         return Record(

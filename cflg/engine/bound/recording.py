@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from cflg.arrays import Floats, Ints
-from cflg.check.proof.claims import LEAF, UNIT, Proof, Region
+from cflg.check.proof.claims import LEAF, UNIT, Fold, Proof, Region
 from cflg.points import Points
 from cflg.prepare.chains import merge_chains
-from cflg.prepare.graph import NOISE, Graph, scale, subdivide
+from cflg.prepare.graph import NOISE, scale, subdivide
 from cflg.prepare.paths import nearest
-from cflg.prepare.reduce import Core
+from cflg.prepare.reduce import Core, shorten
 from cflg.prepare.subsets import drop_idle, mark_points, mark_tails, split_between_sites
 from cflg.prepare.trees import peel_trees
 from cflg.problem import TOLERANCE, Problem
@@ -30,30 +30,60 @@ Reasons = Callable[[], Sequence[Region]]
 
 
 @dataclass(frozen=True, eq=False)
+class Folded(Core):
+    """A core that differs from the user's network only by the folds of a proof."""
+
+    folds: list[Fold] = field(default_factory=list)
+    lift_witnesses: Callable[[Points], Points] = lambda points: points
+
+
+@dataclass(frozen=True, eq=False)
 class Record:
     """Why a bound holds, on the core. `regions` are worked out only if they are wanted."""
 
-    core: Core
+    core: Folded
     bound: float
     witnesses: Points
     duals: Floats
     cover: SetCover | None = None
     regions: Reasons = tuple
 
+    @property
+    def whole_bound(self) -> int:
+        """The bound on the user's network."""
+        return round_up(self.bound) + self.core.fixed
 
-def rearrange(problem: Problem) -> Core:
-    """Apply just the reductions that keep every distance, so that a witness stays one if lifted."""
+
+def rearrange(problem: Problem) -> Folded:
+    """Apply just the reductions that keep every distance, and those that a proof can fold."""
     marked = scale(problem).then(lambda graph: mark_points(graph, problem)).then(drop_idle)
-    core = marked.then(merge_chains).then(split_between_sites).then(subdivide).then(mark_tails)
-    return Core(core.graph, core.lift, 0, 1 + 5 * TOLERANCE)
+    merged = marked.then(merge_chains)
+    graph = merged.graph
+    has_stretches = (problem.parts.start < problem.parts.end).any()
+    short = shorten(replace(graph, sites=graph.sites & ~graph.one_way & ~has_stretches))
+    lengths = short.graph.lengths
+    rest = split_between_sites(replace(graph, lengths=lengths)).then(subdivide).then(mark_tails)
+    counts = np.rint((graph.lengths - lengths) / 2).astype(np.int64)
+    edges = np.flatnonzero(counts)
+    centres = merged.lift(Points(edges, graph.lengths[edges] / 2))
+    folds = map(Fold, centres.edge.tolist(), centres.offset.tolist(), counts[edges].tolist())
+
+    def lift_witnesses(points: Points) -> Points:
+        points = rest.lift(points)
+        is_late = points.offset > lengths[points.edge] / 2
+        return merged.lift(Points(points.edge, points.offset + 2 * counts[points.edge] * is_late))
+
+    core = merged.then(lambda _: short).then(lambda _: rest)
+    generous = 1 + TOLERANCE + 2 * TOLERANCE * (core.fixed + 2)
+    return Folded(core.graph, core.lift, core.fixed, generous, list(folds), lift_witnesses)
 
 
-def tree_witnesses(graph: Graph) -> Points:
+def tree_witnesses(core: Core) -> Points:
     """Return points that force the facilities which `peel_trees` would have taken out.
 
     Each such facility is a radius from the farthest point that was uncovered before it.
     """
-    radius = 1 + 10 * _MARGIN
+    graph, radius = core.graph, core.generous + 10 * _MARGIN
     placed = peel_trees(replace(graph, lengths=graph.lengths / radius)).lift(Points.none())
     away = nearest(graph, Points(placed.edge, placed.offset * radius))[0][graph.ends]
     edges = np.flatnonzero(graph.demand & (away.sum(axis=1) + graph.lengths > 2 * radius - NOISE))
@@ -81,7 +111,7 @@ def hopeless(witness: int, size: int) -> Region:
 def proof_of(record: Record | None) -> Proof:
     """Return the proof on the user's network, with only the witnesses that it uses."""
     if record is None:
-        return Proof(0, np.zeros(0, dtype=int), np.zeros(0), np.zeros(0, dtype=int), [], [])
+        return Proof(0, [], np.zeros(0, dtype=int), np.zeros(0), np.zeros(0, dtype=int), [], [])
     duals, cover = (record.duals * UNIT).astype(np.int64), record.cover
     regions, used = record.regions(), duals > 0
     for region in regions:
@@ -91,7 +121,13 @@ def proof_of(record: Record | None) -> Proof:
     if cover:
         columns = np.split(number[cover.rows][cover.columns.indices], cover.columns.indptr[1:-1])
     regions = [replace(region, rows=number[region.rows]) for region in regions]
-    witnesses = record.core.lift(record.witnesses[used])
+    witnesses = record.core.lift_witnesses(record.witnesses[used])
     return Proof(
-        round_up(record.bound), witnesses.edge, witnesses.offset, duals[used], columns, regions
+        record.whole_bound,
+        record.core.folds,
+        witnesses.edge,
+        witnesses.offset,
+        duals[used],
+        columns,
+        regions,
     )

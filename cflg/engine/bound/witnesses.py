@@ -63,7 +63,7 @@ class Relaxation:
         else:
             self.add(self._first_witnesses())
             if self._for_proof:
-                self.add(tree_witnesses(board.core.graph), lasting=True)
+                self.add(tree_witnesses(board.core), lasting=True)
 
     @property
     def value(self) -> float:
