@@ -52,7 +52,6 @@ class Tree:
     """Proves ever larger bounds on one set cover.
 
     Attributes:
-        guess: The fractional cover of a node that might hold the optimum.
         questions: The sets of columns that it may ask about. Single columns are the last resort.
         root: The record, which is kept only if there is `room` for so many duals.
     """
@@ -61,7 +60,7 @@ class Tree:
         self, cover: SetCover, rng: np.random.Generator, room: float | None = None, probes: int = 15
     ) -> None:
         """The first `probes` nodes shake their own costs to choose a question. Later, few do."""
-        self.cover, self.guess, self._rng, self._room = cover, cover.x, rng, room
+        self.cover, self._rng, self._room = cover, rng, room
         start = np.append(cover.x, cover.y).astype(np.float16)
         self._batch = batch = Batch(cover)
         shaken = [batch.shaken((), start, rng)[:, turn > 0 :] for turn in range(_SHAKINGS)]
@@ -96,13 +95,17 @@ class Tree:
         stalled = len(history) > 24 and history[-1] - history[len(history) // 2] < 0.01
         return stalled and not self.cover.is_unit
 
+    def weakest(self, count: int) -> list[Floats]:
+        """Return fractional covers of open nodes with low bounds. Siblings share theirs."""
+        nodes = heapq.nsmallest(2 * count, self._open)[::2]
+        return [node.start[: len(self.cover.x)].astype(float) for node in nodes]
+
     def grow(self, cutoff: float) -> None:
         """Solve one batch of nodes, and close those whose bound passes `cutoff`."""
         nodes = [heapq.heappop(self._open) for _ in range(min(LANES, len(self._open)))]
         self._history.append(nodes[0].bound)
         self._probes += 0.25
         nodes = self._solve(nodes)
-        self.guess = self._batch.x.best[:-1, 0].astype(float)
         for node, choice in zip(nodes, self._choose(nodes, self._batch.shares()), strict=True):
             is_rough = node.estimate - node.bound > 0.1 and node.tries <= 2
             if node.bound > cutoff:

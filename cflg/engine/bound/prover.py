@@ -7,7 +7,6 @@ from collections.abc import Generator
 
 import numpy as np
 
-from cflg.arrays import Floats, Ints
 from cflg.engine.board import Board
 from cflg.engine.bound.branching import Race
 from cflg.engine.bound.last_stage import ask_solver, is_worth_asking
@@ -15,6 +14,7 @@ from cflg.engine.bound.recording import ROOM, Folded, Reasons, Record, hopeless
 from cflg.engine.bound.witnesses import Relaxation
 from cflg.engine.crew import SECOND, Step, Task
 from cflg.engine.search.polisher import Polisher
+from cflg.engine.slide import slide
 from cflg.points import Points
 from cflg.setcover.instance import SetCover
 from cflg.setcover.local_search import find_cover
@@ -29,6 +29,9 @@ _QUICK, _ROUND, _THOROUGH = 50, 200, 600
 
 _GROWTH = 10
 """The steps that each round adds. As the rounds gain less, a rough solution would hide that."""
+
+_LEAVES = 6
+"""The leaves near which covers of the witnesses are sought, before a tree starts anew."""
 
 _STALL = 0.002
 """The share of the linear bound that five rounds must gain to count as progress."""
@@ -114,7 +117,7 @@ class Prover:
                 self._lead, failures = None, failures + 1
             else:
                 failures = 0
-                yield self._refute(cover.origin[chosen])
+                yield self._refute(self.relaxation.places[cover.origin[chosen]])
 
     def branch(self) -> Hunt:
         """Branch in the set cover or in its regions, then give the MIP solver a turn."""
@@ -142,39 +145,48 @@ class Prover:
             for forest in race.forests:
                 is_close = len(forest.grounds) == 1 and forest.bound >= self.board.count - 2
                 for tree in forest.trees.values() if is_close else ():
-                    if (yield from self._round(cover, tree.guess, int(work / 12))):
+                    if (yield from self._round(cover, tree, int(work / 12))):
                         return True
         return False
 
-    def _round(self, cover: SetCover, shares: Floats, work: int) -> Hunt:
-        size = int(self.board.count) - 1
-        start = np.argsort(-shares * self.rng.random(len(shares)) ** 0.3)[:size]
-        chosen, work = find_cover(cover.columns, start, size, work, self.rng, self.board.halt)
-        return (yield from self._follow(cover, chosen, work))
+    def _round(self, cover: SetCover, tree: Tree, work: int) -> Hunt:
+        """Seek covers near the weakest leaves. One means a new tree, so then seek several."""
+        board, places, found = self.board, self.relaxation.places, False
+        for shares in tree.weakest(_LEAVES):
+            size = int(board.count) - 1
+            start = np.argsort(-shares * self.rng.random(len(shares)) ** 0.3)[:size]
+            chosen, spent = find_cover(cover.columns, start, size, work, self.rng, board.halt)
+            yield self._step(spent)
+            if chosen is not None:
+                found = True
+                yield self._refute(places[cover.origin[chosen]])
+            elif not found:
+                break
+        return found
 
     def _consult(self, cover: SetCover, size: int) -> Hunt:
         if self.board.run.proof or not is_worth_asking(cover, self.effort):
             return False
         chosen = ask_solver(self.board, cover, size, self.effort)
-        return (yield from self._follow(cover, chosen, int(self.effort * SECOND)))
-
-    def _follow(self, cover: SetCover, chosen: Ints | None, work: int) -> Hunt:
-        yield self._step(work)
+        yield self._step(int(self.effort * SECOND))
         if chosen is not None:
-            yield self._refute(cover.origin[chosen])
+            yield self._refute(self.relaxation.places[cover.origin[chosen]])
         return chosen is not None
 
-    def _refute(self, columns: Ints) -> Step:
+    def _refute(self, places: Points) -> Step:
         """Try to slide a cover of the witnesses into a true one, and add witnesses in its gaps."""
-        relaxation = self.relaxation
-        self._lead = places = relaxation.places[columns]
+        relaxation, self._lead = self.relaxation, places
         gaps = relaxation.neglected(places, np.ones(len(places)), 30 + len(places))
         if not len(gaps):
             self.board.offer(places)
             return self._step()
         self._polisher = self._polisher or Polisher(self.board, self.balls, self.rng)
         self._polisher.attempt(places)
-        relaxation.add(gaps, lasting=True)
+        # Where sliding leaves gaps, no cover of the same pattern can close them all.
+        graph = self.board.core.graph
+        slid = slide(graph, places, graph.sites[places.edge])
+        stubborn = relaxation.neglected(slid, np.ones(len(slid)), 30 + len(slid))
+        relaxation.add(Points.join(gaps, stubborn), lasting=True)
         return self._solve(_QUICK)
 
     def _solve(self, steps: int) -> Step:
