@@ -7,7 +7,7 @@ need. The iteration is that of `linear`, in single precision.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from itertools import zip_longest
+from itertools import chain, repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -193,8 +193,8 @@ class Batch:
         x, y, questions = self.x, self.y, self._questions
         columns, rows = self._cover.columns.shape
         x.best[:-1, lane], y.best[:rows, lane] = start[:columns], start[columns:][:rows]
-        duals = start[columns + rows :].tolist()
-        for answer, row, dual in zip_longest(answers, line, duals, fillvalue=0):
+        duals = chain(start[columns + rows :].tolist(), repeat(0))
+        for answer, row, dual in zip(answers, line, duals, strict=False):
             if answer.limit:
                 y.data[row, lane], y.best[row, lane] = _need(answer), dual
             else:

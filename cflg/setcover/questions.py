@@ -12,6 +12,7 @@ from scipy import sparse
 
 from cflg.arrays import Floats, Ints
 from cflg.setcover.instance import SetCover
+from cflg.setcover.signs import Singles
 
 _KEPT = 300
 
@@ -28,12 +29,12 @@ _ALIKE = 0.95
 """The correlation of two counts beyond which one question stands for both."""
 
 
-def stiffness(counts: Floats) -> Floats:
+def stiffness(counts: Singles) -> Floats:
     """Say how firmly each row of counts keeps to its first, as the costs are shaken."""
     return 1 / np.sqrt(((counts[:, 1:] - counts[:, :1]) ** 2).mean(axis=1) + 1e-3)
 
 
-def questions_of(cover: SetCover, samples: Floats, rng: np.random.Generator) -> sparse.csr_array:
+def questions_of(cover: SetCover, samples: Singles, rng: np.random.Generator) -> sparse.csr_array:
     """Return sets of columns as rows. `samples` holds x, and then x under other costs."""
     heavy, support = np.flatnonzero(cover.y > 1e-3), np.flatnonzero(samples.max(axis=1) > 1e-3)
     rows = cover.columns.T.tocsr()[heavy].astype(np.float32)
@@ -53,7 +54,7 @@ def questions_of(cover: SetCover, samples: Floats, rng: np.random.Generator) -> 
     return chosen.astype(np.int8).sorted_indices()
 
 
-def _best(counts: Floats) -> Ints:
+def _best(counts: Singles) -> Ints:
     """Return the rows of counts that are stiff and fractional, and unlike any better one."""
     part = counts % 1
     score = (part * (1 - part)).mean(axis=1) * stiffness(counts)

@@ -74,6 +74,8 @@ def test_bounds_from_regions_never_pass_the_optimum(monkeypatch):
         return [list(split(cover, partition(cover, 4 * effort)))]
 
     monkeypatch.setattr(prover, "splits_of", small_regions)
+    monkeypatch.setattr(prover, "_BRANCHING", 0.3)
+    monkeypatch.setattr(prover, "_CHASING", 0.2)
     for seed in (*range(6), 7, 21, 26):
         result = solve(lattice(seed))
         assert result.count == result.lower_bound == optimum(lattice(seed), 4)

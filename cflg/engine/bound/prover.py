@@ -22,7 +22,7 @@ from cflg.setcover.regions import splits_of
 from cflg.setcover.tree import Tree
 
 # The budgets of the first campaign, in seconds of work.
-_TIGHTENING, _CHASING, _BRANCHING = 2.5, 1.0, 8.0
+_TIGHTENING, _CHASING, _BRANCHING = 2.5, 2.0, 8.0
 
 # The steps of the linear solver: after a few new witnesses, in a round, and before branching.
 _QUICK, _ROUND, _THOROUGH = 50, 200, 600
@@ -108,7 +108,7 @@ class Prover:
             cover = relaxation.set_cover(size if failures == 2 else favoured)
             lead = self._lead or board.cover or Points.none()
             start = np.flatnonzero(np.isin(cover.origin, relaxation.column_near(lead)))
-            work = max(SECOND // 100, 30 * cover.columns.nnz) * (3 if failures else 1)
+            work = max(SECOND // 100, 30 * cover.columns.nnz) * (1, 4, 10)[failures]
             chosen, work = find_cover(
                 cover.columns, start, size, int(work * self.effort), self.rng, board.halt
             )
