@@ -22,7 +22,7 @@ from cflg.questions.verify import verify
 from cflg.result import CoverageResult, Result
 from cflg.run import Progress
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "CflgError",
