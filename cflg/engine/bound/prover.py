@@ -25,9 +25,9 @@ from cflg.setcover.tree import Tree
 _TIGHTENING, _CHASING, _BRANCHING = 2.5, 2.0, 8.0
 
 # The steps of the linear solver: after a few new witnesses, in a round, and before branching.
-_QUICK, _ROUND, _THOROUGH = 50, 200, 600
+_QUICK, _ROUND, _THOROUGH = 50, 120, 600
 
-_GROWTH = 10
+_GROWTH = 15
 """The steps that each round adds. As the rounds gain less, a rough solution would hide that."""
 
 _LEAVES = 6

@@ -152,7 +152,7 @@ class Relaxation:
         merit = (1 + 100 * tips.any(axis=1)) * (graph.lengths[edges] + 1e-3) ** 2
         chosen = np.argsort(rng.random(len(edges)) / merit)
         # In edge order, neighbouring witnesses are also neighbours in memory.
-        return points[chosen[: 50 + int(10 * len(graph.starts) / ball)]].sorted()
+        return points[chosen[: 100 + int(3.5 * len(graph.starts) / ball)]].sorted()
 
     def _spend(self, work: int) -> None:
         self.balls.work[0] += work + 200_000
