@@ -138,18 +138,18 @@ def test_a_deep_tree_is_proven_without_its_reduction():
 
 
 def test_proofs_with_regions_hold(monkeypatch):
+    """Three clusters are too hard for the duals, and two of them share the columns of a bridge."""
     monkeypatch.setattr(
-        prover, "splits_of", lambda cover, *_: [list(split(cover, partition(cover, 9)))]
+        prover, "splits_of", lambda cover, *_: [list(split(cover, partition(cover, 11)))]
     )
-    edges = [
-        (u + 16 * copy, v + 16 * copy, length) for copy in range(2) for u, v, length in lattice(7)
-    ]
+    monkeypatch.setattr(prover, "_CHASING", 0.1)
+    edges = [(u + 16 * at, v + 16 * at, length) for at in range(3) for u, v, length in lattice(7)]
     problem = problem_of([*edges, (0, 16, 3)], 4)
-    bound, content = proven(problem, work_limit=2)
+    bound, content = proven(problem, work_limit=5)
     assert check_proof(problem, content).proven_bound == bound
     regions = proof_file.read_proof(content).regions
-    assert len(regions) > 1
     assert any(len(region.leaves) > 1 for region in regions)
+    assert any((region.shares < 65536).any() for region in regions)
 
 
 @pytest.mark.parametrize("settings", [{"interrupted": True}, {"work_limit": 0.01}])
