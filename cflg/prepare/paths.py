@@ -147,16 +147,6 @@ def settle(graph: Adjacency, frontier: Frontier, radius: float) -> int:
     return node
 
 
-@step
-def forget(frontier: Frontier, settled: Ints, count: int) -> None:
-    """Make the workspace as new, at the cost of the nodes that were seen."""
-    for index in range(count):
-        frontier.distance[settled[index]] = np.inf
-    for index in range(frontier.size[0]):
-        frontier.distance[frontier.nodes[index]] = np.inf
-    frontier.size[0] = 0
-
-
 @kernel
 def _flood(graph: Adjacency, frontier: Frontier, nodes: Ints, away: Floats, way: Ints) -> None:
     for source in range(len(nodes)):

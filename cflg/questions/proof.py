@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from cflg.check.feasibility import reachable_part
 from cflg.check.proof.argument import confirm
 from cflg.check.proof.claims import Flaw
 from cflg.io.files import PathLike
@@ -50,10 +49,7 @@ def verify_proof(
     Raises:
         InputError: The file is no proof, or a damaged one.
     """
-    problem = pose(network, delta, options)
-    return check_proof(
-        reachable_part(problem) if options.get("skip_unreachable") else problem, proof
-    )
+    return check_proof(pose(network, delta, options), proof)
 
 
 def check_proof(problem: Problem, source: PathLike | bytes) -> ProofCheck:
