@@ -28,7 +28,7 @@ _MEMORY = 200_000_000
 """The bytes that a tree may spend on its nodes' linear solutions. Later nodes share older ones."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Node:
     bound: float
     estimate: float  # its parent's linear optimum, roughly

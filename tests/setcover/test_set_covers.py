@@ -153,3 +153,9 @@ def test_the_first_question_is_the_one_that_shaking_does_not_move(halt):
     first = questions_of(cover, samples, np.random.default_rng(0))[[0]]
     assert set(first.indices) <= {0, 1, 2}
     assert (first @ cover.x) % 1 == 0.5
+
+
+def test_open_nodes_that_tie_can_be_ranked(cover):
+    tree = Tree(cover, np.random.default_rng(0))
+    tree._open = [replace(tree._open[0], start=np.full(len(cover.x), at)) for at in range(6)]
+    assert len(tree.weakest(2)) == 2
