@@ -7,6 +7,7 @@ search, a tuple for an answer, and text for an error.
 
 from __future__ import annotations
 
+import gc
 import math
 import os
 import pickle
@@ -198,6 +199,9 @@ def solve(
     first_solution: bool,
 ) -> tuple[str, np.ndarray | None, float]:
     """Return the status, the values and the bound of an `Answer`."""
+    if solver == "highs":
+        # Freeing a model resets HiGHS's scheduler, so none may be left to go during a callback.
+        gc.collect()
     model = load(solver, program)
     _configure(model, threads, seed % mip.INT_MAX)
     monitor.cutoff = cutoff

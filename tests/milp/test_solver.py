@@ -286,3 +286,20 @@ def test_the_process_ignores_ctrl_c_and_dies_with_its_parent():
         time.sleep(0.02)
     os.kill(pid, signal.SIGKILL)
     pytest.fail("the solver outlived its parent")
+
+
+def test_highs_survives_a_collection_in_its_callback(monkeypatch, tmp_path):
+    pytest.importorskip("highsbox")
+    eager = tmp_path / "eager.py"
+    eager.write_text(
+        "import gc, runpy\n"
+        f"worker = runpy.run_path({worker.__file__!r})\n"
+        "note = worker['Monitor'].note\n"
+        "worker['Monitor'].note = lambda *news: (gc.collect(0), note(*news))\n"
+        "gc.disable()\n"
+        "worker['main']('highs')\n"
+    )
+    monkeypatch.setattr(child, "_WORKER", eager)
+    with Solver("highs") as solver:
+        for seed in range(3):
+            assert solve(solver, covering(70, 0.08, seed)).status == "optimal"
