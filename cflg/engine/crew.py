@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from cflg.engine.blas import single_threaded
 from cflg.run import Run
 
 SECOND = 200_000_000
@@ -90,6 +91,7 @@ class Crew:
     def stop_reason(self) -> str:
         return "work_limit" if self.out_of_work else self.run.stop_reason
 
+    @single_threaded()
     def work(self, plan: Callable[[], list[Task]], watch: Callable[[], bool]) -> None:
         """Run the plan's tasks until they end, a halt, Ctrl-C, or `watch` returns True.
 

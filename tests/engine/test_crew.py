@@ -3,6 +3,7 @@
 import threading
 
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import cflg
 from cflg.engine.crew import SECOND, Crew, Step, share
@@ -14,6 +15,22 @@ def run_tasks(tasks, **settings):
     crew = Crew(Run(**settings))
     crew.work(lambda: tasks, lambda: False)
     return crew
+
+
+def test_matrix_products_keep_to_one_thread_until_the_last_run_ends():
+    def threads():
+        return min(each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas")
+
+    def task(inner):
+        if inner:
+            run_tasks([task(False)])
+        seen.append(threads())
+        yield Step(1)
+
+    seen = []
+    with threadpool_limits(2, user_api="blas"):
+        run_tasks([task(True)])
+        assert (seen, threads()) == ([1, 1], 2)
 
 
 def test_turns_follow_the_priced_work_until_the_limit():
