@@ -34,11 +34,6 @@ def step(function: Function) -> Function:
     return cast(Function, register_jitable(**_marked(function, forceinline=True))(function))
 
 
-def routine(function: Function) -> Function:
-    """Compile a long-running function that kernels call from several places."""
-    return cast(Function, register_jitable(**_marked(function))(function))
-
-
 def intrinsic(typer: Callable[..., Any]) -> Callable[..., Any]:
     """Define a function in LLVM's own terms. Callers leave out the typer's first argument."""
     return cast(Callable[..., Any], extending.intrinsic(typer))

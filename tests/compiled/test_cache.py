@@ -36,7 +36,7 @@ from toy_tuples import Made
 DERIVED = doubled(1000)
 @jit.step
 def outer(x, more=3): return inner(x) * TIMES + STEPS[1] + TABLE[1] + SEED + more + DERIVED
-@jit.routine
+@jit.step
 def inner(x): return x + 1 + toy_numbers.FAR + Made(0, 50).two
 """,
     "toy": """
@@ -107,7 +107,7 @@ def toy(tmp_path, monkeypatch):
         ("toy", "+ LATE", "- LATE"),
         ("toy_steps", "x + 1", "x + 2"),
         ("toy_steps", "more=3", "more=4"),
-        ("toy_steps", "jit.routine", "jit.step"),
+        ("toy_steps", "step\ndef inner", "kernel\ndef inner"),
         ("toy_numbers", "= 2,", "= 3,"),
         ("toy_numbers", "= 2,", "= 2.0,"),
         ("toy_numbers", "(1, 2)", "(1, 3)"),
