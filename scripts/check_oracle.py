@@ -48,7 +48,7 @@ KINDS = {"model": 0.12, "dense": 0.02, "vertex cover": 0.04, "plain": 0.25, "sub
 STAGES = {
     "__init__": "reductions",
     "_solve": "linear bound",
-    "branch": "reduced costs",
+    "_is_hopeless": "reduced costs",
     "_claim": "trees",
     "ask_solver": "MIP solver",
 }
@@ -197,17 +197,22 @@ def check_stages(case: Case, rng: np.random.Generator, tally: Tally) -> None:
     core = reduce(Problem.define(case.network, case.delta * case.factor, **case.options))
     if not core.graph.demand.any():
         return
-    last = rng.choice(["trees", "regions", "MIP solver"], p=[0.45, 0.3, 0.25])
+    last = rng.choice(["trees", "refined trees", "regions", "MIP solver"], p=[0.3, 0.2, 0.25, 0.25])
     with ExitStack() as stack:
         claims = stack.enter_context(hearing_claims(believed=False))
-        stack.enter_context(patch.object(Board, "offer", return_value=False))
+        if last == "refined trees":  # They start on few witnesses, and must take in the rest.
+            stack.enter_context(patch.multiple(prover, _YOUNG=0, _CHASING=0))
+            stack.enter_context(patch.object(prover.Prover, "tighten", lambda _: iter(())))
+        else:
+            stack.enter_context(patch.object(Board, "offer", return_value=False))
         if last == "MIP solver":
             stack.enter_context(patch.object(Forest, "is_spent", True))
         else:
             stack.enter_context(patch.object(prover, "is_worth_asking", return_value=False))
         if last == "regions":
             stack.enter_context(patch.object(prover, "splits_of", small_regions))
-            stack.enter_context(patch.dict(STAGES, _claim="regions"))
+        if last != "MIP solver":
+            stack.enter_context(patch.dict(STAGES, _claim=str(last)))
         run, count = Run(case.solver, work_limit=20), case.optimum + (rng.random() < 0.7)
         alone = prover.Prover(Board(core, run, np.zeros(1, dtype=bool), count), 0)
         Crew(run).work(lambda: [chain(alone.tighten(), alone.branch())], lambda: False)

@@ -78,7 +78,10 @@ class Forest:
         }
         self._all_columns = sum(self._columns.values())
         sizeable = sum(columns > 50 for columns in self._columns.values())
-        self.is_large, self._probes = sizeable > _ALIVE, 15 if sizeable < 8 else 3
+        self.is_large, self._probes = (
+            sizeable > _ALIVE,
+            31 if sizeable < 4 else 15 if sizeable < 8 else 3,
+        )
 
     @property
     def bound(self) -> float:
@@ -88,6 +91,13 @@ class Forest:
     @property
     def is_spent(self) -> bool:
         return not self._columns
+
+    @classmethod
+    def around(cls, tree: Tree) -> Forest:
+        """Return the forest of one tree that has already grown."""
+        forest = cls([Part(tree.cover, np.arange(len(tree.cover.x)))], 0)
+        forest.trees[0] = tree
+        return forest
 
     def turns(self, work: float, size: float) -> list[Iterator[int]]:
         """Return jobs that spend about `work` on proving that `size` is too few, part by part.

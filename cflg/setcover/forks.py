@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from cflg.arrays import Ints
 from cflg.check.proof.claims import LEAF
 
@@ -30,3 +32,18 @@ class Fork:
                 limits.append(limit)
                 waiting += [more, fewer]
         return tree, limits, leaves
+
+    def widened(self, rows: int, added: int) -> dict[Fork, Fork]:
+        """Return a copy of each fork from here down, with duals of 0 for rows that were added."""
+        copies, waiting = {self: Fork()}, [self]
+        while waiting:
+            fork = waiting.pop()
+            if fork.proven:
+                bound, duals = fork.proven
+                copies[fork].proven = bound, np.insert(duals, rows, np.zeros(added, duals.dtype))
+            if fork.split:
+                question, limit, fewer, more = fork.split
+                copies |= {fewer: Fork(), more: Fork()}
+                copies[fork].split = question, limit, copies[fewer], copies[more]
+                waiting += [fewer, more]
+        return copies

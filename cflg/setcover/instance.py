@@ -64,6 +64,24 @@ class SetCover:
                 return smaller
             cover = smaller
 
+    def refined(self, finer: SetCover, known: int, halt: Mask) -> tuple[SetCover, sparse.csr_array]:
+        """Add the rows of `finer` after its first `known`, which this one was taken from.
+
+        New rows tell apart columns that were one. On the old rows, each of `finer` must lie within
+        an old column, whose *heir* it becomes. The matrix lists each old column's heirs.
+        """
+        count, rows = len(self.x), np.append(self.rows, np.arange(known, len(finer.y)))
+        needed = minimal_rows(finer.columns[:, rows].T.tocsr(), halt)
+        rows = rows[needed | (rows < known)]
+        y = np.append(self.y, np.zeros(len(rows) - len(self.y)))
+        finer = replace(finer, columns=finer.columns[:, rows], rows=rows, y=y)
+        finer = finer.merged(supersets(finer.columns, halt))
+        before = finer.columns[:, : len(self.y)]
+        heirs = np.flatnonzero(np.diff(before.indptr))
+        owner = supersets(sparse.vstack([self.columns, before], format="csr"), halt)[count + heirs]
+        ones = np.ones(len(heirs), dtype=np.int8)
+        return finer, sparse.csr_array((ones, (owner, heirs)), shape=(count, len(finer.x)))
+
     def solved(self, steps: int, halt: Mask) -> SetCover:
         """Improve `x` and `y`, and make `y` overload no column. Costs are 1."""
         linear = Linear(self.columns)

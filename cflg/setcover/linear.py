@@ -16,6 +16,7 @@ from cflg.arrays import Floats, Ints, Mask
 from cflg.check.proof.claims import UNIT
 from cflg.compiled.jit import kernel, step
 from cflg.setcover.dominance import Sets
+from cflg.setcover.packing import near_parents, relative
 from cflg.setcover.signs import Signs, Singles, multiply
 
 _BALANCE = 4.0
@@ -26,9 +27,6 @@ _PERIOD = 150
 
 _TINY = np.float32(1e-12)
 """Less than this is 0. Numbers that fade away further become slow to work with."""
-
-_LOOK_BACK = 12
-"""How many earlier columns are tried as the one that a column is stored relative to."""
 
 
 class _Side(NamedTuple):
@@ -43,7 +41,7 @@ class _Side(NamedTuple):
 
 
 class _Packed(NamedTuple):
-    """Columns stored as differences from similar ones, as neighbouring places cover much alike."""
+    """The columns less their parents. See `packing`."""
 
     parent: NDArray[np.uint32]  # by column: an earlier column, or the number of columns for none
     by_column: Signs
@@ -55,7 +53,8 @@ class Linear:
 
     def __init__(self, columns: sparse.csr_array) -> None:
         self.columns = columns
-        parent, packed = differences(columns)
+        parent = near_parents(columns)
+        packed = relative(columns, parent)
         self._packed = _Packed(
             parent.astype(np.uint32), Signs.of(packed), Signs.of(packed.T.tocsr())
         )
@@ -86,39 +85,9 @@ def floored(values: Floats) -> Floats:
     return np.floor(values * UNIT) / UNIT
 
 
-def differences(columns: sparse.csr_array) -> tuple[Ints, sparse.csr_array]:
-    """Return for each column a similar earlier one (their number, if none) and how it differs."""
-    parent = np.empty(columns.shape[0], dtype=np.int64)
-    _choose_parents(Sets.of(columns), np.full(columns.shape[1], -1), parent)
-    return parent, relative(columns, parent)
-
-
-def relative(columns: sparse.csr_array, parent: Ints) -> sparse.csr_array:
-    """Return each column less its parent."""
-    none = sparse.csr_array((1, columns.shape[1]), dtype=columns.dtype)
-    return columns - sparse.vstack([columns, none], format="csr")[parent]
-
-
 def _side(start: Floats, steps: Floats) -> _Side:
     vectors = start, start, start, steps, np.zeros(len(start) + 1), np.zeros(2 * len(start) + 1)
     return _Side(*(vector.astype(np.float32) for vector in vectors))
-
-
-@kernel
-def _choose_parents(columns: Sets, marks: Ints, parent: Ints) -> None:
-    for column in range(len(parent)):
-        start, stop = columns.starts[column], columns.starts[column + 1]
-        for at in range(start, stop):
-            marks[columns.indices[at]] = column
-        parent[column], least = len(parent), stop - start
-        for other in range(column - 1, max(0, column - _LOOK_BACK) - 1, -1):
-            changes = stop - start
-            if least <= 2:
-                break
-            for at in range(np.uint64(columns.starts[other]), np.uint64(columns.starts[other + 1])):
-                changes += 1 - 2 * (marks[np.uint32(columns.indices[at])] == column)
-            if changes < least:
-                parent[column], least = other, changes
 
 
 @kernel

@@ -18,7 +18,8 @@ from cflg.arrays import Floats, Ints
 from cflg.compiled.jit import kernel, step
 from cflg.compiled.lanes import LANES, Table, get, larger, put, smaller, splat, table
 from cflg.setcover.instance import SetCover
-from cflg.setcover.linear import differences, floored, relative
+from cflg.setcover.linear import floored
+from cflg.setcover.packing import best_parents, near_parents, relative, spanning_work
 
 FEWER, MORE = 0, 1
 
@@ -37,6 +38,9 @@ _ASKED = 0.55
 """The weight of an answer in the choice of steps. A row's is about the root of its dual."""
 
 _STEPS, _SHAKEN_STEPS = 150, 100
+
+_PATIENCE = 5
+"""The best parents are sought once the nodes have had this many times the work of finding them."""
 
 _SHAKE = 0.05
 """About the part by which shaken costs differ. Columns that are alike are shaken alike."""
@@ -96,8 +100,8 @@ class Batch:
 
     def __init__(self, cover: SetCover) -> None:
         self._cover, self._rows, self.work = cover, cover.columns.T.tocsr(), 0
-        self._parent, packed = differences(cover.columns)
-        self._step_work = 2 * packed.nnz // 3 + 2 * sum(packed.shape)
+        self._parent, self._order = near_parents(cover.columns), np.arange(len(cover.x))
+        self._spanning: int | None = spanning_work(cover.columns)  # until that is done
         self._by_column, self._by_row = np.sqrt(cover.x + 0.03), np.sqrt(cover.y + 0.03)
         self._stride = (_BALANCE * self._by_column).astype(np.float32)[:, None]
         self._weight = (cover.columns @ self._by_row + 0.1).astype(np.float32)[:, None]
@@ -110,8 +114,8 @@ class Batch:
         """Set the questions that nodes may have answers to."""
         self._questions = questions
         whole = sparse.vstack([self._rows, -questions, questions], format="csr")
-        self._full = _Matrix.of(whole)
-        self._packed = _Matrix.of(relative(whole.T.tocsr(), self._parent).T.tocsr())
+        self._full, self._whole = _Matrix.of(whole), whole
+        self._pack()
         by_row = np.append(self._by_row, np.full(2 * questions.shape[0], _ASKED))
         steps = by_row / np.maximum(abs(whole) @ self._by_column, 0.1) / _BALANCE
         self.y = Side.of(len(steps))
@@ -120,6 +124,10 @@ class Batch:
     def solve(self, nodes: Nodes) -> list[Solved]:
         """Solve up to `LANES` nodes, each from its answers and its start."""
         x, y, rows = self.x, self.y, len(self._cover.y)
+        if self._spanning is not None and self.work > _PATIENCE * self._spanning:
+            self._parent, self._order = best_parents(self._cover.columns)
+            self.work, self._spanning = self.work + self._spanning, None
+            self._pack()
         lines, needs, caps = self._run(nodes, 1.0, _STEPS)
         _fit(self._full, needs, caps, x, y)
         # No load has more terms than this, so none is rounded by a larger share.
@@ -161,6 +169,11 @@ class Batch:
         _multiply(self._full, len(self._cover.y) + count + np.arange(count), self.x.best, out)
         return out
 
+    def _pack(self) -> None:
+        self._packed = _Matrix.of(relative(self._whole.T.tocsr(), self._parent).T.tocsr())
+        entries = int(self._packed.starts[len(self._cover.y)])
+        self._step_work = 2 * entries // 3 + 2 * sum(self._cover.columns.shape)
+
     def _run(
         self, nodes: Nodes, factors: Floats | float, steps: int
     ) -> tuple[list[list[int]], Ints, Ints]:
@@ -182,7 +195,8 @@ class Batch:
         y.work[asked] = np.where(y.data[asked] > -_BARRED, _ASKED * np.sign(y.data[asked]), 0)
         _weigh(self._full, asked, y.work, x.work)
         x.step[:-1] = self._stride / (self._weight + x.work[:-1])
-        _iterate(self._packed, self._parent, np.append(needs, caps), x, y, self._sums, steps)
+        active = np.append(needs, caps)
+        _iterate(self._packed, self._parent, self._order, active, x, y, self._sums, steps)
         self.work += steps * self._step_work + 2 * len(self._full.indices) + 250_000
         return lines, needs, caps
 
@@ -209,28 +223,36 @@ def _need(answer: Answer) -> int:
 
 @kernel
 def _iterate(
-    packed: _Matrix, parent: Ints, active: Ints, x: Side, y: Side, sums: Table, steps: int
+    packed: _Matrix,
+    parent: Ints,
+    order: Ints,
+    active: Ints,
+    x: Side,
+    y: Side,
+    sums: Table,
+    steps: int,
 ) -> None:
     columns = len(parent)
     for column in range(columns):
         _restart(x, column)
+        put(sums, column, get(x.point, column))
     for row in active:
         _restart(y, row)
+    put(x.work, columns, 0.0)
     for done in range(steps):
-        pull = 1 / (done + 2)
-        for column in range(columns):
-            put(sums, column, get(x.point, column))
-            put(x.work, column, 0.0)
-        put(x.work, columns, 0.0)
-        for column in range(columns - 1, -1, -1):
+        pull, is_last = 1 / (done + 2), done == steps - 1
+        for at in range(columns - 1, -1, -1):
+            column = order[at]
             put(sums, parent[column], get(sums, parent[column]) + get(sums, column))
+            put(x.work, column, 0.0)
         for row in active:
-            reflected = _advance(y, row, get(y.data, row) - _dot(packed, row, sums), pull)
+            reflected = _advance(y, row, get(y.data, row) - _dot(packed, row, sums), pull, is_last)
             _scatter(packed, row, reflected, x.work)
+        for column in order:
+            put(x.work, column, get(x.work, column) + get(x.work, parent[column]))
         for column in range(columns):
-            load = get(x.work, column) + get(x.work, parent[column])
-            put(x.work, column, load)
-            _advance(x, column, load - get(x.data, column), pull)
+            _advance(x, column, get(x.work, column) - get(x.data, column), pull, is_last)
+            put(sums, column, get(x.point, column))
 
 
 @kernel
@@ -289,10 +311,11 @@ def _restart(side: Side, at: int) -> None:
 
 
 @step
-def _advance(side: Side, at: int, gradient: Table, pull: float) -> Table:
+def _advance(side: Side, at: int, gradient: Table, pull: float, is_last: bool) -> Table:
     best = larger(get(side.point, at) + gradient * get(side.step, at), 0.0)
     reflected = best + best - get(side.point, at)
-    put(side.best, at, best)
+    if is_last:
+        put(side.best, at, best)
     put(side.point, at, reflected + (get(side.anchor, at) - reflected) * pull)
     return reflected
 

@@ -24,8 +24,14 @@ from cflg.setcover.questions import questions_of, stiffness
 _SHAKINGS = 3
 """The batches of shaken costs by which the questions are chosen."""
 
+_TOP = 3
+"""The levels at which a node tries out two batches of questions, not one."""
+
 _MEMORY = 200_000_000
 """The bytes that a tree may spend on its nodes' linear solutions. Later nodes share older ones."""
+
+Choice = tuple[int, float]
+"""A question, and how much of a node's x it is about."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +39,7 @@ class _Node:
     bound: float
     estimate: float  # its parent's linear optimum, roughly
     start: Start
-    favour: Floats  # by question: how much stiffer it is hereabouts than at the root
+    favour: Floats  # by question about a zone: how much stiffer it is here than at the root
     answers: tuple[Answer, ...] = ()
     moved: float = 0.0  # how far the last answer moves x, until that has been learnt from
     tries: int = 0
@@ -42,10 +48,11 @@ class _Node:
     def __lt__(self, other: _Node) -> bool:
         return (self.bound, self.tries) < (other.bound, other.tries)
 
-    def child(self, side: int, question: int, share: float) -> _Node:
-        answer = Answer(side, question, math.floor(share) + side)
-        answers, moved = (*self.answers, answer), abs(answer.limit - share)
-        return _Node(self.bound, self.estimate, self.start, self.favour, answers, moved)
+    def children(self, question: int, share: float) -> list[_Node]:
+        """Return the node with fewer of the question's columns than `share`, and with more."""
+        answers = [Answer(side, question, math.floor(share) + side) for side in (FEWER, MORE)]
+        same = self.bound, self.estimate, self.start, self.favour
+        return [_Node(*same, (*self.answers, last), abs(last.limit - share)) for last in answers]
 
 
 class Tree:
@@ -57,9 +64,9 @@ class Tree:
     """
 
     def __init__(
-        self, cover: SetCover, rng: np.random.Generator, room: float | None = None, probes: int = 15
+        self, cover: SetCover, rng: np.random.Generator, room: float | None = None, probes: int = 31
     ) -> None:
-        """The first `probes` nodes shake their own costs to choose a question. Later, few do."""
+        """The first `probes` nodes try out several questions. Later ones trust a prediction."""
         self.cover, self._rng, self._room = cover, rng, room
         start = np.append(cover.x, cover.y).astype(np.float16)
         self._batch = batch = Batch(cover)
@@ -71,10 +78,10 @@ class Tree:
         batch.allow(self.questions)
         self._stiffness = np.append(stiffness(clusters @ samples), np.ones(len(cover.x)))
         self._gains, self._weights = np.zeros((2, 2, len(self._stiffness)))
-        root = _Node(0.0, float(cover.cost @ cover.x), start, np.ones(len(self._stiffness)))
+        root = _Node(0.0, float(cover.cost @ cover.x), start, np.ones(clusters.shape[0]))
         self.root, self._open, self._closed_at = root.fork, [root], math.inf
         self._history: list[float] = []
-        self._probes = float(probes)
+        self._probes = probes
 
     @property
     def bound(self) -> float:
@@ -85,6 +92,11 @@ class Tree:
     def work(self) -> int:
         """The operations done so far."""
         return self._batch.work + 100 * self.cover.columns.nnz + 2_000_000
+
+    @property
+    def age(self) -> int:
+        """The batches of nodes solved so far."""
+        return len(self._history)
 
     @property
     def is_spent(self) -> bool:
@@ -104,10 +116,10 @@ class Tree:
         """Solve one batch of nodes, and close those whose bound passes `cutoff`."""
         nodes = [heapq.heappop(self._open) for _ in range(min(LANES, len(self._open)))]
         self._history.append(nodes[0].bound)
-        self._probes += 0.25
         nodes = self._solve(nodes)
-        for node, choice in zip(nodes, self._choose(nodes, self._batch.shares()), strict=True):
-            is_rough = node.estimate - node.bound > 0.1 and node.tries <= 2
+        for node, choice in zip(nodes, self._choose(nodes), strict=True):
+            # More steps are cheaper than two children, if they are likely to close the node.
+            is_rough = node.estimate > min(node.bound + 0.1, cutoff + 0.01) and node.tries <= 2
             if node.bound > cutoff:
                 self._closed_at = min(self._closed_at, node.bound)
             elif choice is None or is_rough or len(node.answers) == DEEPEST:
@@ -115,23 +127,76 @@ class Tree:
             else:
                 self._split(node, choice)
 
-    def _split(self, node: _Node, choice: tuple[int, float]) -> None:
-        if self._probes >= 1:
-            self._probes -= 1
-            self._batch.shaken(node.answers, node.start, self._rng)
-            shares = self._batch.shares()
-            favour = (stiffness(shares) / self._stiffness) ** 0.7
-            favour[-len(self.cover.x) :] = 1
-            node = replace(node, favour=favour)
-            choice = self._choose([node], shares)[0] or choice
-        fewer, more = (node.child(side, *choice) for side in (FEWER, MORE))
+    def refine(self, cover: SetCover, heirs: sparse.csr_array) -> None:
+        """Go on in a set cover from `SetCover.refined`.
+
+        An heir is in the questions that its column was in, and no duals load it more than they did
+        that column. So every node keeps its bound.
+        """
+        (columns, rows), added = self.cover.columns.shape, len(cover.y) - len(self.cover.y)
+        family = np.diff(heirs.indptr)
+        apart = np.flatnonzero((family == 1) @ heirs == 0)  # These need questions of their own.
+        singles = sparse.eye_array(len(cover.x), dtype=np.int8, format="csr")[apart]
+        self.questions = sparse.vstack([self.questions @ heirs, singles], format="csr")
+        self.cover, self._batch = cover, Batch(cover)
+        self._batch.allow(self.questions)
+        self._stiffness = np.append(self._stiffness, np.ones(len(apart)))
+        more = (0, 0), (0, len(apart))
+        self._gains, self._weights = np.pad(self._gains, more), np.pad(self._weights, more)
+        # Records of the old set cover may still be read, so its forks are left as they are.
+        forks = self.root.widened(rows, added)
+        self.root, part = forks[self.root], (heirs.T / np.maximum(family, 1)).tocsr()
+        starts = {id(node.start): node.start for node in self._open}
+        for key, start in starts.items():
+            x = part @ start[:columns].astype(float)
+            duals = np.insert(start[columns:], rows, np.zeros(added, start.dtype))
+            starts[key] = np.append(x.astype(start.dtype), duals)
+        self._open = sorted(
+            replace(node, start=starts[id(node.start)], tries=0, fork=forks.get(node.fork, Fork()))
+            for node in self._open
+        )
+
+    def _split(self, node: _Node, choice: Choice) -> None:
+        fewer, more = self._try_out(node, choice) if self._probes else node.children(*choice)
         if self._room is not None:
-            node.fork.split = choice[0], fewer.answers[-1].limit, fewer.fork, more.fork
+            _, question, limit = fewer.answers[-1]
+            node.fork.split = question, limit, fewer.fork, more.fork
         heapq.heappush(self._open, fewer)
         heapq.heappush(self._open, more)
 
-    def _choose(self, nodes: list[_Node], shares: Table) -> list[tuple[int, float] | None]:
-        """Return each node's most promising question, and how much of x it holds.
+    def _try_out(self, node: _Node, choice: Choice) -> list[_Node]:
+        """Solve both answers to the most promising questions, and return the pair that gains most.
+
+        The node's own costs are shaken first, to see which questions are stiff hereabouts.
+        """
+        self._probes -= 1
+        self._batch.shaken(node.answers, node.start, self._rng)
+        shares = self._batch.shares()
+        zones = len(node.favour)
+        node = replace(node, favour=(stiffness(shares[:zones]) / self._stiffness[:zones]) ** 0.7)
+        (promise,), (counts,) = self._promise([node], shares)
+        best = np.argsort(-promise, kind="stable")[: LANES // (1 + (len(node.answers) >= _TOP))]
+        choices = [(int(at), float(counts[at])) for at in best if promise[at] > 0] or [choice]
+        tried = [child for each in choices for child in node.children(*each)]
+        solved = [
+            child
+            for at in range(0, len(tried), LANES)
+            for child in self._solve(tried[at : at + LANES])
+        ]
+        gains = np.array([child.estimate - node.estimate for child in solved]).clip(1e-3, 1)
+        winner = 2 * int((gains[::2] * gains[1::2]).argmax())
+        return solved[winner : winner + 2]
+
+    def _choose(self, nodes: list[_Node]) -> list[Choice | None]:
+        """Return the most promising question for each node of the last batch."""
+        promise, counts = self._promise(nodes, self._batch.shares())
+        return [
+            (question, float(counts[lane, question])) if promise[lane, question] > 0 else None
+            for lane, question in enumerate(promise.argmax(axis=1).tolist())
+        ]
+
+    def _promise(self, nodes: list[_Node], shares: Table) -> tuple[Table, Table]:
+        """Return, by node and question, what asking promises and how much of x it is about.
 
         An answer gains a rate times the square of how far it moves x. Stiffness predicts the rate
         until it has been seen.
@@ -145,11 +210,8 @@ class Tree:
         part = shares - np.floor(shares)
         promise = part * (1 - part) * (abs(part - 0.5) < 0.46)
         promise *= np.sqrt(np.maximum(rates, 1e-3).prod(axis=0), dtype=np.float32)
-        best = [int((promise[lane] * node.favour).argmax()) for lane, node in enumerate(nodes)]
-        return [
-            (question, float(shares[lane, question])) if promise[lane, question] > 0 else None
-            for lane, question in enumerate(best)
-        ]
+        promise[:, : len(nodes[0].favour)] *= [node.favour for node in nodes]
+        return promise, shares
 
     def _solve(self, nodes: list[_Node]) -> list[_Node]:
         """Return the nodes with their linear programs solved further, and learn from them."""

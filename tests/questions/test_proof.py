@@ -19,6 +19,7 @@ from cflg.problem import Problem
 from cflg.questions.proof import check_proof, proof_bytes, verify_proof
 from cflg.run import Run
 from cflg.setcover.regions import partition, split
+from cflg.setcover.tree import Tree
 
 
 def problem_of(edges, delta, demand=None, sites=None, site_points=(), existing=(), **more):
@@ -80,6 +81,19 @@ def with_trees():
 
 def verdict(problem, fields):
     return check_proof(problem, json.dumps(fields).encode())
+
+
+@pytest.mark.parametrize("seed", [7, 21, 26])
+def test_a_tree_that_took_in_new_witnesses_gives_a_proof(seed, monkeypatch):
+    monkeypatch.setattr(prover.Prover, "tighten", lambda _: iter(()))
+    monkeypatch.setattr(prover, "_CHASING", 0)
+    monkeypatch.setattr(prover, "_YOUNG", 0)
+    calls, refine = [], Tree.refine
+    monkeypatch.setattr(Tree, "refine", lambda *given: calls.append(refine(*given)))
+    problem = problem_of(lattice(seed), 4)
+    bound, content = proven(problem, work_limit=60)
+    assert calls
+    assert check_proof(problem, content).proven_bound == bound == optimum(lattice(seed), 4)
 
 
 def test_proofs_reach_the_optimum_and_hold_for_no_easier_problem():

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, linprog, milp
+from scipy.sparse.csgraph import minimum_spanning_tree
 
 from cflg.check.proof import regions as certified
 from cflg.check.proof.claims import UNIT
@@ -15,6 +16,7 @@ from cflg.setcover.instance import SetCover
 from cflg.setcover.linear import Linear
 from cflg.setcover.local_search import find_cover
 from cflg.setcover.node_programs import FEWER, MORE, Answer, Batch
+from cflg.setcover.packing import best_parents, near_parents, relative
 from cflg.setcover.questions import questions_of
 from cflg.setcover.regions import partition, split
 from cflg.setcover.signs import Signs, multiply
@@ -78,6 +80,48 @@ def test_a_tree_climbs_to_the_optimum_and_never_past_it(cover, weighted):
         if tree.is_spent:
             break
     assert tree.bound > exact - 0.05
+
+
+def grow_alone(tree, cover):
+    """Grow a tree to its end. Return its ground, and the bound that its record holds."""
+    forest = Forest.around(tree)
+    for job in forest.turns(1e9, 100):
+        sum(job)
+    return forest.grounds[0], certified_by(forest.grounds[0], cover)
+
+
+def certified_by(ground, cover):
+    region = replace(ground.region(), rows=np.arange(len(cover.y)))
+    return certified.least_cost(cover.columns.T.tocsr(), [region]) / UNIT
+
+
+def test_a_tree_takes_in_new_rows_and_keeps_its_bounds_and_records(cover, halt):
+    def first(rows):
+        return SetCover.of(cover.columns[:, :rows], cover.x, np.zeros(rows))
+
+    coarse, known = first(33).undominated(halt).solved(1000, halt), 33
+    tree, records = Tree(coarse, np.random.default_rng(0), room=1e9, probes=1), []
+    for rows in (39, 45):
+        records.append((*grow_alone(tree, coarse), coarse))
+        before = tree.bound
+        coarse, heirs = coarse.refined(first(rows), known, halt)
+        tree.refine(coarse, heirs)
+        assert tree.bound == before
+        assert least_cost(coarse) == pytest.approx(least_cost(first(rows)))
+        known = rows
+    ground, proven = grow_alone(tree, coarse)
+    assert ground.bound == proven == round(least_cost(cover)) > records[0][1]
+    assert all(certified_by(old, its) == bound == old.bound for old, bound, its in records)
+
+
+def test_the_best_parents_are_a_minimum_spanning_tree_in_order(cover):
+    columns = cover.merged(supersets(cover.columns, np.zeros(1, dtype=bool))).columns
+    parent, order = best_parents(columns)
+    dense = np.vstack([columns.toarray(), np.zeros(columns.shape[1])])
+    fewest = minimum_spanning_tree((dense[:, None] != dense).sum(axis=2)).sum()
+    assert relative(columns, parent).nnz == fewest < relative(columns, near_parents(columns)).nnz
+    place = np.append(np.argsort(order), -1)
+    assert (place[parent] < place[:-1]).all()
 
 
 def test_regions_share_out_the_costs_and_bound_the_whole(cover):

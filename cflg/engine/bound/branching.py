@@ -5,17 +5,19 @@ from __future__ import annotations
 from collections.abc import Callable, Generator, Iterator
 
 from cflg.engine.board import Board
-from cflg.engine.bound.recording import ROOM, Record
+from cflg.engine.bound.recording import Record
 from cflg.engine.crew import SECOND, Step, share
 from cflg.setcover.forest import Forest
 from cflg.setcover.instance import SetCover, round_up
-from cflg.setcover.regions import Part
 
 _FIRST = SECOND // 30
 """The work of the first turn. Each later one adds half of all the work before it."""
 
 _TRIAL = 0.1
 """The part of the budget that each way of splitting gets, before only the best goes on."""
+
+_NEXT = 4
+"""With less than this many budgets left, the trees go on. A new campaign's would not pass them."""
 
 _REGION = 0.3 * SECOND
 """The most work for each region of a large set cover, in the first campaign."""
@@ -33,14 +35,11 @@ class Race:
         board: Board,
         cover: SetCover,
         size: int,
-        splits: list[list[Part]],
+        forests: list[Forest],
         record: Callable[..., Record | None],
-        seed: int,
     ) -> None:
         self._board, self._cover, self._size, self._record = board, cover, size, record
-        room = ROOM - cover.columns.nnz if board.run.proof else None
-        self.forests = [Forest(parts, seed, room) for parts in splits]
-        self._spent = 0.0
+        self.forests, self._spent = forests, 0.0
         self._earlier = {forest: forest.bound for forest in self.forests}
         for forest in self.forests:
             self._claim(forest)
@@ -48,7 +47,8 @@ class Race:
     def turn(self, budget: float, effort: float) -> Generator[Step, None, float]:
         """Give each forest more work, and return how much. That is 0 once the race is over."""
         self.forests = [forest for forest in self.forests if not forest.is_spent]
-        if self._spent >= budget or not self.forests:
+        is_last = self._work_left() < _NEXT * budget
+        if not self.forests or (self._spent >= budget and not is_last):
             return 0
         if self._spent > _TRIAL * budget and len(self.forests) > 1:
             # A tree gains alike from each doubling of its work, and some three are to come.
@@ -57,7 +57,8 @@ class Race:
             self._earlier = {forest: forest.bound for forest in self.forests}
         work, size = max(_FIRST, self._spent / 2), self._board.count - 1
         if self.forests[0].is_large:
-            work = min(_REGION * effort * len(self.forests[0].grounds), self._work_left())
+            # The search and the trees' set-up take the rest.
+            work = min(_REGION * effort * len(self.forests[0].grounds), self._work_left() / 3)
         self._spent += work
         yield from share(
             self._follow(forest, job) for forest in self.forests for job in forest.turns(work, size)
@@ -65,10 +66,10 @@ class Race:
         return work
 
     def _work_left(self) -> float:
-        """Guess the work that the trees can still have, beside the search and their set-up."""
+        """Guess the work that the run can still do. A work limit is taken whole."""
         run = self._board.run
         left = run.remaining * run.threads if run.work_limit is None else run.work_limit
-        return max(1.0, left) * SECOND / 4
+        return max(1.0, left) * SECOND
 
     def _follow(self, forest: Forest, job: Iterator[int]) -> Generator[Step, None, None]:
         for work in job:

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Generator
+from functools import partial
 
 import numpy as np
 
+from cflg.arrays import Floats
 from cflg.engine.board import Board
 from cflg.engine.bound.branching import Race
 from cflg.engine.bound.last_stage import ask_solver, is_worth_asking
@@ -14,10 +16,11 @@ from cflg.engine.bound.recording import ROOM, Folded, Reasons, Record, hopeless
 from cflg.engine.bound.witnesses import Relaxation
 from cflg.engine.crew import SECOND, Step, Task
 from cflg.engine.search.polisher import Polisher
-from cflg.engine.slide import slide
 from cflg.points import Points
+from cflg.setcover.forest import Forest
 from cflg.setcover.instance import SetCover
 from cflg.setcover.local_search import find_cover
+from cflg.setcover.packing import best_parents
 from cflg.setcover.regions import splits_of
 from cflg.setcover.tree import Tree
 
@@ -31,7 +34,10 @@ _GROWTH = 15
 """The steps that each round adds. As the rounds gain less, a rough solution would hide that."""
 
 _LEAVES = 6
-"""The leaves near which covers of the witnesses are sought, before a tree starts anew."""
+"""The leaves near which covers of the witnesses are sought, before a tree goes on."""
+
+_YOUNG = 60
+"""Up to this age, a tree starts anew on new witnesses. It then asks better questions."""
 
 _STALL = 0.002
 """The share of the linear bound that five rounds must gain to count as progress."""
@@ -62,12 +68,13 @@ def warm_up(board: Board) -> None:
     rng = board.new_rng(0)
     relaxation = Relaxation(board, rng)
     relaxation.solve(1)
-    cover = relaxation.set_cover(np.inf).undominated(board.halt)
+    cover = relaxation.set_cover(np.inf, relaxation.duals).undominated(board.halt)
     relaxation.renew()
     find_cover(cover.columns, np.arange(1), 1, 1, rng, board.halt)
-    tree = Tree(cover, rng)
+    tree = Tree(cover, rng, probes=0)
     while not tree.bound:
         tree.grow(np.inf)
+    best_parents(cover.columns)
 
 
 class Prover:
@@ -105,7 +112,7 @@ class Prover:
             size = int(board.count) - 1
             # Columns that the duals favour lead to a cover soonest, but may not hold one.
             favoured = min(size, relaxation.value + 0.1)
-            cover = relaxation.set_cover(size if failures == 2 else favoured)
+            cover = relaxation.set_cover(size if failures == 2 else favoured, relaxation.duals)
             lead = self._lead or board.cover or Points.none()
             start = np.flatnonzero(np.isin(cover.origin, relaxation.column_near(lead)))
             work = max(SECOND // 100, 30 * cover.columns.nnz) * (1, 4, 10)[failures]
@@ -125,32 +132,59 @@ class Prover:
         yield self._solve(_THOROUGH)
         if board.count == math.inf:
             return False
-        size = int(board.count) - 1
-        cover = self.relaxation.set_cover(size)
-        bare = np.flatnonzero(np.bincount(cover.columns.indices, minlength=len(cover.y)) == 0)
-        if len(bare):
-            board.prove(size + 1, self._record(size + 1, None, lambda: [hopeless(bare[0], size)]))
+        size, duals = int(board.count) - 1, self.relaxation.duals
+        cover = self.relaxation.set_cover(size, duals)
+        if self._is_hopeless(cover, size):
             return False
         cover = cover.undominated(board.halt).solved(_THOROUGH, board.halt)
         if board.run.proof and cover.columns.nnz > ROOM / 2:
             return False
-        return (yield from self._grow_trees(cover, size)) or (yield from self._consult(cover, size))
+        room = ROOM - cover.columns.nnz if board.run.proof else None
+        seed = int(self.rng.integers(1 << 32))
+        forests = [Forest(parts, seed, room) for parts in splits_of(cover, size, self.effort)]
+        while tree := (yield from self._grow_trees(cover, size, duals, forests)):
+            if tree.age <= _YOUNG:
+                return True
+            yield from self.chase()
+            if board.count <= size:
+                return True
+            # The tree takes in the new witnesses. The old duals still say which columns it needs.
+            known, duals = len(duals), np.pad(duals, (0, len(self.relaxation.duals) - len(duals)))
+            finer = self.relaxation.set_cover(size, duals)
+            if self._is_hopeless(finer, size):
+                return False
+            cover, heirs = cover.refined(finer, known, board.halt)
+            tree.refine(cover, heirs)
+            forests = [Forest.around(tree)]
+        return (yield from self._consult(cover, size))
 
-    def _grow_trees(self, cover: SetCover, size: int) -> Hunt:
-        """A twelfth of the work goes to rounding the fractional covers of a tree that is close."""
-        splits, seed = splits_of(cover, size, self.effort), int(self.rng.integers(1 << 32))
-        race = Race(self.board, cover, size, splits, self._record, seed)
+    def _is_hopeless(self, cover: SetCover, size: int) -> bool:
+        """Prove that `size` is too few, if some witness has no column left."""
+        bare = np.flatnonzero(np.bincount(cover.columns.indices, minlength=len(cover.y)) == 0)
+        if len(bare):
+            record = self._record(cover.y, size + 1, None, lambda: [hopeless(bare[0], size)])
+            self.board.prove(size + 1, record)
+        return bool(len(bare))
+
+    def _grow_trees(
+        self, cover: SetCover, size: int, duals: Floats, forests: list[Forest]
+    ) -> Generator[Step, None, Tree | None]:
+        """Race the forests, and return a tree as soon as it has led to a cover of the witnesses.
+
+        A twelfth of the work goes to rounding the fractional covers of a tree that is close.
+        """
+        race = Race(self.board, cover, size, forests, partial(self._record, duals))
         yield self._step(300 * cover.columns.nnz)
         while work := (yield from race.turn(_BRANCHING * self.effort * SECOND, self.effort)):
             for forest in race.forests:
                 is_close = len(forest.grounds) == 1 and forest.bound >= self.board.count - 2
                 for tree in forest.trees.values() if is_close else ():
                     if (yield from self._round(cover, tree, int(work / 12))):
-                        return True
-        return False
+                        return tree
+        return None
 
     def _round(self, cover: SetCover, tree: Tree, work: int) -> Hunt:
-        """Seek covers near the weakest leaves. One means a new tree, so then seek several."""
+        """Seek covers near the weakest leaves. One means a pause, so then seek several."""
         board, places, found = self.board, self.relaxation.places, False
         for shares in tree.weakest(_LEAVES):
             size = int(board.count) - 1
@@ -181,28 +215,25 @@ class Prover:
             self.board.offer(places)
             return self._step()
         self._polisher = self._polisher or Polisher(self.board, self.balls, self.rng)
-        self._polisher.attempt(places)
+        slid = self._polisher.attempt(places)
         # Where sliding leaves gaps, no cover of the same pattern can close them all.
-        graph = self.board.core.graph
-        slid = slide(graph, places, graph.sites[places.edge])
         stubborn = relaxation.neglected(slid, np.ones(len(slid)), 30 + len(slid))
         relaxation.add(Points.join(gaps, stubborn), lasting=True)
         return self._solve(_QUICK)
 
     def _solve(self, steps: int) -> Step:
         self.relaxation.solve(steps)
-        self.board.prove(self.relaxation.value, self._record(self.relaxation.value))
+        self.board.prove(
+            self.relaxation.value, self._record(self.relaxation.duals, self.relaxation.value)
+        )
         return self._step()
 
     def _record(
-        self, bound: float, cover: SetCover | None = None, regions: Reasons = tuple
+        self, duals: Floats, bound: float, cover: SetCover | None = None, regions: Reasons = tuple
     ) -> Record | None:
         if not isinstance(self.board.core, Folded):
             return None
-        relaxation = self.relaxation
-        return Record(
-            self.board.core, bound, relaxation.witnesses, relaxation.duals, cover, regions
-        )
+        return Record(self.board.core, bound, self.relaxation.witnesses, duals, cover, regions)
 
     def _step(self, work: int = 0) -> Step:
         work += self.balls.take_work()

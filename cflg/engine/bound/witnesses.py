@@ -117,10 +117,10 @@ class Relaxation:
         rank = share - 0.5 * worst + 0.1 * self.rng.random(len(share))
         return points[np.sort(np.argsort(rank)[: int(most)])]
 
-    def set_cover(self, size: float) -> SetCover:
-        """Return the set cover, without the columns that no cover of this size can use."""
-        whole = SetCover.of(self.columns, self.x, self.duals)
-        return whole.only(self.value + 1 - self.columns @ self.duals <= size + 1e-6)
+    def set_cover(self, size: float, duals: Floats) -> SetCover:
+        """Return the set cover, less the columns that the duals rule out of covers of this size."""
+        whole = SetCover.of(self.columns, self.x, duals)
+        return whole.only(duals.sum() + 1 - self.columns @ duals <= size + 1e-6)
 
     def column_near(self, points: Points) -> Ints:
         """Return for each point on a site a column that covers much what it does."""

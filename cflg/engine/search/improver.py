@@ -31,8 +31,8 @@ _WEIGHT = 2.4
 _HEAVIEST = 2 / TOLL
 """The most weight that an edge takes into the next round: enough for any gap to buy a facility."""
 
-_DEAREST = 5.0
-"""How dearly the work of a stalled search counts against the prover's."""
+_DEAREST, _DEAREST_BY_ONE = 5.0, 20.0
+"""How dearly a stalled search's work counts against the prover's, and when the gap is 1."""
 
 
 def lower_count(board: Board, stream: int) -> Task:
@@ -115,4 +115,6 @@ class Improver:
     def _step(self, work: int) -> Step:
         self.spent += work
         idle = (self.spent - self.improved_at) / max(SECOND / 2, self.improved_at)
+        if self.board.count - self.board.bound == 1:
+            return Step(work, min(_DEAREST_BY_ONE, 1 + 8 * idle))
         return Step(work, min(_DEAREST, 1 + idle / 2))

@@ -18,8 +18,8 @@ class Polisher:
         self._board, self._balls, self._rng = board, balls, rng
         self._terrain = Terrain.of(board.core.graph, board.capacity)
 
-    def attempt(self, points: Points) -> bool:
-        """Slide the facilities, then search briefly. Say whether that gave a better cover."""
+    def attempt(self, points: Points) -> Points:
+        """Slide the facilities, and offer what a short search makes of them. Return them slid."""
         board, graph = self._board, self._board.core.graph
         slid = slide(graph, points, graph.sites[points.edge])
         unit = unit_weight(self._terrain, len(points))
@@ -27,4 +27,6 @@ class Polisher:
         search = Search(self._terrain, slid, len(points), weight, self._rng, board.halt)
         work = sum(search.follow(Plan(1000 + 10 * len(points), unit, heat=0.03, fading=0.0)))
         self._balls.work[0] += work + SECOND // 200 + 200 * graph.edge_count + 5000 * len(points)
-        return search.best is not None and board.offer(search.best)
+        if search.best is not None:
+            board.offer(search.best)
+        return slid
