@@ -18,6 +18,9 @@ from cflg.setcover.tree import Tree
 _ALIVE = 40
 """The most trees that stay in memory between turns. In a larger forest, each has only one turn."""
 
+_SLOW = 5_000
+"""With more columns in all, the trees stay too small to repay much trying out of questions."""
+
 
 class Ground(NamedTuple):
     """A part's bound, and why it holds."""
@@ -78,10 +81,8 @@ class Forest:
         }
         self._all_columns = sum(self._columns.values())
         sizeable = sum(columns > 50 for columns in self._columns.values())
-        self.is_large, self._probes = (
-            sizeable > _ALIVE,
-            31 if sizeable < 4 else 15 if sizeable < 8 else 3,
-        )
+        self.is_large = sizeable > _ALIVE
+        self._probes = 3 if self._all_columns > _SLOW else 31 if sizeable < 4 else 15
 
     @property
     def bound(self) -> float:

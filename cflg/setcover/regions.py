@@ -43,7 +43,7 @@ def splits_of(cover: SetCover, size: int, effort: float) -> list[list[Part]]:
     splits = [list(split(cover, partition(cover, most)))]
     if undecided < 3 * most:
         splits.append(whole)
-    elif undecided < 6 * most:
+    elif undecided < 6 * most and len(cover.x) < 2.5 * _COLUMNS * effort:  # Else a race is dear.
         splits.append(list(split(cover, partition(cover, 2 * most))))
     return splits
 
