@@ -58,8 +58,8 @@ def balance(problem: Problem, points: Points, should_stop: Callable[[], bool]) -
 
 
 def usual_seconds(problem: Problem) -> float:
-    """Estimate the time that `balance` takes."""
-    return _rounds(problem, 0) * (4e-4 + 3e-7 * _size(problem, 0))
+    """Estimate the time that `balance` takes. Setting up and checking are like ten more rounds."""
+    return (_rounds(problem, 0) + 10) * (4e-4 + 3e-7 * _size(problem, 0))
 
 
 def _size(problem: Problem, count: int) -> int:

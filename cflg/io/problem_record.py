@@ -122,8 +122,8 @@ def _stretches(columns: Any, network: Network, what: str) -> Stretches:
 
 def point_records(network: Network, points: Points) -> list[dict[str, Any]]:
     """Return the `edge`, `u`, `v` and `offset` of each point, in types that JSON has."""
-    names = [_plain(name) for name in network.names]
     us, vs = with_loops(network)[0][points.edge].T.tolist()
+    names = {node: _plain(network.names[node]) for node in {*us, *vs}}
     count = network.edge_count
     return [
         {"edge": edge if edge < count else None, "u": names[u], "v": names[v], "offset": offset}

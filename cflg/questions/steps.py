@@ -26,6 +26,9 @@ from cflg.run import Outcome, Run, log
 MAX_FACILITIES = 10_000_000
 MAX_BUDGET = 1_000_000
 
+_AFTER_BALANCE = 4e-6
+"""The seconds for each edge that a last round of balancing and two checks take."""
+
 
 def admit(problem: Problem) -> Problem:
     """Return a problem that has a cover of a sane size, or refuse it. Warn of lone nodes."""
@@ -128,9 +131,10 @@ def balanced(problem: Problem, points: Points, run: Run) -> Points:
     """Share out a cover's slack if the run asks for it, as far as its time allows."""
     from cflg.engine.balance import balance
 
-    if not run.balance or not len(points) or run.should_stop():
-        return points
-    moved = balance(problem, points, run.should_stop)
+    with run.holding_back(_AFTER_BALANCE * problem.network.edge_count):
+        if not run.balance or not len(points) or run.should_stop():
+            return points
+        moved = balance(problem, points, run.should_stop)
     return moved if check(problem, moved) else points
 
 

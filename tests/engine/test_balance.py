@@ -11,6 +11,7 @@ from cflg.engine.balance import balance
 from cflg.engine.repair import complete
 from cflg.points import Points
 from cflg.problem import Problem
+from cflg.questions import steps
 
 
 def offsets(edges, delta, one_way=None, **options):
@@ -70,3 +71,10 @@ def test_no_round_widens_the_radius_or_leaves_the_sites(direction):
             before = after
         gains += after.covering_radius < first.covering_radius - 1e-6
     assert gains > 20
+
+
+def test_no_round_starts_without_the_time_to_check_it(monkeypatch):
+    monkeypatch.setattr(steps, "_AFTER_BALANCE", 1000)
+    path = [("a", "b", 10)]
+    assert offsets(path, 3, time_limit=900) == offsets(path, 3, balance=False) != [2.5, 7.5]
+    assert offsets(path, 3, time_limit=1100) == pytest.approx([2.5, 7.5])
