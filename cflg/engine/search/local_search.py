@@ -16,11 +16,17 @@ from cflg.engine.search.move_cost import FIXED_PENALTY
 from cflg.engine.search.search_space import SearchSpace
 from cflg.points import Points
 
-_FIRST, _GROWTH, _LONGEST = 20, 3, 5000
-"""The moves for each facility in the first round, their growth by round, and their limit."""
+_DESCENT = 20, 60, 180
+"""The moves for each facility in the first rounds."""
 
-_SIZES = 300, 700
-"""The range of the facilities in a district. Each round draws from it."""
+_GROWTH, _LONGEST = 3, 5000
+"""The growth of those moves after a later round of one district, and their limit."""
+
+_DESCENT_SIZE = 2_000
+"""The facilities in a district of the first rounds. A poor cover should have few of them pinned."""
+
+_SIZES = 80, 250
+"""The range from which later rounds draw that size. In a larger one, losses would cancel gains."""
 
 _SMALLEST = 100
 """The fewest facilities in a district, on average, when more districts would feed more threads."""
@@ -37,12 +43,16 @@ _DEAREST, _DEAREST_BY_ONE = 5.0, 20.0
 
 def lower_count(incumbent: Incumbent, stream: int) -> Task:
     """Make a greedy cover, then improve the best cover in rounds that grow longer."""
-    search, effort = LocalSearch(incumbent, stream), _FIRST
+    search = LocalSearch(incumbent, stream)
     yield from search.begin()
-    while True:
-        yield from search.improve(effort)
+    for effort in _DESCENT:
+        yield from search.improve(effort, _DESCENT_SIZE)
         incumbent.has_descended = True
-        effort = min(_GROWTH * effort, _LONGEST)
+    while True:
+        # Where there are many districts, new borders gain more than longer searches.
+        size = math.exp(search.rng.uniform(*np.log(_SIZES)))
+        effort = min(_LONGEST, round(effort * _GROWTH ** min(1, size / max(1, incumbent.count))))
+        yield from search.improve(effort, size)
 
 
 class LocalSearch:
@@ -70,11 +80,11 @@ class LocalSearch:
         self.graph = replace(graph, demand=graph.demand & ~search.waived)
         self.most_copies = max(1, POOL // space.footprint)
 
-    def improve(self, effort: int) -> Task:
-        """Divide the best cover afresh, and search each district for `effort` moves a facility."""
+    def improve(self, effort: int, size: float) -> Task:
+        """Search new districts of about `size` facilities, for `effort` moves a facility."""
         incumbent = self.incumbent
         threads = max(1, incumbent.run.threads - 1)  # The bound can always use one.
-        division = self._divide(threads)
+        division = self._divide(size, threads)
         yield self._step(200 * self.graph.edge_count)
         busy = [index for index, part in enumerate(division.parts) if len(part)]
         busy.sort(key=lambda index: -len(division.parts[index]))
@@ -87,9 +97,9 @@ class LocalSearch:
         )
         incumbent.offer(division.cover)
 
-    def _divide(self, threads: int) -> Division:
+    def _divide(self, size: float, threads: int) -> Division:
         """Make fewer districts than wanted where their borders would pin too many facilities."""
-        cover, size = self.incumbent.cover, math.exp(self.rng.uniform(*np.log(_SIZES)))
+        cover = self.incumbent.cover
         assert cover is not None
         count = max(1, round(len(cover) / size), min(threads, len(cover) // _SMALLEST))
         while True:

@@ -55,6 +55,7 @@ def test_districts_that_are_searched_apart_still_make_a_cover(seed, halt):
 
 @pytest.mark.parametrize("seed", [1, 2])
 def test_many_threads_make_a_cover(seed, monkeypatch):
+    monkeypatch.setattr(local_search, "_DESCENT_SIZE", 60)
     monkeypatch.setattr(local_search, "_SIZES", (30, 60))
     assert check(town(seed), search_alone(town(seed), threads=6, work_limit=0.2).points).covered
 
