@@ -12,9 +12,6 @@ from scipy import sparse
 from cflg.arrays import Floats, Mask, starts_of
 from cflg.setcover.pdhg import CoveringLP, Vectors, step_sizes
 
-_BALANCE = 8.0
-"""The primal step over the dual one."""
-
 
 class Block:
     """Some columns, on just the `rows` that they meet."""
@@ -37,13 +34,18 @@ class Block:
 
 
 class BlockLP:
-    """Blocks whose columns, one after the other, are `columns`."""
+    """One stage of a solve, on blocks whose columns, one after the other, are `columns`."""
 
     def __init__(
-        self, blocks: Sequence[Block], columns: sparse.csr_array, x: Floats, y: Floats
+        self,
+        blocks: Sequence[Block],
+        columns: sparse.csr_array,
+        x: Floats,
+        y: Floats,
+        balance: float,
     ) -> None:
         self._blocks, self._row_count = blocks, len(y)
-        by_column, by_row = step_sizes(columns, x, y, _BALANCE)
+        by_column, by_row = step_sizes(columns, x, y, balance)
         rows = np.concatenate([np.append(block.rows, len(y)) for block in blocks])
         self._coverage = np.zeros(len(rows), dtype=np.float32)  # with each block's spare place
         self._shared = np.flatnonzero((np.bincount(rows)[rows] > 1) & (rows < len(y)))

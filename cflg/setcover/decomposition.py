@@ -90,10 +90,12 @@ def _membership(region: Ints) -> sparse.csr_array:
 def partition(cover: SetCover, most: float) -> Ints:
     """Return a region for each witness, with duals that add up to about `most` at the most.
 
-    Groups merge in pairs, first those that the fractional cover ties most tightly.
+    Groups merge in pairs, first those that the fractional cover ties most tightly. A whole column
+    hardly ties them, since a border through it loses nothing that branching could gain.
     """
     mass, support = cover.y + 1e-3, cover.x > 1e-3
-    shares = cover.columns[support] * np.sqrt(cover.x[support])[:, None] * mass
+    x = np.minimum(cover.x[support], 1)
+    shares = cover.columns[support] * np.sqrt(x * (1.02 - x))[:, None] * mass
     region = np.arange(len(mass))
     while True:
         member = _membership(region)

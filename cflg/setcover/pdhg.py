@@ -5,10 +5,15 @@ primal-dual hybrid gradient, diagonally scaled, with reflection and Halpern's an
 
 Chambolle and Pock (2011) gave the method and its scaling. Lu and Yang, "Restarted Halpern PDHG for
 linear programming" (2024), gave the restarts.
+
+Short primal steps settle x, and short dual steps settle y. Duals that still swing overload columns,
+and lose much when they are made feasible. So a solve goes from the one to the other in stages, and
+takes x from the first and y from the last.
 """
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -22,8 +27,8 @@ from cflg.compiled.jit import kernel, step
 from cflg.setcover.delta_encoding import near_parents, relative
 from cflg.setcover.sliced_ellpack import Singles, SlicedMatrix, multiply
 
-_BALANCE = 4.0
-"""The primal step over the dual one. A calmer dual gives a better bound early."""
+_STAGES = (0.5, 1.5), (0.35, 10.0), (0.15, 300.0)
+"""Each stage's share of the steps, and its balance, which lengthens x's step and shortens y's."""
 
 _PERIOD = 150
 """The steps between restarts."""
@@ -70,14 +75,23 @@ class CoveringLP:
 
     def solve(self, x: Floats, y: Floats, steps: int, halt: Mask) -> tuple[Floats, Floats]:
         """Return better primal and dual points than these."""
-        by_column, by_row = step_sizes(self.columns, x, y, _BALANCE)
-        primal, dual = Vectors.of(x, by_column), Vectors.of(y, by_row)
-        self.iterate(primal, dual, range(2 * steps), halt)
-        return primal.best.astype(float), dual.best.astype(float)
+        primals = []
+        for halves, balance in stages(steps):
+            by_column, by_row = step_sizes(self.columns, x, y, balance)
+            primal, dual = Vectors.of(x, by_column), Vectors.of(y, by_row)
+            self.iterate(primal, dual, range(halves), halt)
+            x, y = primal.best.astype(float), dual.best.astype(float)
+            primals.append(x)
+        return primals[0], y
 
     def iterate(self, x: Vectors, y: Vectors, halves: range, halt: Mask) -> None:
         """Take these half steps. An even one moves x, and leaves the rows' coverage in `y.work`."""
         _iterate(self._packed, x, y, halves.start, halves.stop, halt)
+
+
+def stages(steps: int) -> list[tuple[int, float]]:
+    """Return the half steps and the balance of each stage of a solve."""
+    return [(2 * math.ceil(share * steps), balance) for share, balance in _STAGES]
 
 
 def step_sizes(

@@ -25,13 +25,13 @@ def in_bands(monkeypatch):
 
 
 def test_blocks_take_the_same_steps_as_the_whole(monkeypatch):
-    monkeypatch.setattr(blocks, "_BALANCE", pdhg._BALANCE)
+    monkeypatch.setattr(pdhg, "_STAGES", [(1, 4.0)])
     core = reduce(Problem.define(street_network(600, 0), 250))
     relaxation = Relaxation(Incumbent(core, Run(), GO.copy()), np.random.default_rng(0))
     relaxation.solve(5)
     columns, x, y = relaxation.columns, relaxation.x, relaxation.duals
     parts = [blocks.Block(columns[part]) for part in np.array_split(np.arange(len(x)), 3)]
-    program = blocks.BlockLP(parts, columns, x, y)
+    program = blocks.BlockLP(parts, columns, x, y, 4.0)
     for half in range(60):
         for block in parts:
             block.iterate(range(half, half + 1), GO)

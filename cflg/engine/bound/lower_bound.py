@@ -43,6 +43,9 @@ _YOUNG = 60
 _STALL = 0.002
 """The share of the linear bound that five rounds must gain to count as progress."""
 
+_MIDDLING = 400
+"""Beyond this many facilities, the budget of row generation grows in proportion."""
+
 _SEPARATION_LIMIT = 3_000
 """The most facilities for which covers of the witnesses are sought. Each move scans them all."""
 
@@ -94,7 +97,7 @@ class BoundSolver:
 
     def generate_rows(self) -> Task:
         """Renew the witnesses until the linear bound stalls."""
-        relaxation, values, until = self.relaxation, [], self._after(_ROW_GENERATION)
+        relaxation, values, start = self.relaxation, [], self.spent
         while True:
             if relaxation.columns.nnz and not relaxation.is_exact:
                 relaxation.renew()
@@ -104,7 +107,8 @@ class BoundSolver:
             values.append(relaxation.value)
             gain = values[-1] - values[-6] if len(values) > 5 else math.inf
             small = _STALL * max(values[-1], 20) / self.effort
-            if gain < (2 * small if self.spent > until else small / 3):
+            budget = _ROW_GENERATION * max(1, values[-1] / _MIDDLING) * self.effort * SECOND
+            if gain < (2 * small if self.spent - start > budget else small / 3):
                 return
 
     def separate(self) -> Task:

@@ -17,13 +17,16 @@ from cflg.points import Points
 from cflg.prepare.paths import nearest
 from cflg.setcover.blocks import Block, BlockLP
 from cflg.setcover.dominance import supersets
-from cflg.setcover.pdhg import feasible_duals
+from cflg.setcover.pdhg import feasible_duals, stages
 
 _LARGE = 1_500
 """A network is large if it starts with more witnesses. That is about 500 facilities."""
 
 _BAND = 12_000, 100_000
 """The edges in a band. Fewer would not repay a thread, and more would take too much memory."""
+
+_CHEAP = 0.4
+"""A witness is cheap if it is in fewer columns than this share of the mean."""
 
 _PRICE = 0.5
 """How dearly this work counts against the search's, once that has made its first pass."""
@@ -36,7 +39,8 @@ class ParallelRelaxation(Relaxation):
     """Cuts the sites into bands of equal size, by their distance from one edge.
 
     A large network has time for few rounds. So each takes in more witnesses, and drops slack ones
-    at once. That reaches the same bound in two thirds of the work.
+    at once. That reaches the same bound in two thirds of the work. Cheap ones stay, or else the
+    sparse parts of a city would swap the same few for ever.
     """
 
     def __init__(self, incumbent: Incumbent, rng: np.random.Generator) -> None:
@@ -52,6 +56,9 @@ class ParallelRelaxation(Relaxation):
             self._bands = np.array_split(np.argsort(away, kind="stable"), count)
 
     def renew(self) -> None:
+        if self._bands:
+            sizes = np.bincount(self.columns.indices, minlength=len(self._y))
+            self._prolong(sizes < _CHEAP * sizes.mean(), self.round + 1)
         super().renew()
         if self._bands:  # Neighbouring witnesses should be neighbours in memory.
             self._keep(np.argsort(self.witnesses.edge, kind="stable"))
@@ -63,24 +70,29 @@ class ParallelRelaxation(Relaxation):
             self.solve(steps)
             return 0
         blocks = yield from self._rebuilding()
-        program = BlockLP(blocks, self.columns, self.x, self._y)
-        ends = range(1, 2 * steps, 2) if len(blocks) > 1 else range(40, 2 * steps, 40)
-        for first, stop in pairwise([0, *ends, 2 * steps]):
-            yield from share(self._iterate(block, range(first, stop)) for block in blocks)
-            program.exchange()
-        self.x, self._y = program.solution()
-        self.duals = feasible_duals(self.columns, self._y)
-        self._spend(4 * self.columns.nnz)
+        primals = [self.x]
+        for halves, balance in stages(steps):
+            program = BlockLP(blocks, self.columns, primals[-1], self._y, balance)
+            ends = range(1, halves, 2) if len(blocks) > 1 else range(40, halves, 40)
+            for first, stop in pairwise([0, *ends, halves]):
+                yield from share(self._iterate(block, range(first, stop)) for block in blocks)
+                program.exchange()
+            x, self._y = program.solution()
+            primals.append(x)
+        self.x, self.duals = primals[1], feasible_duals(self.columns, self._y)
+        self._spend(6 * self.columns.nnz)
         return self._work
 
     def _rebuilding(self) -> Generator[Step, None, tuple[Block, ...]]:
+        self.columns = self.columns[:0]  # The new ones need the room.
         reach = self._reach().tocsc()
-        bands = yield from share(self._band(edges, reach) for edges in self._bands)
+        self._spend(12 * reach.nnz)
+        bands = yield from share([self._band(edges, reach) for edges in self._bands])
+        del reach
         places, owners, columns, blocks = zip(*bands, strict=True)
         starts = starts_of(np.array([len(owner) for owner in owners]))
         owner = np.concatenate([owner + starts[at] for at, owner in enumerate(owners)])
         self._adopt(Points.join(*places), owner, sparse.vstack(columns, format="csr"))
-        self._spend(12 * reach.nnz)
         return blocks
 
     def _band(self, edges: Ints, reach: sparse.csc_array) -> Generator[Step, None, Band]:

@@ -96,8 +96,7 @@ class Relaxation:
     def renew(self) -> None:
         """Swap witnesses that have been slack for points that the fractional cover neglects."""
         self.round += 1
-        useful = self._y > 5e-4
-        self._keep_until[useful] = np.maximum(self._keep_until[useful], self.round + 1)
+        self._prolong(self._y > 5e-4, self.round + 1)
         kept = self._keep_until >= self.round
         self._keep(kept)
         support = self.x > 1e-3
@@ -133,6 +132,9 @@ class Relaxation:
         pair = np.stack([after - 1, after]).clip(0, len(places) - 1)
         away = abs(places.offset[pair] - points.offset) + 2 * (places.edge[pair] != points.edge)
         return self._owner[np.where(away[0] < away[1], pair[0], pair[1])]
+
+    def _prolong(self, which: Mask, until: int) -> None:
+        self._keep_until[which] = np.maximum(self._keep_until[which], until)
 
     def _keep(self, which: Mask | Ints) -> None:
         self.witnesses, self._y = self.witnesses[which], self._y[which]
