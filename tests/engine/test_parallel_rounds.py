@@ -43,6 +43,42 @@ def test_blocks_take_the_same_steps_as_the_whole(monkeypatch):
         np.testing.assert_allclose(ours, theirs, atol=1e-3)
 
 
+def after_rounds(count):
+    incumbent = Incumbent(reduce(Problem.define(street_network(2000, 0), 250)), Run(), GO.copy())
+    relaxation = parallel_rounds.ParallelRelaxation(incumbent, np.random.default_rng(0))
+    relaxation.solve(100)
+    for _ in range(count):
+        relaxation.renew()
+        relaxation.solve(100)
+    return relaxation
+
+
+def test_stages_lose_less_of_the_duals_than_any_one_balance(monkeypatch):
+    relaxation = after_rounds(4)
+    columns, x, y = relaxation.columns, relaxation.x, relaxation.duals
+
+    def bound():
+        duals = pdhg.CoveringLP(columns).solve(0 * x, 0 * y, 200, GO)[1]
+        return pdhg.feasible_duals(columns, duals).sum()
+
+    staged = bound()
+    for _, balance in pdhg._STAGES:
+        monkeypatch.setattr(pdhg, "_STAGES", [(1, balance)])
+        assert bound() < staged
+
+
+def test_a_slack_witness_stays_only_if_it_is_in_few_columns(in_bands):
+    relaxation = after_rounds(4)
+    before, sizes = relaxation.witnesses, relaxation.columns.sum(axis=0)
+    is_due = (relaxation._y == 0) & (relaxation._keep_until <= relaxation.round)
+    is_cheap = sizes < parallel_rounds._CHEAP * sizes.mean()
+    relaxation.neglected = lambda *_: before[:0]
+    relaxation.renew()
+    stays = np.isin(before.keys, relaxation.witnesses.keys)
+    assert set(stays[is_due & is_cheap]) == {True}
+    assert set(stays[is_due & ~is_cheap]) == {False}
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_bands_prove_the_optimum(in_bands, seed):
     rng = np.random.default_rng(seed)

@@ -60,6 +60,21 @@ def test_many_threads_make_a_cover(seed, monkeypatch):
     assert check(town(seed), search_alone(town(seed), threads=6, work_limit=0.2).points).covered
 
 
+def test_small_districts_follow_large_ones_and_take_turns_before_they_take_longer(monkeypatch):
+    rounds, improve = [], local_search.LocalSearch.improve
+
+    def noted(search, effort, size):
+        rounds.append((effort, size))
+        return improve(search, effort, size)
+
+    monkeypatch.setattr(local_search.LocalSearch, "improve", noted)
+    monkeypatch.setattr(local_search, "_SIZES", (30, 60))
+    assert check(town(0), search_alone(town(0), work_limit=1).points).covered
+    efforts, sizes = np.array(rounds).T
+    assert min(sizes[:3]) > 900 > 60 >= max(sizes[3:])
+    assert efforts[2] < efforts[3] < efforts[4] < 3 * efforts[2]
+
+
 def test_one_thread_under_a_work_limit_repeats_itself():
     first, second = (search_alone(town(0), work_limit=0.1).points for _ in range(2))
     assert np.array_equal(first.keys, second.keys)
