@@ -157,10 +157,8 @@ def _distances(problem: Problem, points: Points, limit: float) -> sparse.csr_arr
     """Return by node the distance from each point that is within the limit. Zeros are entries."""
     (ends, lengths), flow = with_loops(problem.network), problem.flow
     nodes, count = problem.network.node_count, len(points)
-    arcs, weights = (
-        [ends[flow >= 0], ends[flow <= 0, ::-1]],
-        [lengths[flow >= 0], lengths[flow <= 0]],
-    )
+    arcs = [ends[flow >= 0], ends[flow <= 0, ::-1]]
+    weights = [lengths[flow >= 0], lengths[flow <= 0]]
     for side, away in enumerate([points.offset, lengths[points.edge] - points.offset]):
         leaves = np.flatnonzero((flow[points.edge] != 1 - 2 * side) | (away == 0))
         arcs.append(np.column_stack([nodes + leaves, ends[points.edge[leaves], side]]))

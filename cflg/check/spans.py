@@ -145,10 +145,8 @@ class Survey:
         """Return the pieces of points and stretches, points first, with their weights and parts."""
         is_point = parts.start == parts.end
         points, lines = np.flatnonzero(is_point), np.flatnonzero(~is_point)
-        (dots, heavy), (pieces, weight, line) = (
-            self._at_points(parts[points]),
-            self._along(parts[lines]),
-        )
+        dots, heavy = self._at_points(parts[points])
+        pieces, weight, line = self._along(parts[lines])
         return _joined(dots, pieces), np.append(heavy, weight), np.append(points, lines[line])
 
     def _at_points(self, points: Stretches) -> tuple[Spans, Floats]:

@@ -72,11 +72,8 @@ def _stretches(graph: Graph, points: Points) -> tuple[Ints, Floats, Floats]:
     same = (edge[order[:-1]] == edge[order[1:]]) & graph.demand[edge[order[1:]]]
     left, right = order[:-1][same], order[1:][same]
     forwards, backwards = (np.concatenate([way[u], own + side, returning]) for side in (1, 0))
-    ways, span = (
-        np.column_stack([forwards[left], backwards[right]]),
-        position[right] - position[left],
-    )
-    radii = 2.0 - graph.one_way[edge[left]]
+    ways = np.column_stack([forwards[left], backwards[right]])
+    span, radii = position[right] - position[left], 2.0 - graph.one_way[edge[left]]
 
     longest = np.argsort(-span, kind="stable")
     kinds = 2 * (ways @ [2 * len(points) + 1, 1]) + graph.one_way[edge[left]]

@@ -36,14 +36,9 @@ def merge_chains(graph: Graph, keep: Mask | None = None) -> Merger:
     opens = rank[arcs ^ 1] == 0
     chain = np.cumsum(opens) - 1
     first = arcs[opens]
-    merged = Graph(
-        graph.node_count,
-        np.column_stack([arrives[first ^ 1], arrives[last[first]]]),
-        graph.lengths[first // 2] + ahead[first],
-        graph.demand[first // 2],
-        graph.sites[first // 2],
-        graph.one_way[first // 2],
-    )
+    ends = np.column_stack([arrives[first ^ 1], arrives[last[first]]])
+    lengths = graph.lengths[first // 2] + ahead[first]
+    merged = graph.derived(first // 2, graph.node_count, ends, lengths)
 
     def lift(points: Points) -> Points:
         wanted = points.edge + 1j * np.maximum(points.offset, 0)

@@ -51,6 +51,11 @@ class Graph:
         """Return the graph with no one-way edges."""
         return replace(self, one_way=np.zeros_like(self.one_way))
 
+    def derived(self, parent: Ints, node_count: int, ends: Ints, lengths: Floats) -> Graph:
+        """Return a graph in which each edge is demand, a site or one-way if its parent here is."""
+        kinds = self.demand[parent], self.sites[parent], self.one_way[parent]
+        return Graph(node_count, ends, lengths, *kinds)
+
     def with_edges(self, ends: Ints, lengths: Floats, *, demand: bool, sites: bool) -> Graph:
         """Return the graph with more edges after its own. They may bring new nodes."""
         return Graph(
@@ -122,13 +127,18 @@ def _snapped(points: Points, marks: Points, within: float) -> Points:
     """Move each point to the nearest of the sorted marks on its edge, if that is so near."""
     if not len(marks):
         return points
+    mark = marks[nearest_mark(marks, points)]
+    is_near = (mark.edge == points.edge) & (abs(mark.offset - points.offset) <= within)
+    return Points(points.edge, np.where(is_near, mark.offset, points.offset))
+
+
+def nearest_mark(marks: Points, points: Points) -> Ints:
+    """Return which of the sorted marks is nearest to each point on its edge, if that has any."""
     after = np.searchsorted(marks.keys, points.keys)
     pair = np.stack([after - 1, after]).clip(0, len(marks) - 1)
-    away = np.where(
-        marks.edge[pair] == points.edge, abs(marks.offset[pair] - points.offset), np.inf
-    )
-    nearest = marks.offset[np.where(away[0] < away[1], pair[0], pair[1])]
-    return Points(points.edge, np.where(away.min(axis=0) <= within, nearest, points.offset))
+    away, is_own = abs(marks.offset[pair] - points.offset), marks.edge[pair] == points.edge
+    is_first = np.where(is_own[0] == is_own[1], away[0] < away[1], is_own[0])
+    return np.where(is_first, pair[0], pair[1])
 
 
 def distinct(points: Points) -> Points:
@@ -144,14 +154,7 @@ def keep_edges(graph: Graph, wanted: Mask) -> Reduction:
     edges = np.flatnonzero(wanted)
     used = np.bincount(graph.ends[edges].ravel(), minlength=graph.node_count) > 0
     ends = (np.cumsum(used) - 1)[graph.ends[edges]]
-    kept = Graph(
-        int(used.sum()),
-        ends,
-        graph.lengths[edges],
-        graph.demand[edges],
-        graph.sites[edges],
-        graph.one_way[edges],
-    )
+    kept = graph.derived(edges, int(used.sum()), ends, graph.lengths[edges])
     return Reduction(kept, lambda points: Points(edges[points.edge], points.offset))
 
 
@@ -168,14 +171,8 @@ def cut(graph: Graph, points: Points) -> Reduction:
     stop = np.insert(points.offset, bounds[1:], graph.lengths)
     tails = np.insert(nodes, bounds[:-1], graph.ends[:, 0])
     heads = np.insert(nodes, bounds[1:], graph.ends[:, 1])
-    pieces = Graph(
-        graph.node_count + len(points),
-        np.column_stack([tails, heads]),
-        stop - start,
-        graph.demand[parent],
-        graph.sites[parent],
-        graph.one_way[parent],
-    )
+    ends = np.column_stack([tails, heads])
+    pieces = graph.derived(parent, graph.node_count + len(points), ends, stop - start)
     return Reduction(pieces, lambda on: Points(parent[on.edge], start[on.edge] + on.offset))
 
 

@@ -136,9 +136,7 @@ def interior(graph: Graph, points: Points) -> Points:
 
 def on_pieces(cuts: Points, points: Points) -> Points:
     """Return the same points on the graph that was cut at `cuts`."""
-    passed = np.searchsorted(
-        cuts.edge + 1j * cuts.offset, points.edge + 1j * points.offset, "right"
-    )
+    passed = np.searchsorted(cuts.keys, points.keys, "right")
     edge, start = np.append(cuts.edge, -1)[passed - 1], np.append(cuts.offset, 0)[passed - 1]
     return Points(points.edge + passed, points.offset - np.where(edge == points.edge, start, 0))
 

@@ -239,16 +239,6 @@ class Tree:
                 node.record.proven = bound, (duals * UNIT).astype(np.int64)
                 self._room -= len(duals)
             start, bound = node.start if is_full else start, max(node.bound, bound)
-            solved.append(
-                _Node(
-                    bound,
-                    estimate,
-                    start,
-                    node.favour,
-                    node.branches,
-                    0,
-                    node.tries + 1,
-                    node.record,
-                )
-            )
+            after = replace(node, bound=bound, estimate=estimate, start=start)
+            solved.append(replace(after, moved=0, tries=node.tries + 1))
         return solved

@@ -93,9 +93,8 @@ class SetCover:
         finer = finer.merged(supersets(finer.columns, halt))
         before = finer.columns[:, : len(self.y)]
         refinement = np.flatnonzero(np.diff(before.indptr))
-        owner = supersets(sparse.vstack([self.columns, before], format="csr"), halt)[
-            count + refinement
-        ]
+        both = sparse.vstack([self.columns, before], format="csr")
+        owner = supersets(both, halt)[count + refinement]
         ones = np.ones(len(refinement), dtype=np.int8)
         return finer, sparse.csr_array((ones, (owner, refinement)), shape=(count, len(finer.x)))
 

@@ -146,11 +146,8 @@ class NodeLPs:
         cover = self._cover
         noise = rng.normal(size=(len(cover.y), LANES)) * np.sqrt(cover.y)[:, None]
         noise[:, 0] = 0
-        self._run(
-            [(branches, start)] * LANES,
-            np.exp(_PERTURBATION * (cover.columns @ noise)),
-            _PERTURBED_STEPS,
-        )
+        factors = np.exp(_PERTURBATION * (cover.columns @ noise))
+        self._run([(branches, start)] * LANES, factors, _PERTURBED_STEPS)
         return self.x.best[:-1].copy()
 
     def shares(self) -> Table:
@@ -172,11 +169,8 @@ class NodeLPs:
         x, y, rows = self.x, self.y, len(self._cover.y)
         lines = [[self._row(branch) for branch in branches] for branches, _ in nodes]
         asked = np.array(sorted(set().union(*lines)), dtype=np.int64)
-        x.data[:-1], y.data[asked], y.best[asked] = (
-            self._cover.cost[:, None] * factors + 1e-12,
-            -_BARRED,
-            0,
-        )
+        x.data[:-1] = self._cover.cost[:, None] * factors + 1e-12
+        y.data[asked], y.best[asked] = -_BARRED, 0
         for lane, (branches, start) in enumerate(nodes):
             self._load(lane, branches, lines[lane], start)
         asked = asked[y.data[asked].max(axis=1) > -_BARRED]

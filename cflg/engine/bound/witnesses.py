@@ -17,7 +17,7 @@ from cflg.engine.bound.recording import liftable, tree_witnesses
 from cflg.engine.incumbent import Incumbent
 from cflg.engine.reach import least_covered, maximal_sets, reach_of
 from cflg.points import Points
-from cflg.prepare.graph import NOISE
+from cflg.prepare.graph import NOISE, nearest_mark
 from cflg.prepare.paths import IN
 from cflg.setcover.dominance import supersets
 from cflg.setcover.instance import SetCover
@@ -127,11 +127,7 @@ class Relaxation:
 
     def column_near(self, points: Points) -> Ints:
         """Return for each point on a site a column that covers much what it does."""
-        places = self._all_places
-        after = np.searchsorted(places.edge + 1j * places.offset, points.edge + 1j * points.offset)
-        pair = np.stack([after - 1, after]).clip(0, len(places) - 1)
-        away = abs(places.offset[pair] - points.offset) + 2 * (places.edge[pair] != points.edge)
-        return self._owner[np.where(away[0] < away[1], pair[0], pair[1])]
+        return self._owner[nearest_mark(self._all_places, points)]
 
     def _prolong(self, which: Mask, until: int) -> None:
         self._keep_until[which] = np.maximum(self._keep_until[which], until)

@@ -46,16 +46,12 @@ class CoverageSearch:
 
     def __init__(self, incumbent: CoverageIncumbent, state: CoverageState, stream: int) -> None:
         self.incumbent, self.goal, self.scheduler = incumbent, incumbent.goal, incumbent.scheduler
-        self.rng, self.weighted, hosts = (
-            incumbent.new_rng(stream),
-            incumbent.weighted,
-            incumbent.hosts,
-        )
+        self.rng, self.weighted = incumbent.new_rng(stream), incumbent.weighted
         self.solution = PartialCover(self.weighted, state, incumbent.halt)
         self.moves = Neighbourhood(
             nearest_host=incumbent.nearest_site.edge,
-            promising=hosts.edge,
-            vacancy=hosts.edge[:1].copy(),
+            promising=incumbent.hosts.edge,
+            vacancy=incumbent.hosts.edge[:1].copy(),
             vacancy_gain=np.zeros(1),
             random=random_state(self.rng),
             first_closable=self.weighted.first_closable,

@@ -81,14 +81,9 @@ class LagrangianRelaxation:
         step = stride(self.hosts, budget)
         for _ in range(min(step // 5, _MOST_SAMPLES)):
             yield from self._relax(budget, refine=False)
-            sample = sweep_all(
-                self._multiplied(self.multipliers), self._sample(step), GENEROUS, self.halt
-            )
-            self._add(*(yield from sample), budget)
+            self._add(*(yield from self._price(self.multipliers, self._sample(step))), budget)
         yield from self._relax(budget, refine)
-        best, profit = yield from sweep_all(
-            self._multiplied(self.multipliers), self.hosts, GENEROUS, self.halt
-        )
+        best, profit = yield from self._price(self.multipliers, self.hosts)
         self._add(best, profit, budget)
         multipliers = self.multipliers.copy()
         lines = [(yield from self._bound(multipliers, profit, budget))]
@@ -97,8 +92,7 @@ class LagrangianRelaxation:
             chosen = dear[np.argsort(-profit[dear], kind="stable")[: 30 * budget + 200]]
             matrix = yield from self.cells.covered_from(self.state, best[chosen])
             level_down(matrix, multipliers, self.level)
-            again = sweep_all(self._multiplied(multipliers), self.hosts[dear], GENEROUS, self.halt)
-            moved, profit[dear] = yield from again
+            moved, profit[dear] = yield from self._price(multipliers, self.hosts[dear])
             best.offset[dear] = moved.offset
             lines.append((yield from self._bound(multipliers, profit, budget)))
         yield Step(_OVERHEAD + 10 * len(self.cells.cell))
@@ -163,6 +157,11 @@ class LagrangianRelaxation:
         intercept = self.cells.weight @ (1 - multipliers) + np.maximum(profit - slope, 0).sum()
         intercept += (np.sort(closable)[::-1][: self.keep] - slope).sum()
         return LagrangianBound(float(intercept), slope, state)
+
+    def _price(
+        self, multipliers: Floats, hosts: Stretches
+    ) -> Generator[Step, None, tuple[Points, Floats]]:
+        return sweep_all(self._multiplied(multipliers), hosts, GENEROUS, self.halt)
 
     def _use(self, cells: DemandCells) -> None:
         self.cells, self.state = cells, CoverageState.of(self.graph, self.balls, cells.pieces)

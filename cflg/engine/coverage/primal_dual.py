@@ -5,7 +5,7 @@ of the facilities and multipliers θ as shares of w, the relaxation's value is
 
     min over 0 ≤ θ ≤ 1 of max over x ≥ 0 with Σx ≤ P of w·(1 − θ) + x·Mθ.
 
-The method is that of `setcover.linear`, but each step projects x on to the budget. The multiplier
+The method is that of `setcover.pdhg`, but each step projects x on to the budget. The multiplier
 of that projection is the budget's.
 """
 
@@ -20,9 +20,6 @@ from scipy import sparse
 from cflg.arrays import Floats, Ints, Mask
 from cflg.compiled.csr import Csr
 from cflg.compiled.jit import kernel, step
-
-_BALANCE = 1.0
-"""The step of the sizes over that of the multipliers."""
 
 
 class Iterate(NamedTuple):
@@ -54,8 +51,8 @@ def relax(
     """
     # Any positive scales give steps that converge. These favour what is in use.
     by_place, by_cell = np.sqrt(sizes + 0.01), np.sqrt(multipliers + 0.01)
-    x = Iterate.of(sizes, _BALANCE * by_place / np.maximum(matrix @ by_cell, 1e-9 * weight.max()))
-    y = Iterate.of(multipliers, by_cell / np.maximum(by_place @ matrix, 0.01 * weight) / _BALANCE)
+    x = Iterate.of(sizes, by_place / np.maximum(matrix @ by_cell, 1e-9 * weight.max()))
+    y = Iterate.of(multipliers, by_cell / np.maximum(by_place @ matrix, 0.01 * weight))
     limits, levels = np.array(budgets, dtype=np.int64), np.zeros(len(budgets))
     _iterate(Csr.of(matrix, float), weight, limits, levels, x, y, steps, halt)
     return x.best, y.best, float(levels[0])
@@ -63,12 +60,8 @@ def relax(
 
 def level_down(matrix: sparse.csr_array, multipliers: Floats, level: float) -> None:
     """Lower the multipliers around each place whose profit is above `level`, the highest first."""
-    _level_down(
-        Csr.of(matrix, float),
-        np.argsort(-(matrix @ multipliers), kind="stable"),
-        multipliers,
-        level,
-    )
+    order = np.argsort(-(matrix @ multipliers), kind="stable")
+    _level_down(Csr.of(matrix, float), order, multipliers, level)
 
 
 @kernel

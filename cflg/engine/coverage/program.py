@@ -139,10 +139,8 @@ class CoverageProgram:
 
     def points(self, values: Floats) -> Points:
         """Return the facilities of a solution."""
-        count, (back, forth) = (
-            self._stands.at(values).round(),
-            self._leans.at(values).reshape(-1, 2).T,
-        )
+        count = self._stands.at(values).round()
+        back, forth = self._leans.at(values).reshape(-1, 2).T
         segments, along = self.segments, ((1 + forth - back) / 2).clip(0, 1)
         offset = np.minimum(segments.start + along * (segments.end - segments.start), segments.end)
         pairs = segments[count == 2]

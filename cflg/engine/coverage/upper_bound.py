@@ -63,9 +63,8 @@ class UpperBounder:
             for budget in budgets[:: -1 - len(budgets) // (8 * effort)][::-1]:
                 line = yield from self._relax(budget, _ROUNDS * effort)
                 if line is not None and self.incumbent.scheduler.spent > _HEAD_START:
-                    yield from self._solve(
-                        budget, line, max(2, self.incumbent.scheduler.used / 2 / len(budgets))
-                    )
+                    seconds = max(2, self.incumbent.scheduler.used / 2 / len(budgets))
+                    yield from self._solve(budget, line, seconds)
             effort *= 2 if set(budgets) & set(self.goal.to_bound()) else 1
 
     def _place_one(self) -> Generator[Step, None, None]:
@@ -106,11 +105,8 @@ class UpperBounder:
         if not floor:
             return
         is_open = partial(self._is_open, line, line.at(budget) - floor)
-        hosts, demand = (
-            Stretches.join(incumbent.hosts, self.weighted.closable),
-            self.weighted.demand,
-        )
-        hosts = hosts[(yield from is_open(hosts))]
+        hosts = Stretches.join(incumbent.hosts, self.weighted.closable)
+        hosts, demand = hosts[(yield from is_open(hosts))], self.weighted.demand
         profile: Segments | None
         if half := half_unit(incumbent.graph.lengths, demand):
             demand, places = cells_of(demand, half), places_on(hosts, half)

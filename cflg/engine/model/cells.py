@@ -105,11 +105,8 @@ class Cells:
         opened = 2 * piece[opens] + 1 - second[opens] / length[opens]
         count = 2 * len(demand.pieces)
         marks, at = np.unique(np.concatenate([np.arange(count), shut, opened]), return_inverse=True)
-        starts, ends, until, since = (
-            at[:count:2],
-            at[1:count:2],
-            *np.split(at[count:], [len(shut)]),
-        )
+        starts, ends = at[:count:2], at[1:count:2]
+        until, since = np.split(at[count:], [len(shut)])
         is_start = np.ones(len(marks), dtype=bool)
         is_start[ends] = False
         cell = np.cumsum(is_start) - is_start  # by mark: the cell that starts there or next

@@ -41,11 +41,7 @@ class Total:
         """Count on these edges, parts and points, or everywhere. Also return a key for the set."""
         if places is None:
             return None, cls(lambda points: np.ones(len(points)))
-        edges, parts, (spots, _) = (
-            np.flatnonzero(places[0]),
-            places[1],
-            distinct(network, places[2]),
-        )
+        edges, parts, spots = np.flatnonzero(places[0]), places[1], distinct(network, places[2])[0]
 
         def share(points: Points) -> Floats:
             inside = np.isin(points.edge, edges) | (parts.holding(points) > 0)
@@ -77,10 +73,8 @@ class SideConstraints:
             [program.row_lower, floor, -program.row_upper, -program.upper[:count]]
         )
         self._is_row = np.isfinite(side)
-        self.rows, self.side = (
-            sparse.vstack([matrix, -matrix], "csr")[self._is_row],
-            side[self._is_row],
-        )
+        self.rows = sparse.vstack([matrix, -matrix], "csr")[self._is_row]
+        self.side = side[self._is_row]
         self.binding = abs(self.rows[:, :count]).sum(axis=0) > 0
         self.has_variables = len(program.cost) > count
 

@@ -105,10 +105,8 @@ class CoreSearch:
             work += 20_000
             if found and (cuts := self._cuts(core, search.chosen)) is not None:
                 kept = np.r_[:own, max(own, len(side) + len(cuts[1]) - _CUTS) : len(side)]
-                rows, side = (
-                    sparse.vstack([rows[kept], cuts[0]], "csr"),
-                    np.append(side[kept], cuts[1]),
-                )
+                rows = sparse.vstack([rows[kept], cuts[0]], "csr")
+                side = np.append(side[kept], cuts[1])
                 fresh = np.full(len(cuts[1]), search.usual_loss)
                 search.constrain(rows, side, np.append(search.weights[1][kept], fresh))
                 work += _FLOW
@@ -170,10 +168,9 @@ class CoreSearch:
         if len(best) and len(places) > _DISTRICT:
             away = nearest(pieces.graph.two_way(), best[self.rng.integers(len(best), size=1)])[0]
             is_free[np.argsort(away[pieces.graph.ends[places.edge, 0]])[_DISTRICT:]] = False
-        program = replace(
-            program, lower=(stands & ~is_free).astype(float), upper=pieces.upper[places.edge]
-        )
-        program = replace(program, upper=np.where(is_free, program.upper, program.lower))
+        lower = (stands & ~is_free).astype(float)
+        upper = np.where(is_free, pieces.upper[places.edge], lower)
+        program = replace(program, lower=lower, upper=upper)
         program = incumbent.constraints.around(program, pieces.shares[places.edge])
         kept = program.lower < program.upper
         values = incumbent.ask(program.only(kept), seconds, incumbent.cutoff, self.solver).values

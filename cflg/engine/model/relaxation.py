@@ -17,6 +17,7 @@ from cflg.engine.model.pieces import Pieces
 from cflg.engine.reach import maximal_sets
 from cflg.milp import Program
 from cflg.points import Points
+from cflg.prepare.graph import nearest_mark
 from cflg.setcover.dominance import supersets
 from cflg.setcover.instance import SetCover
 
@@ -73,8 +74,7 @@ class RuledRelaxation:
         self.pieces = pieces = reacher.pieces
         self.round, self.work = 0, 0
         self.finite: tuple[Program, Points, Points] | None = None
-        self.places = self._all_places = Points.none()
-        self._owner, self.x = np.zeros(0, dtype=np.int64), np.zeros(0)
+        self.places, self.x = Points.none(), np.zeros(0)
         self._own = 0 * constraints.program.cost[constraints.own]
         self.side_duals = 0 * constraints.side
         self.witnesses = self._witnesses(Points.none(), np.zeros(0), 1, lasting=True)
@@ -98,9 +98,8 @@ class RuledRelaxation:
             return
         points, is_demand = self.pieces.as_demand(earlier.pieces.lift(known.points))
         until = np.where(known.keep_until == _FOREVER, _FOREVER, _STAY)
-        self.witnesses = replace(known, edge=points.edge, offset=points.offset, keep_until=until)[
-            is_demand
-        ]
+        moved = replace(known, edge=points.edge, offset=points.offset, keep_until=until)
+        self.witnesses = moved[is_demand]
 
     def solve(self, steps: int) -> None:
         """Make the program of the present witnesses and cuts, and improve its linear solution."""
@@ -118,19 +117,16 @@ class RuledRelaxation:
         self.x, self._own = np.split(x, [len(self.places)])
         counts = np.cumsum([len(self.witnesses.y), self._cut_duals.size])
         by_witness, by_cut, self.side_duals = np.split(self.y, counts)
-        self.witnesses, self._cut_duals = (
-            replace(self.witnesses, y=by_witness),
-            by_cut.reshape(2, -1),
-        )
+        self.witnesses = replace(self.witnesses, y=by_witness)
+        self._cut_duals = by_cut.reshape(2, -1)
         self.work += (steps // 2 + 40) * (self.program.matrix.nnz + 3 * len(x)) + 2_000_000
 
     def renew(self) -> int:
         """Swap the rows that have been slack for some that the linear solution breaks."""
         self.round += 1
         witnesses, small = self.witnesses, 5e-4 * abs(self.program.cost).mean()
-        witnesses.keep_until[(witnesses.y > small) & (witnesses.keep_until <= self.round)] = (
-            self.round + 1
-        )
+        renewed = (witnesses.y > small) & (witnesses.keep_until <= self.round)
+        witnesses.keep_until[renewed] = self.round + 1
         self.witnesses = witnesses[witnesses.keep_until >= self.round]
         if self._has_capacity:
             useful = self._cut_duals.sum(axis=0) > small
@@ -207,9 +203,8 @@ class RuledRelaxation:
         owner = supersets(sparse.hstack([sets, self._classes(places.edge)], "csr"), self.halt)
         kept = owner == np.arange(len(owner))
         before, shares = self.places[self.x > 0], self.x[self.x > 0]
-        self._all_places, self._owner = places, (np.cumsum(kept) - 1)[owner]
-        self.places = places[kept]
-        self.x = summed(self._column_near(before), shares, len(self.places))
+        self.places, column = places[kept], (np.cumsum(kept) - 1)[owner]
+        self.x = summed(column[nearest_mark(places, before)], shares, len(self.places))
         piece = self.places.edge
         plain = SetCover.of(sets[kept], self.x, witnesses.y)
         self.cover = replace(plain, cost=pieces.cost[piece], need=need, upper=pieces.upper[piece])
@@ -235,40 +230,24 @@ class RuledRelaxation:
 
     def _set_supply(self, by_piece: Supply) -> None:
         """Say what each column could serve. Of finite demand, that is just its own witnesses."""
-        self._supply, self._supplier = (
-            by_piece,
-            np.searchsorted(np.flatnonzero(self.pieces.graph.sites), self.places.edge),
-        )
+        self._supply = by_piece
+        self._supplier = np.searchsorted(np.flatnonzero(self.pieces.graph.sites), self.places.edge)
         if self.is_exact:
             reach, capacity, weight, existing = by_piece
             own = self.cover.columns[:, : len(weight)].multiply(weight).tocsr()
             own.eliminate_zeros()
             capacity = np.append(capacity[:existing], self.pieces.capacity[self.places.edge])
             reach = sparse.vstack([reach[:existing], own], "csr")
-            self._supply, self._supplier = (
-                Supply(reach, capacity, weight, existing),
-                self.cover.origin,
-            )
-
-    def _column_near(self, points: Points) -> Ints:
-        """Return for each point on a site a column that covers much what it does."""
-        places = self._all_places
-        after = np.searchsorted(places.keys, points.keys)
-        pair = np.stack([after - 1, after]).clip(0, len(places) - 1)
-        away = np.where(
-            places.edge[pair] == points.edge, abs(places.offset[pair] - points.offset), np.inf
-        )
-        return self._owner[np.where(away[0] < away[1], pair[0], pair[1])]
+            self._supply = Supply(reach, capacity, weight, existing)
+            self._supplier = self.cover.origin
 
 
 def _first_count(reacher: Reacher, rng: np.random.Generator) -> int:
     """Return a few witnesses for each ball's worth of nodes."""
     demand = reacher.pieces.requirements[0]
     some = rng.integers(len(demand.pieces), size=20)
-    ball = (
-        reacher.inward(Points(demand.pieces[some], np.zeros(len(some))), demand.radius[some]).nnz
-        / 20
-    )
+    points = Points(demand.pieces[some], np.zeros(len(some)))
+    ball = reacher.inward(points, demand.radius[some]).nnz / len(some)
     return 100 + int(3.5 * reacher.pieces.graph.node_count / max(ball, 1))
 
 

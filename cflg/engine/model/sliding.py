@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from cflg.arrays import Floats, Ints
-from cflg.engine.model.cells import Reacher
+from cflg.engine.model.cells import MARGIN, Reacher
 from cflg.engine.model.pieces import Requirement
 from cflg.points import Points
 
@@ -70,12 +71,7 @@ def _rows(
     spared = [firsts[0].facility, seconds[0].facility] if demand.times > 1 else []
     for without in [np.full(len(length), -2), *spared]:
         one, other = (
-            _Front(
-                *(
-                    np.where(best.facility == without, b, a)
-                    for a, b in zip(best, after, strict=True)
-                )
-            )
+            _Front(*map(partial(np.where, best.facility == without), after, best))
             for best, after in (firsts, seconds)
         )
         uses_one = (one.depth > 0) | (one.depth >= other.depth)
@@ -89,7 +85,7 @@ def _rows(
 def _fronts(reacher: Reacher, everyone: Points, demand: Requirement) -> list[list[_Front]]:
     """Return for each end of the pieces the deepest facility, and the next deepest."""
     graph, count = reacher.graph, len(everyone)
-    radius = min(reacher.limit, 1.2 * demand.radius.max(initial=0))
+    radius = min(reacher.limit, MARGIN * demand.radius.max(initial=0))
     from_ends = reacher.outward(reacher.pieces.ends_of(everyone.edge), radius)
     piece, way, *depths = reacher.depths(from_ends, radius, demand, 1.0)
     facility, slope = way % count, np.where(way < count, -1.0, 1.0)

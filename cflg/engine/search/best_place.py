@@ -120,11 +120,7 @@ def _find_rows(
 ) -> int:
     """Give rows to both ends of the hosts that can close a gap. Return the next free row."""
     balls, hosts, trial, rows = space.inward, space.hosts, nearby.trial, 1
-    a, b, length = (
-        space.needs.ends[gap, 0],
-        space.needs.ends[gap, 1],
-        space.graph.lengths[gap],
-    )
+    a, b, length = space.needs.ends[gap, 0], space.needs.ends[gap, 1], space.graph.lengths[gap]
     left_a, left_b = left_at(cover, nearby, a), left_at(cover, nearby, b)
     start, stop = fetch(space.graph, balls, b)
     for at in range(start, stop):

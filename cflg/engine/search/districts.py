@@ -37,14 +37,7 @@ class Division:
         """Return a district's graph, its floors as `SearchSpace` takes them, and its facilities."""
         graph, edges, part = self._graph, self.edges[index], self.parts[index]
         nodes, ends = np.unique(graph.ends[edges], return_inverse=True)
-        own = Graph(
-            len(nodes),
-            ends.reshape(-1, 2),
-            graph.lengths[edges],
-            graph.demand[edges],
-            graph.sites[edges],
-            graph.one_way[edges],
-        )
+        own = graph.derived(edges, len(nodes), ends.reshape(-1, 2), graph.lengths[edges])
         floor = np.append(self._floor[nodes], self._after[edges[own.one_way]])
         return own, floor, Points(np.searchsorted(edges, part.edge), part.offset)
 

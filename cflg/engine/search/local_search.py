@@ -59,11 +59,8 @@ class LocalSearch:
     """The search of one solve, which gives way to the bound the longer that it finds nothing."""
 
     def __init__(self, incumbent: Incumbent, stream: int) -> None:
-        self.incumbent, self.rng, self.graph = (
-            incumbent,
-            incumbent.new_rng(stream),
-            incumbent.core.graph,
-        )
+        self.incumbent, self.graph = incumbent, incumbent.core.graph
+        self.rng = incumbent.new_rng(stream)
         self.weight = np.full(self.graph.edge_count, _WEIGHT)  # as last learned, in units
         self.spent = self.improved_at = 0
         self.most_copies = 1  # of the whole graph that fit in memory
@@ -120,12 +117,8 @@ class LocalSearch:
         schedule = Schedule(effort * len(start), unit)
         setup = SECOND // 2000 + 50 * len(edges)
         for work in search.follow(schedule):
-            found = search.best
-            if (
-                found is not None
-                and division.adopt(index, found)
-                and incumbent.offer(division.cover)
-            ):
+            is_smaller = (found := search.best) is not None and division.adopt(index, found)
+            if is_smaller and incumbent.offer(division.cover):
                 self.improved_at = self.spent + work
             yield self._step(work + setup)
             setup = 0

@@ -69,15 +69,7 @@ class SearchSpace(NamedTuple):
         as_needs = as_hosts = Links.of(graph, needs, graph.demand)
         if len(one_way) or not np.array_equal(graph.demand, graph.sites):
             as_hosts = Links.of(graph, hosts, graph.sites)
-        return cls(
-            adjacency,
-            as_needs,
-            as_hosts,
-            outward,
-            inward,
-            reach,
-            floor,
-        )
+        return cls(adjacency, as_needs, as_hosts, outward, inward, reach, floor)
 
     @property
     def footprint(self) -> int:
