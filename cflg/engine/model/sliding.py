@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +20,11 @@ class _Front(NamedTuple):
     facility: Ints
     depth: Floats
     slope: Floats
+
+    def without(self, facility: Ints, after: _Front) -> _Front:
+        """Return the front with the next deepest in the place of these facilities."""
+        is_gone = self.facility == facility
+        return _Front._make(np.where(is_gone, *pair) for pair in zip(after, self, strict=True))
 
 
 def slide(reacher: Reacher, places: Points, seconds: float) -> Points:
@@ -70,10 +74,7 @@ def _rows(
     firsts, seconds = _fronts(reacher, everyone, demand)
     spared = [firsts[0].facility, seconds[0].facility] if demand.times > 1 else []
     for without in [np.full(len(length), -2), *spared]:
-        one, other = (
-            _Front(*map(partial(np.where, best.facility == without), after, best))
-            for best, after in (firsts, seconds)
-        )
+        one, other = (best.without(without, after) for best, after in (firsts, seconds))
         uses_one = (one.depth > 0) | (one.depth >= other.depth)
         uses_other = (other.depth > 0) | ~uses_one
         lack = length - np.where(uses_one, one.depth, 0) - np.where(uses_other, other.depth, 0)
