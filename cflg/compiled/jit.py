@@ -49,7 +49,15 @@ def is_all_cached() -> bool:
 
 def step(function: Function) -> Function:
     """Compile a function inline into its callers. Called from Python, it stays Python."""
-    options = _marked(function, forceinline=True)
+    return _callable(function, _marked(function, forceinline=True))
+
+
+def rare_step(function: Function) -> Function:
+    """The same, but not inline. A large step that seldom runs is then compiled only once."""
+    return _callable(function, _marked(function, forceinline=False))
+
+
+def _callable(function: Function, options: dict[str, Any]) -> Function:
     if function.__defaults__ or not steps.IS_SUPPORTED:
         return cast(Function, extending.register_jitable(**options)(function))
     steps.register_step(function, options)

@@ -32,7 +32,10 @@ def register_step(function: Callable[..., Any], options: dict[str, Any]) -> None
         library._optimize_final_module = lambda: None
         library._finalize_final_module = lambda: setattr(library, "_finalized", True)
         contexts = target.typing_context, target.target_context
-        return compiler.compile_extra(*contexts, function, arguments, None, flags, {}, library)
+        result = compiler.compile_extra(*contexts, function, arguments, None, flags, {}, library)
+        if not options["forceinline"]:
+            library.get_function(result.fndesc.llvm_func_name).add_function_attribute("noinline")
+        return result
 
     @extending.type_callable(function)
     def _(context: Any) -> Any:

@@ -1,7 +1,6 @@
 """The default method: local search, witness bound and exact stage, side by side."""
 
 from dataclasses import replace
-from itertools import chain
 
 from cflg.engine import kernels
 from cflg.engine.bound.recording import rearrange
@@ -43,8 +42,7 @@ def plan(incumbent: Incumbent) -> list[Task]:
     from cflg.engine.search.local_search import lower_count
 
     run = incumbent.run
-    # The search need not wait for the bound's compile, unless the run must repeat exactly.
-    may_start = run.work_limit is None and kernels.is_compiling(kernels.bound)
-    kernels.load(run, kernels.search, *[kernels.bound] * (not may_start), soon=kernels.COVER)
-    bound = chain(kernels.awaiting(run, kernels.bound), raise_bound(incumbent, 0))
-    return [lower_count(incumbent, 1), bound]
+    # The search need not wait for the bound's kernels, unless the run must repeat exactly.
+    later = () if run.work_limit is None else (kernels.bound, kernels.branching)
+    kernels.load(run, kernels.search, *later, soon=kernels.COVER)
+    return [lower_count(incumbent, 1), raise_bound(incumbent, 0)]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cflg.arrays import Floats, Indices, Ints
-from cflg.compiled.jit import step
+from cflg.compiled.jit import rare_step, step
 from cflg.prepare.paths import OUT, Adjacency, Frontier, offer, pending, settle
 
 
@@ -52,19 +52,19 @@ class Balls(NamedTuple):
 def fetch(graph: Adjacency, balls: Balls, centre: int) -> tuple[int, int]:
     """Return where a node's ball lies in the pool. That holds until the next fetch."""
     if balls.start[centre] < 0:
-        _grow(graph, balls, centre)
+        _grow(graph, balls, np.int64(centre))
     balls.work[0] += balls.stop[centre] - balls.start[centre]
     return max(0, balls.start[centre]), balls.stop[centre]
 
 
-@step
-def _grow(graph: Adjacency, balls: Balls, centre: int) -> None:
+@rare_step
+def _grow(graph: Adjacency, balls: Balls, centre: np.int64) -> None:
     if balls.used[0] + len(balls.start) > len(balls.node):
         balls.used[0] = 0
         for node in range(len(balls.start)):
             balls.start[node] = -1
     start = stop = balls.used[0]
-    offer(balls.frontier, centre, 0.0)
+    offer(balls.frontier, int(centre), 0.0)
     while pending(balls.frontier):
         node = settle(graph, balls.frontier, balls.radius)
         balls.node[stop], balls.distance[stop] = node, balls.frontier.distance[node]

@@ -18,6 +18,7 @@ from dataclasses import replace
 
 import numpy as np
 from numba.core import event
+from scipy import sparse
 
 from cflg.engine.incumbent import Incumbent
 from cflg.engine.scheduler import SECOND, Step
@@ -27,15 +28,14 @@ from cflg.prepare.graph import scale, subdivide
 from cflg.prepare.paths import nearest
 from cflg.prepare.reduce import Core, reduce
 from cflg.problem import Problem
-from cflg.run import Run
+from cflg.run import Run, available_cores
 
 Group = Callable[[], None]
 
 _CHILD = """
 import gc, os, pkgutil, sys
-name, niceness, *sys.path[:] = sys.argv[1:]
+name, *sys.path[:] = sys.argv[1:]
 gc.disable()
-getattr(os, "nice", int)(int(niceness))
 pkgutil.resolve_name(name)()
 os._exit(0)
 """
@@ -49,7 +49,8 @@ _children: dict[Group, subprocess.Popen[bytes] | None] = {}
 def load(run: Run, *groups: Group, soon: tuple[Group, ...] = ()) -> None:
     """Wait for these groups, or for all that a cover needs. A compile is off the run's clock.
 
-    If there is one, the groups in `soon` are compiled meanwhile. Ctrl-C raises KeyboardInterrupt.
+    If there is one, idle cores compile the groups in `soon`, in order. Ctrl-C raises
+    KeyboardInterrupt.
     """
     for _ in awaiting(run, *(groups or COVER), soon=soon):
         if run.interrupted:
@@ -60,30 +61,32 @@ def load(run: Run, *groups: Group, soon: tuple[Group, ...] = ()) -> None:
 def awaiting(run: Run, *groups: Group, soon: tuple[Group, ...] = ()) -> Iterator[Step]:
     """The same as a task, during which other tasks go on."""
     while [group for group in groups if not _is_ready(run, group)]:
-        _start(*soon)
+        for group in soon:
+            if _busy_cores() < available_cores():
+                _start(group)
         time.sleep(0.01)
         yield Step(SECOND // 100)
     run.resume()
 
 
-def is_compiling(group: Group) -> bool:
-    return group in _children and group not in _loaded
+def _busy_cores() -> int:
+    with _lock:
+        return sum(child.poll() is None for child in _children.values() if child)
 
 
-def _start(*groups: Group) -> None:
-    """Load the groups that the cache has, and start to compile the others."""
-    for group in groups:
-        with _lock:
-            if group in _loaded or group in _children:
-                continue
-            try:
-                with event.install_listener("numba:compile", _Refusal()):
-                    group()
-                _loaded.add(group)
-            except _NotCached as missing:
-                if not _children:
-                    _notices.info("compiling kernels, once: about half a minute, off the clock")
-                _children[group] = _spawn(group) if missing.can_be_saved else None
+def _start(group: Group) -> None:
+    """Load a group if the cache has it, and else start to compile it."""
+    with _lock:
+        if group in _loaded or group in _children:
+            return
+        try:
+            with event.install_listener("numba:compile", _Refusal()):
+                group()
+            _loaded.add(group)
+        except _NotCached as missing:
+            if not _children:
+                _notices.info("compiling kernels, once: about half a minute, off the clock")
+            _children[group] = _spawn(group) if missing.can_be_saved else None
 
 
 def _is_ready(run: Run, group: Group) -> bool:
@@ -99,11 +102,9 @@ def _is_ready(run: Run, group: Group) -> bool:
 
 
 def _spawn(group: Group) -> subprocess.Popen[bytes] | None:
-    """The search takes longest to compile, so the other groups give way to it."""
-    arguments = f"{group.__module__}:{group.__name__}", "0" if group is search else "4", *sys.path
     with suppress(OSError):
         return subprocess.Popen(
-            [sys.executable, "-P", "-c", _CHILD, *arguments],
+            [sys.executable, "-P", "-c", _CHILD, f"{group.__module__}:{group.__name__}", *sys.path],
             stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
@@ -156,9 +157,25 @@ def search() -> None:
 
 
 def bound() -> None:
-    from cflg.engine.bound.lower_bound import warm_up
+    from cflg.engine.bound.witnesses import Relaxation
 
-    warm_up(_tiny_incumbent())
+    relaxation = Relaxation(_tiny_incumbent(), np.random.default_rng(0))
+    relaxation.solve(1)
+    relaxation.renew()
+
+
+def branching() -> None:
+    from cflg.setcover.branch_and_bound import Tree
+    from cflg.setcover.delta_encoding import best_parents
+    from cflg.setcover.instance import SetCover
+    from cflg.setcover.row_weighting import find_cover
+
+    rng, halt, half = np.random.default_rng(0), np.zeros(1, dtype=bool), np.full(3, 0.5)
+    triangle = sparse.csr_array(1 - np.eye(3, dtype=np.int8))
+    cover = SetCover.of(triangle, half, half).undominated(halt)
+    find_cover(cover.columns, np.arange(1), 1, 1, rng, halt)
+    Tree(cover, rng, probes=0).grow(np.inf)
+    best_parents(cover.columns)
 
 
 def balancing() -> None:
@@ -167,7 +184,7 @@ def balancing() -> None:
     balance(tiny_problem(), Points(np.arange(6), np.zeros(6)), iter([False, True]).__next__)
 
 
-COVER = search, bound, reductions, balancing
+COVER = search, reductions, bound, balancing, branching
 
 
 def tiny_problem() -> Problem:

@@ -9,18 +9,17 @@ from functools import partial
 import numpy as np
 
 from cflg.arrays import Floats
+from cflg.engine import kernels
 from cflg.engine.bound.branching import Race
 from cflg.engine.bound.mip_stage import ask_solver, is_worth_asking
 from cflg.engine.bound.parallel_rounds import ParallelRelaxation
 from cflg.engine.bound.recording import ROOM, Folded, Reasons, Record, uncoverable
-from cflg.engine.bound.witnesses import Relaxation
 from cflg.engine.incumbent import Incumbent
 from cflg.engine.scheduler import SECOND, Step, Task
 from cflg.engine.search.rounding import Rounding
 from cflg.points import Points
 from cflg.setcover.branch_and_bound import Tree
 from cflg.setcover.decomposition import splits_of
-from cflg.setcover.delta_encoding import best_parents
 from cflg.setcover.forest import Forest
 from cflg.setcover.instance import SetCover
 from cflg.setcover.row_weighting import find_cover
@@ -61,27 +60,15 @@ Separation = Generator[Step, None, bool]
 
 def raise_bound(incumbent: Incumbent, stream: int) -> Task:
     """Prove larger bounds, in phases that double in effort."""
+    yield from kernels.awaiting(incumbent.run, kernels.bound)
     solver = BoundSolver(incumbent, stream)
     while True:
         yield from solver.generate_rows()
+        yield from kernels.awaiting(incumbent.run, kernels.branching)
         yield from solver.separate()
         while (yield from solver.branch()):
             yield from solver.separate()
         solver.effort *= 2
-
-
-def warm_up(incumbent: Incumbent) -> None:
-    """Call every kernel that the bound uses, on the incumbent of a tiny problem."""
-    rng = incumbent.new_rng(0)
-    relaxation = Relaxation(incumbent, rng)
-    relaxation.solve(1)
-    cover = relaxation.set_cover(np.inf, relaxation.duals).undominated(incumbent.halt)
-    relaxation.renew()
-    find_cover(cover.columns, np.arange(1), 1, 1, rng, incumbent.halt)
-    tree = Tree(cover, rng, probes=0)
-    while not tree.bound:
-        tree.grow(np.inf)
-    best_parents(cover.columns)
 
 
 class BoundSolver:
