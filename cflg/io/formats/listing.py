@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from cflg.arrays import starts_of
 from cflg.errors import InputError, option
 from cflg.io.attributes import find_attribute
 from cflg.io.formats.geojson import position
@@ -138,5 +137,4 @@ def _geography(listing: Listing, nodes: list[str], crs: Any) -> Geography | None
     ]
     linked = {end for pair in listing.ends for end in pair}
     curves += [[places[name]] * 2 for name in nodes if name not in linked]
-    xy = np.array([place for curve in curves for place in curve])
-    return Geography(xy, starts_of(np.array(list(map(len, curves)))), crs, listing.source)
+    return Geography.of(curves, crs, listing.source)

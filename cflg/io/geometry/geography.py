@@ -33,6 +33,12 @@ class Geography:
     system: Any = None
     source: str = "network"
 
+    @classmethod
+    def of(cls, curves: list[list[tuple[float, float]]], system: Any, source: str) -> Geography:
+        """Take the vertices of each curve."""
+        xy = np.array([vertex for curve in curves for vertex in curve])
+        return cls(xy, starts_of(np.array(list(map(len, curves)))), system, source)
+
     @cached_property
     def crs(self) -> Any:
         """The `pyproj.CRS`, or None. The coordinates are checked against it on first use."""

@@ -1,4 +1,4 @@
-"""The shapes of a GeoDataFrame, and their coordinate system."""
+"""The shapes of a GeoDataFrame."""
 
 from typing import Any
 
@@ -6,7 +6,6 @@ import numpy as np
 
 from cflg.arrays import Ints
 from cflg.io.extras import require
-from cflg.io.text.table import crs_of as crs_of
 
 POINTS, LINES, POLYGONS = 0, 1, 2
 """The dimensions of geometries."""

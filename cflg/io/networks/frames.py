@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from cflg.arrays import Floats, Ints, Mask, starts_of
+from cflg.arrays import Floats, Ints, Mask
 from cflg.errors import InputError, option
 from cflg.io.attributes import find_attribute, free_name, is_missing
 from cflg.io.extras import require
 from cflg.io.geometry.crs import refuse_geocentric
 from cflg.io.geometry.geography import Geography
-from cflg.io.geometry.shapes import LINES, POINTS, POLYGONS, crs_of, simple_parts
+from cflg.io.geometry.shapes import LINES, POINTS, POLYGONS, simple_parts
 from cflg.io.networks import topology
 from cflg.io.networks.choosing import choose_rows, names_in
 from cflg.io.networks.directions import layer_costs, layer_directions
@@ -28,6 +28,7 @@ from cflg.io.networks.tags import StreetTags, street_tags, with_packed_tags, wor
 from cflg.io.networks.twins import Draft, Twins, overlaid_twins
 from cflg.io.networks.ways import is_footway, is_street, stops
 from cflg.io.text.decoding import counted, some
+from cflg.io.text.table import crs_of
 from cflg.network import Features, checked_length
 from cflg.units import METRES
 
@@ -53,7 +54,7 @@ def draft_from_frame(frame: Any, source: str, reading: Reading) -> Draft:
     if reading.reads_tags and is_overture(columns):
         lines, columns, row, share = cut_segments(lines, columns, crs, source)
     tags = street_tags(columns if reading.reads_tags else {}, len(row))
-    drawing = _drawing(lines, crs, source)
+    drawing = lines.curves(crs, source)
     lines, signs, remarks = _chosen(lines, drawing, tags, columns, reading)
     weights = None
     if reading.length is not None:
@@ -61,7 +62,7 @@ def draft_from_frame(frame: Any, source: str, reading: Reading) -> Draft:
     level, reach, chosen = levels_of(columns, len(row)), 0.0, row[lines.feature]
     parted, has_ids = np.zeros(0, dtype=complex), False
     if not reading.first_rules:
-        drawing = drawing if lines.xy is drawing.xy else _drawing(lines, crs, source)
+        drawing = drawing if lines.xy is drawing.xy else lines.curves(crs, source)
         refuse_geocentric(drawing.crs, source)
         reach = _reach(drawing, reading.unit, weights)
         lines, parted, has_ids = _connected(lines, drawing, columns, level, reach, reading)
@@ -73,16 +74,7 @@ def draft_from_frame(frame: Any, source: str, reading: Reading) -> Draft:
         lines, sides = topology.cut_at_barriers(lines, blocked)
         parted = np.append(parted, barriers)
         remarks += topology.barrier_remarks(sides)
-    network = join_lines(
-        lines,
-        crs,
-        source,
-        columns,
-        frame.index,
-        weights,
-        cut_overlaps=reading.first_rules,
-        drawing=drawing,
-    )
+    network = join_lines(lines, drawing, columns, weights, cut_overlaps=reading.first_rules)
     assert network.features
     used = network.features.row
     network = replace(
@@ -185,10 +177,6 @@ def _barriers(columns: dict[str, Any], rows: Ints, points: Any, reading: Reading
     each = ({key: own[n] for key, own in words.items() if own[n]} for n in range(len(rows)))
     stopping: Mask = np.array([stops(tags, reading.ways) for tags in each])
     return require("shapely").get_coordinates(points[stopping]) @ (1, 1j)
-
-
-def _drawing(lines: Lines, crs: Any, source: str) -> Geography:
-    return Geography(lines.xy, starts_of(np.bincount(lines.line)), crs, source)
 
 
 def _reach(drawing: Geography, unit: str | None, weights: Floats | None) -> float:

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cflg.arrays import Floats, starts_of
+from cflg.arrays import Floats
 from cflg.errors import InputError, option
 from cflg.io.attributes import find_attribute, is_missing
-from cflg.io.geometry.crs import refuse_geocentric
+from cflg.io.geometry.crs import LON_LAT, refuse_geocentric
 from cflg.io.geometry.geography import Geography
 from cflg.io.networks.reading_options import Reading
 from cflg.io.networks.twins import Draft, Twins, pair_arcs, same_length
@@ -62,7 +62,7 @@ def draft_from_graph(graph: StoredGraph, reading: Reading) -> Draft:
     if chosen is not None:
         lengths = _lengths(graph, chosen)
     elif curves and system is not None:
-        drawing = _geography(curves, system, graph.source)
+        drawing = Geography.of(curves, system, graph.source)
         if not reading.first_rules:
             refuse_geocentric(drawing.crs, graph.source)
         lengths = drawing.lengths
@@ -88,7 +88,7 @@ def draft_from_graph(graph: StoredGraph, reading: Reading) -> Draft:
     if curves:
         linked = {end for arc in arcs for end in (arc.u, arc.v)}
         lone = [[places[name]] * 2 for name in graph.nodes if name not in linked]
-        geography = _geography(curves + lone, system, graph.source)
+        geography = Geography.of(curves + lone, system, graph.source)
     from_osmnx = "osmid" in names or "osmnx" in str(graph.data.get("created_with")).lower()
     one_way = np.array([arc.directed for arc in arcs], dtype=np.int8)
     network = Network(
@@ -126,7 +126,7 @@ def _node_places(graph: StoredGraph, system: Any) -> tuple[dict[Any, tuple[float
         try:
             places = {name: (float(data[x]), float(data[y])) for name, data in graph.nodes.items()}
             if np.isfinite(list(places.values())).all():
-                return places, system if x == "x" else "EPSG:4326"
+                return places, system if x == "x" else LON_LAT
         except (KeyError, TypeError, ValueError):
             pass
         log.warning(
@@ -153,11 +153,6 @@ def _curve(graph: StoredGraph, index: int, places: dict[Any, tuple[float, float]
     if len(curve) < 2:
         return [start, end]
     return curve[::-1] if math.dist(curve[0], start) > math.dist(curve[-1], start) else curve
-
-
-def _geography(curves: list[Curve], system: Any, source: str) -> Geography:
-    xy = np.array([vertex for curve in curves for vertex in curve])
-    return Geography(xy, starts_of(np.array(list(map(len, curves)))), system, source)
 
 
 def _twins(graph: StoredGraph, lengths: Floats, curves: list[Curve] | None) -> Twins:

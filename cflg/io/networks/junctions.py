@@ -75,8 +75,7 @@ def find_junctions(
 def _part_levels(lines: Lines, level: Floats) -> Lines:
     """Part lines that pass through the same vertex on different levels."""
     passing = ~np.isin(lines.key, lines.key[lines.is_end])
-    key = np.unique(lines.key + 1j * level[lines.line] * passing, return_inverse=True)[1]
-    return replace(lines, key=key)
+    return lines.renumbered(lines.key + 1j * level[lines.line] * passing)
 
 
 def _join_vertices(lines: Lines, level: Floats, reach: float) -> Lines:

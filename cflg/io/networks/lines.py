@@ -34,9 +34,8 @@ class Lines:
     @classmethod
     def drawn(cls, xy: Floats, counts: Ints, feature: Ints) -> Lines:
         """Return lines of so many vertices each, which meet where they have equal coordinates."""
-        key = np.unique(np.ascontiguousarray(xy).view(np.complex128).ravel(), return_inverse=True)[
-            1
-        ]
+        places = np.ascontiguousarray(xy).view(np.complex128).ravel()
+        key = np.unique(places, return_inverse=True)[1]
         return cls(xy, key, np.repeat(np.arange(len(counts)), counts), feature)
 
     def take(self, kept: Mask) -> Lines:
@@ -47,9 +46,14 @@ class Lines:
         key, line = self.key[own], (np.cumsum(kept) - 1)[self.line[own]]
         return Lines(self.xy[own], key, line, self.feature[kept])
 
-    def renumbered(self) -> Lines:
-        """Return the lines with keys that count from 0, in the same order."""
-        return replace(self, key=np.unique(self.key, return_inverse=True)[1])
+    def renumbered(self, labels: Any = None) -> Lines:
+        """Return the lines with keys from 0, in the order of the `labels`, or of the old keys."""
+        key = np.unique(self.key if labels is None else labels, return_inverse=True)[1]
+        return replace(self, key=key)
+
+    def curves(self, crs: Any, source: str = "network") -> Geography:
+        """Return a curve for each line."""
+        return Geography(self.xy, starts_of(np.bincount(self.line)), crs, source)
 
     @property
     def ends(self) -> Ints:
@@ -69,29 +73,24 @@ class Lines:
 
 def join_lines(
     lines: Lines,
-    crs: Any,
-    source: str,
+    drawing: Geography,
     columns: Mapping[str, Any],
-    labels: Any,
     weights: Floats | None = None,
     *,
     keys_are_names: bool = False,
     cut_overlaps: bool = False,
-    drawing: Geography | None = None,
 ) -> Network:
     """Return the network that the lines form.
 
     Args:
         lines: The lines.
-        crs: Their coordinate system, or None.
-        source: What to call the input in messages.
-        columns: The attributes of the features, which their edges inherit.
-        labels: The index of the features.
+        drawing: The lines as curves, whose measurements are used again if none was cut.
+        columns: The attributes of the features, which their edges inherit. "feature" labels them.
         weights: A length for each feature to share among its edges, in place of metres.
         keys_are_names: Whether nodes are named by their keys, or else numbered from 1.
         cut_overlaps: Whether lines that lie on each other have a node at every vertex.
-        drawing: The lines as curves, whose measurements are used again if none was cut.
     """
+    crs, source = drawing.system, drawing.source
     first, last, vertices = _pieces(lines, cut_overlaps)
     if not len(first):
         raise InputError(f"{source}: there are no lines to make a network of")
@@ -99,15 +98,12 @@ def join_lines(
     counts = last - first + 1
     edge, rank = expand(counts)
     geography = Geography(lines.xy[vertices[first[edge] + rank]], starts_of(counts), crs, source)
-    is_uncut = drawing is not None and np.array_equal(drawing.starts, geography.starts)
-    if drawing is not None and is_uncut and np.array_equal(drawing.xy, geography.xy):
+    is_uncut = np.array_equal(drawing.starts, geography.starts)
+    if is_uncut and np.array_equal(drawing.xy, geography.xy):
         geography = drawing
     feature = lines.feature[lines.line[vertices[first]]]
-    keys, seen, ends = np.unique(
-        lines.key[vertices[np.column_stack([first, last])]].ravel(),
-        return_index=True,
-        return_inverse=True,
-    )
+    end_keys = lines.key[vertices[np.column_stack([first, last])]].ravel()
+    keys, seen, ends = np.unique(end_keys, return_index=True, return_inverse=True)
     order = np.argsort(seen)
     names = keys[order] if keys_are_names else np.arange(1, len(keys) + 1)
     lengths = geography.lengths
@@ -122,7 +118,7 @@ def join_lines(
         attributes={name: values[feature] for name, values in columns.items()},
         geography=geography,
         source=source,
-        features=Features(labels, feature),
+        features=Features(columns["feature"], feature),
     )
 
 

@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from cflg.arrays import Floats, Ints, expand, starts_of, summed
+from cflg.arrays import Floats, Ints, expand, summed
 from cflg.errors import InputError, option
 from cflg.io.attributes import find_attribute, only_excludes
 from cflg.io.geometry.crs import LON_LAT
-from cflg.io.geometry.geography import Geography
 from cflg.io.networks.choosing import choose_rows, names_in
 from cflg.io.networks.edits import noted
 from cflg.io.networks.extracts import Extract, Way, read_extract
@@ -65,10 +64,9 @@ def read_osm(file: Input, reading: Reading) -> Draft:
         lines, sides = cut_at_barriers(lines, blocked)
     columns = _columns(ways, reading)
     weights = None if reading.length is None else _weights(ways, lines, reading.length, source)
+    drawing = lines.curves(LON_LAT, source)
     network = join_lines(
-        *(lines, LON_LAT, source, columns, columns["feature"], weights),
-        keys_are_names=True,
-        cut_overlaps=reading.first_rules,
+        lines, drawing, columns, weights, keys_are_names=True, cut_overlaps=reading.first_rules
     )
     assert network.features
     signs = np.array([way_direction(way.tags, mode) for way in ways], dtype=np.int8)
@@ -118,8 +116,7 @@ def _kept(lines: Lines, ways: list[Way], reading: Reading, source: str, remarks:
     """Return the lines that meet the filter."""
 
     def measure() -> tuple[Floats, str]:
-        lengths = Geography(lines.xy, starts_of(np.bincount(lines.line)), LON_LAT).lengths
-        return summed(lines.feature, lengths, len(ways)), "m"
+        return summed(lines.feature, lines.curves(LON_LAT).lengths, len(ways)), "m"
 
     tags = StreetTags([way.tags for way in ways], np.arange(len(ways)), "highway")
     kept, more = choose_rows(tags, _columns(ways, reading), measure, reading, source)

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from cflg.arrays import Floats, starts_of
+from cflg.arrays import Floats
 from cflg.errors import InputError
 from cflg.io.attributes import free_name, is_missing
 from cflg.io.geometry.geography import Geography
@@ -64,8 +64,7 @@ def cut_segments(
     check_cells(len(spans), len(columns), source)
     whole, start, end = np.array(spans).T
     row = lines.feature[whole.astype(np.int64)]
-    curves = Geography(lines.xy, starts_of(np.bincount(lines.line)), crs, source)
-    curves = curves.cut(whole.astype(np.int64), start, end)
+    curves = lines.curves(crs, source).cut(whole.astype(np.int64), start, end)
     cut = {name: cells[row] for name, cells in columns.items()}
     for key in dict.fromkeys(key for own in tags for key in own):
         values = np.fromiter((own.get(key) for own in tags), object, len(tags))

@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from cflg.arrays import Ints, Mask, starts_of
+from cflg.arrays import Ints, Mask
 from cflg.io.extras import require
 from cflg.io.networks.lines import Lines
 
@@ -32,12 +32,12 @@ def crossings(lines: Lines, is_area: Mask) -> tuple[Ints, Ints]:
     rings = is_area[lines.feature] & (lines.key[first] == lines.key[last]) & (last - first > 3)
     pairs, features = [], []
     if rings.any():
-        shapely, starts = require("shapely"), starts_of(np.bincount(lines.line))
+        shapely = require("shapely")
         _, place, visits = np.unique(lines.key, return_inverse=True, return_counts=True)
         is_entrance = visits[place] > 1
         is_entrance[first] = visits[place[first]] > 2
     for ring in np.flatnonzero(rings).tolist():
-        corners = np.arange(starts[ring], starts[ring + 1] - 1)
+        corners = np.arange(first[ring], last[ring])
         entrances = corners[is_entrance[corners]]
         outline = shapely.Polygon(lines.xy[corners])
         if 2 <= len(entrances) <= MOST_ENTRANCES and outline.is_valid:

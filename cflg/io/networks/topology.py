@@ -156,8 +156,7 @@ def part_overpasses(lines: Lines, level: Floats) -> Lines:
     if not apart:
         return lines
     places = lines.key + 1j * level[lines.line]
-    key = np.unique(np.where(np.isin(places, apart), places, lines.key), return_inverse=True)[1]
-    return replace(lines, key=key)
+    return lines.renumbered(np.where(np.isin(places, apart), places, lines.key))
 
 
 def _runs_through(bearings: list[float]) -> bool:
@@ -208,8 +207,7 @@ def _parted(lines: Lines, label: Ints) -> Lines:
     """Part the vertices of a place by their labels, unless one of them has none."""
     is_open = np.bincount(lines.key, label == _NONE)[lines.key] > 0
     label = np.where(is_open, 0, label - label.min())
-    key = np.unique(lines.key * (label.max() + 1) + label, return_inverse=True)[1]
-    return replace(lines, key=key)
+    return lines.renumbered(lines.key * (label.max() + 1) + label)
 
 
 def _oriented(ids: Ints, place: Ints) -> Ints:
