@@ -1,11 +1,13 @@
-"""Guards for an OpenStreetMap PBF file: its size, from its blocks' headers, and damage."""
+"""The elements of an OpenStreetMap PBF file, with guards against its size and against damage."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from cflg.errors import InputError
+from cflg.io.extras import require
 from cflg.io.sniff import Input
 from cflg.io.text.limits import check_size
 
@@ -20,6 +22,13 @@ def reading_pbf(file: Input) -> Iterator[None]:
         raise
     except (RuntimeError, ValueError, LookupError) as error:
         raise InputError(f"{file.source}: the PBF data is damaged: {error}") from None
+
+
+def pbf_elements(file: Input, kinds: Any, *keys: str) -> Any:
+    """Return osmium's pass over the elements of some kinds, or those with one of the `keys`."""
+    osmium = require("osmium")
+    elements = osmium.FileProcessor(osmium.io.FileBuffer(file.data, "pbf"), kinds)
+    return elements.with_filter(osmium.filter.KeyFilter(*keys)) if keys else elements
 
 
 def _block_sizes(data: bytes) -> Iterator[int]:

@@ -11,8 +11,8 @@ import numpy as np
 
 from cflg.arrays import Floats, Ints, Mask
 from cflg.io.extras import require
-from cflg.io.formats.overpass import read_overpass, refuse_unfinished
-from cflg.io.formats.pbf import reading_pbf
+from cflg.io.formats.overpass import each_element, place_of, refuse_unfinished
+from cflg.io.formats.pbf import pbf_elements, reading_pbf
 from cflg.io.sniff import Input
 from cflg.io.text.limits import check_rows, check_values
 from cflg.io.text.markup import parse_xml
@@ -108,12 +108,37 @@ def _is_last(ids: Ints, versions: Ints) -> Mask:
 def read_extract(file: Input, extract: Extract, keys: list[str], rules: int) -> None:
     """Fill an extract from a file. Each way that is wanted has one of the `keys`."""
     if file.format == "Overpass JSON":
-        read_overpass(file, extract.add_node, extract.tag_node, extract.add_way)
+        _read_json(file, extract)
     elif file.format.endswith("XML"):
         _read_xml(file, extract)
     else:
         with reading_pbf(file):
             _read_pbf(file, extract, keys, rules)
+
+
+def _read_json(file: Input, extract: Extract) -> None:
+    """Read an answer of Overpass. After `out geom`, the ways carry their nodes' places."""
+    unnamed: dict[tuple[float, float], int] = {}
+
+    def take(element: dict[str, Any]) -> None:
+        tags = {key: str(value) for key, value in element.get("tags", {}).items()}
+        if element["type"] == "node" and "lon" in element:
+            extract.add_node(int(element["id"]), *place_of(element))
+            extract.tag_node(int(element["id"]), tags)
+        elif element["type"] == "way":
+            places = [vertex and place_of(vertex) for vertex in element.get("geometry", ())]
+            # After `out tags geom` the nodes have no numbers, so equal places stand for one node.
+            nodes = list(map(int, element.get("nodes", ()))) or [
+                unnamed.setdefault(place, -len(unnamed) - 1) for place in places
+            ]
+            for node, place in zip(nodes, places, strict=False):
+                if place:
+                    extract.add_node(node, *place)
+            if nodes:
+                way, members = int(element["id"]), array("q", nodes)
+                extract.add_way(way, members, tags, int(element.get("version", 0)))
+
+    each_element(file, take)
 
 
 def _read_xml(file: Input, extract: Extract) -> None:
@@ -170,24 +195,22 @@ def _read_pbf(file: Input, extract: Extract, keys: list[str], rules: int) -> Non
     places.ignore_errors()
     with osmium.io.Reader(buffer, osmium.osm.NODE) as reader:
         if extract.versioned and reader.header().has_multiple_object_versions:
-            _read_history(osmium, buffer, extract)
+            _read_history(pbf_elements(file, osmium.osm.NODE | osmium.osm.WAY), extract)
             return
         osmium.apply(reader, places)
-    ways = osmium.FileProcessor(buffer, osmium.osm.WAY)
-    for way in ways.with_filter(osmium.filter.KeyFilter(*keys)).with_filter(places):
+    for way in pbf_elements(file, osmium.osm.WAY, *keys).with_filter(places):
         if extract.add_way(way.id, _members(way), dict(way.tags), way.version):
             _add_places(way, extract)
     if rules >= 2:
-        _find_unindexed(osmium, buffer, extract, keys)
+        _find_unindexed(osmium, file, extract, keys)
     if rules >= 3:
-        nodes = osmium.FileProcessor(buffer, osmium.osm.NODE)
-        for node in nodes.with_filter(osmium.filter.KeyFilter("barrier")):
+        for node in pbf_elements(file, osmium.osm.NODE, "barrier"):
             extract.tag_node(node.id, dict(node.tags), node.version)
 
 
-def _read_history(osmium: Any, buffer: Any, extract: Extract) -> None:
+def _read_history(elements: Any, extract: Extract) -> None:
     """Look at every element, since a filter would hide the version that deletes one."""
-    for element in osmium.FileProcessor(buffer, osmium.osm.NODE | osmium.osm.WAY):
+    for element in elements:
         tags = dict(element.tags) if element.visible else {}
         if element.is_way():
             extract.add_way(element.id, _members(element), tags, element.version)
@@ -209,18 +232,17 @@ def _add_places(way: Any, extract: Extract) -> None:
             extract.add_node(node.ref, node.lon, node.lat)
 
 
-def _find_unindexed(osmium: Any, buffer: Any, extract: Extract, keys: list[str]) -> None:
+def _find_unindexed(osmium: Any, file: Input, extract: Extract, keys: list[str]) -> None:
     """Add the nodes that osmium's index misses: those stored in ways, or with negative ids."""
     named = np.frombuffer(b"".join(way.nodes for way in extract.ways), dtype=np.int64)
     missing = set(named[~np.isin(named, extract.node_ids)].tolist())
     if not missing:
         return
     lacking = {way.id for way in extract.ways if not missing.isdisjoint(way.nodes)}
-    ways = osmium.FileProcessor(buffer, osmium.osm.WAY)
-    for way in ways.with_filter(osmium.filter.KeyFilter(*keys)):
+    for way in pbf_elements(file, osmium.osm.WAY, *keys):
         if way.id in lacking:
             _add_places(way, extract)
     if min(missing) < 0:
-        for node in osmium.FileProcessor(buffer, osmium.osm.NODE):
+        for node in pbf_elements(file, osmium.osm.NODE):
             if node.id in missing and node.location.valid():
                 extract.add_node(node.id, node.lon, node.lat)

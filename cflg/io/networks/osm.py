@@ -81,17 +81,13 @@ def read_osm(file: Input, reading: Reading) -> Draft:
 
 def _extract(file: Input, reading: Reading) -> Extract:
     """Read the ways for the traveller, or else all those that the filter may keep."""
-    mode = reading.ways or ("all" if reading.keep else "drive")
-    named = names_in(reading.keep)
-    if not named or only_excludes(str(reading.keep)):
-        named = []
+    mode, keys = reading.ways or ("all" if reading.keep else "drive"), []
+    if (named := names_in(reading.keep)) and not only_excludes(str(reading.keep)):
+        mode, keys = "all", [*named, *map(str.lower, named)]
 
     def wanted(tags: dict[str, str]) -> bool:
-        if named:
-            return is_street(tags, "all", reading.rules) or any(key in tags for key in keys)
-        return is_street(tags, mode, reading.rules)
+        return is_street(tags, mode, reading.rules) or not tags.keys().isdisjoint(keys)
 
-    keys = [*named, *map(str.lower, named)]
     extract = Extract(file.source, wanted, reading.reads_tags)
     read_extract(file, extract, [*_WAY_KEYS, *keys], reading.rules)
     return extract

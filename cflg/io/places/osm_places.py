@@ -13,7 +13,7 @@ from cflg.errors import InputError
 from cflg.io.attributes import Note, filter_rows, filtered_names
 from cflg.io.extras import require
 from cflg.io.formats.overpass import refuse_unfinished
-from cflg.io.formats.pbf import reading_pbf
+from cflg.io.formats.pbf import pbf_elements, reading_pbf
 from cflg.io.geometry.crs import LON_LAT
 from cflg.io.sniff import Input
 from cflg.io.text.markup import parse_xml
@@ -48,19 +48,17 @@ class _Contents:
     def add(self, element: _Element, keys: Collection[str]) -> None:
         """Keep an element that has one of the tags, in place of any earlier version."""
         self.elements.pop((element.kind, element.id), None)
-        is_shape = element.kind != "relation" or element.tags.get("type") in (
-            "multipolygon",
-            "boundary",
-        )
+        is_area = element.tags.get("type") in ("multipolygon", "boundary")
+        is_shape = element.kind != "relation" or is_area
         if is_shape and element.tags and (not keys or not element.tags.keys().isdisjoint(keys)):
             self.elements[element.kind, element.id] = element
 
 
 def osm_places(file: Input, wanted: str | None, note: Note) -> Table:
     """Return the elements that have a tag which the filter tests, and that pass it."""
-    names = list(dict.fromkeys(map(str.lower, filtered_names(wanted)))) if wanted else []
-    keys = {*names, *(filtered_names(wanted) if wanted else ())}
-    contents = (_read_pbf if file.format.endswith("PBF") else _read_xml)(file, keys)
+    typed = filtered_names(wanted) if wanted else []
+    names = list(dict.fromkeys(map(str.lower, typed)))
+    contents = (_read_pbf if file.format.endswith("PBF") else _read_xml)(file, {*names, *typed})
     elements = list(contents.elements.values())
     if wanted is None and any(e.kind == "way" and "highway" in e.tags for e in elements):
         raise InputError(
@@ -74,9 +72,8 @@ def osm_places(file: Input, wanted: str | None, note: Note) -> Table:
             raise InputError(f"{file.source}: nothing in it has the tag {' or '.join(names)}")
         passed = filter_rows(wanted, tested, file.source, "element", note)
         elements = [elements[index] for index in np.flatnonzero(passed)]
-    header = [
-        key for key, _ in Counter(k for e in elements for k in e.tags).most_common(_MOST_TAGS)
-    ]
+    uses = Counter(key for e in elements for key in e.tags)
+    header = [key for key, _ in uses.most_common(_MOST_TAGS)]
     labels = [f"{e.kind}/{e.id}" for e in elements]
     columns = [labels, *([e.tags.get(key) for e in elements] for key in header)]
     return Table(
@@ -152,22 +149,17 @@ def _read_pbf(file: Input, keys: Collection[str]) -> _Contents:
     """Read the wanted elements, then their ways, and then the nodes of those."""
     osmium, contents = require("osmium"), _Contents()
 
-    def each(kinds: Any, test: Any) -> Any:
-        return osmium.FileProcessor(osmium.io.FileBuffer(file.data, "pbf"), kinds).with_filter(test)
-
     def numbered(kind: Any, ids: set[int]) -> Any:
-        if min(ids, default=-1) < 0:  # osmium's filter takes no negative identifiers.
-            return (
-                (item for item in each(kind, osmium.filter.EntityFilter(kind)) if item.id in ids)
-                if ids
-                else ()
-            )
-        return each(kind, osmium.filter.IdFilter(ids))
+        if not ids:
+            return ()
+        if min(ids) < 0:  # osmium's filter takes no negative identifiers.
+            return (item for item in pbf_elements(file, kind) if item.id in ids)
+        return pbf_elements(file, kind).with_filter(osmium.filter.IdFilter(ids))
 
     with reading_pbf(file):
         osm, kinds = osmium.osm, {"n": "node", "w": "way", "r": "relation"}
         tagged = osmium.filter.KeyFilter(*keys) if keys else osmium.filter.EmptyTagFilter()
-        for item in each(osm.NODE | osm.WAY | osm.RELATION, tagged):
+        for item in pbf_elements(file, osm.NODE | osm.WAY | osm.RELATION).with_filter(tagged):
             members = [m.ref for m in item.members if m.type == "w"] if item.is_relation() else []
             contents.add(_Element(kinds[item.type_str()], item.id, dict(item.tags), members), keys)
         elements = contents.elements.values()
