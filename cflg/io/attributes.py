@@ -110,10 +110,8 @@ def filter_rows(
         if not columns:
             raise InputError(f'{source} has no column "{name}", nor any other')
         values = list(map(plain, columns[find_attribute(columns, name, source)]))
-        if sign in _COMPARISONS:
-            passing, fault = _compared(Counter(values), name, sign, wanted, noun)
-        else:
-            passing, fault = _listed(Counter(values), name, sign, wanted, noun)
+        test = _compared if sign in _COMPARISONS else _listed
+        passing, fault = test(Counter(values), name, sign, wanted, noun)
         if fault and sign == "=" and not passing:
             raise InputError(f"{source}: {fault}")
         if fault:

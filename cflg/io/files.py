@@ -14,6 +14,8 @@ from cflg.errors import InputError
 
 PathLike = str | os.PathLike[str]
 
+SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
+
 
 def is_present(path: PathLike) -> bool:
     """Say whether a path exists. Text that could not even be a path does not."""
@@ -49,7 +51,7 @@ def _parts(path: PathLike) -> list[Path]:
     if main.suffix.lower() != ".shp":
         return [main]
     spell = str.upper if main.suffix.isupper() else str.lower
-    return [main, *(main.with_suffix(spell(end)) for end in (".shx", ".dbf", ".prj", ".cpg"))]
+    return [main, *(main.with_suffix(spell(end)) for end in SHAPEFILE_PARTS[1:])]
 
 
 def check_writable(path: PathLike) -> None:

@@ -11,6 +11,7 @@ from typing import Any
 
 from cflg.errors import InputError, option
 from cflg.io.extras import require
+from cflg.io.files import SHAPEFILE_PARTS
 from cflg.io.formats.esri import frame_from_esri
 from cflg.io.formats.geojson import frame_from_geojson, frame_from_sequence
 from cflg.io.formats.gml import without_links
@@ -23,7 +24,6 @@ from cflg.io.text.decoding import decode, parse_json, some
 from cflg.io.text.limits import check_cells, check_rows, check_size
 from cflg.io.text.unpacking import blaming, read_bytes, zip_members
 
-SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 _PARTS = {
     "Shapefile": SHAPEFILE_PARTS,
     "MapInfo table": (".tab", ".map", ".dat", ".id", ".dbf"),

@@ -43,7 +43,7 @@ _SEQUENCE = re.compile(r'\{(?=[^\n]*"type")[^\n]*\}[ \t]*\n\s*\{')
 _ROOTS = {
     "graphml": "GraphML",
     "osm": "OpenStreetMap XML",
-    "kml": "KML",
+    **dict.fromkeys(("kml", "Document", "Folder", "Placemark"), "KML"),
     "gpx": "GPX",
     "JCSDataFile": "JML",
 }
@@ -154,8 +154,6 @@ def _xml_format(text: str, source: str) -> str:
     root = re.search(r"<(?:[\w.-]+:)?(\w+)", re.sub(r"<!--.*?(-->|$)", "", text, flags=re.DOTALL))
     if root is None or root[1] in _ROOTS:
         return _ROOTS[root[1]] if root else "GraphML"
-    if root[1] in ("Document", "Folder", "Placemark"):
-        return "KML"
     if "opengis.net/gml" in text and root[1] not in ("schema", "document"):
         return "GML"
     if root[1] in ("Workbook", "document", "html"):

@@ -133,15 +133,8 @@ def _reading(record: dict[str, Any]) -> dict[str, Any]:
     return {}
 
 
-def _checked(record: Any, source: str) -> dict[str, Any]:
-    _check_format(record, source)
-    if not isinstance(record, dict) or not isinstance(record.get("facilities"), list):
-        raise InputError(f'{source}: this is not a solution file: it has no list of "facilities"')
-    return record
-
-
 def _check_format(record: Any, source: str) -> None:
-    """Refuse a solution file of a format that this release does not know."""
+    """Refuse what is no solution file, or one of a format that this release does not know."""
     version = record.get("format", FORMAT) if isinstance(record, dict) else FORMAT
     if type(version) is not int or version < 1:
         raise InputError(f"{source}: format {version!r} is not a format of solution files")
@@ -150,11 +143,13 @@ def _check_format(record: Any, source: str) -> None:
             f"{source}: this solution has format {version}, which is newer than the format "
             f"{FORMAT} that this release reads; upgrade cflg"
         )
+    if not isinstance(record, dict) or not isinstance(record.get("facilities"), list):
+        raise InputError(f'{source}: this is not a solution file: it has no list of "facilities"')
 
 
 def from_record(record: Any, network: Network, source: str) -> Solution:
     """Place the content of a solution file on its network, however that is now read."""
-    record = _checked(record, source)
+    _check_format(record, source)
     then = as_it_was(network, _reading(record))
     solution = _placed(record, then, source)
     if then is network:

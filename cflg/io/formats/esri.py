@@ -27,10 +27,8 @@ def frame_from_esri(document: Any, source: str) -> Any:
                 f"{source}: the coordinates are rounded for drawing; download the features "
                 "without quantizationParameters"
             )
-        case {"features": list(given)}:
-            pass
-        case _:
-            raise InputError(f'{source}: this Esri JSON has no list of "features"')
+    if not (isinstance(document, dict) and isinstance(given := document.get("features"), list)):
+        raise InputError(f'{source}: this Esri JSON has no list of "features"')
     features, reference, notes = [], document.get("spatialReference"), []
     key = str(document.get("objectIdFieldName") or "OBJECTID")
     for index, feature in enumerate(given):

@@ -11,7 +11,6 @@ from cflg.io.formats.listing import network_from_listing
 from cflg.io.formats.tntp import parse_tntp
 from cflg.io.sniff import Input
 from cflg.io.text.decoding import decode
-from cflg.io.text.delimited import no_collection
 from cflg.io.text.limits import check_rows
 from cflg.network import Network
 
@@ -25,10 +24,7 @@ _PARSERS = {
 }
 
 
-@no_collection()
-def read_links(
-    file: Input, length: str | None = None, encoding: str | None = None, crs: Any = None
-) -> Network:
+def read_links(file: Input, length: str | None, encoding: str | None, crs: Any) -> Network:
     """Read a network with an edge for each link of the file. `one_way` marks the arcs."""
     text = decode(file.data, file.source, encoding)
     if file.format != "graph GML":  # It has a line for each value.

@@ -30,8 +30,7 @@ def take_header_above_geometry(table: Records) -> Records:
     for index in reversed(range(first)):
         row = table.rows[index]
         if len(row) > column and not _is_blank(row[column]) and not any(map(is_number, row)):
-            table.header = row
-            del table.rows[: index + 1], table.lines[: index + 1]
+            table.take_header(index)
             break
     return table
 

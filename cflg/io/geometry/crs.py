@@ -87,18 +87,17 @@ def is_on_earth(crs: Any) -> bool:
     return crs is not None and (crs.is_geographic or crs.is_projected)
 
 
-def step_lengths(xy: Floats, crs: Any, angles: Floats | None = None) -> Floats:
+def step_lengths(xy: Floats, crs: Any, angles: Floats | None) -> Floats:
     """Return the metres from each point to the next, or coordinate units if `crs` is None.
 
-    `angles` are the points' `degrees`, if those are at hand.
+    `angles` are the points' `degrees`, or None if the system is not on the earth.
     """
-    if not is_on_earth(crs):
+    if angles is None:
         return np.hypot(*np.diff(flatten(xy, crs, xy), axis=0).T)
-    lon, lat = (degrees(xy, crs) if angles is None else angles).T
     earth = crs.get_geod()
     if earth.sphere:
         earth = require("pyproj").Geod(ellps="WGS84")
-    return np.asarray(earth.line_lengths(lon, lat))
+    return np.asarray(earth.line_lengths(*angles.T))
 
 
 def flatten(xy: Floats, crs: Any, around: Floats, angles: Floats | None = None) -> Floats:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from cflg.errors import InputError, option
 from cflg.io.networks.reading_options import Reading
 from cflg.io.text.decoding import is_number
-from cflg.io.text.delimited import Row, column_key
+from cflg.io.text.delimited import Row, column_key, name_pairs
 from cflg.io.text.table import Table
 
 _END_WORDS = (
@@ -13,12 +13,8 @@ _END_WORDS = (
     *(("origin", "destination"), ("source", "destination"), ("source", "dest"), ("src", "dst")),
     *(("1", "2"), ("a", "b"), ("i", "j"), ("f", "t"), ("init", "term"), ("von", "nach")),
 )
-_END_PAIRS = [
-    (pattern.format(first), pattern.format(second))
-    for pattern in ("{}node", "node{}", "{}nodeid", "{}id", "{}vertex", "vertex{}", "{}")
-    for first, second in _END_WORDS
-    if (pattern, first) != ("{}", "1")
-]
+_END_PATTERNS = ("{}node", "node{}", "{}nodeid", "{}id", "{}vertex", "vertex{}", "{}")
+_END_PAIRS = [pair for pair in name_pairs(_END_PATTERNS, _END_WORDS) if pair != ("1", "2")]
 _LENGTHS = ("length", "len", "distance", "dist", "edgelength", "shapelength", "shapeleng", "länge")
 _WEIGHTS = ("weight", "cost", "w", "l", "d")
 _UNITS = {

@@ -31,7 +31,7 @@ from cflg.io.networks.reading_options import Reading
 from cflg.io.networks.twins import Draft, Twins, opposite_twins
 from cflg.io.sniff import Input
 from cflg.io.text.decoding import counted, decode, is_number
-from cflg.io.text.delimited import CURVE, Records, column_key, no_collection, parse_table
+from cflg.io.text.delimited import CURVE, Records, column_key, parse_table
 from cflg.io.text.table import Table
 from cflg.network import Features, Network, checked_length
 from cflg.units import SECONDS
@@ -39,7 +39,6 @@ from cflg.units import SECONDS
 log = logging.getLogger("cflg")
 
 
-@no_collection()
 def read_edge_list(file: Input, reading: Reading) -> Draft:
     """Read a network with one edge a row, or one line where the rows have geometry and no ends."""
     pairs = [set(map(column_key, pair)) for pair in end_pairs(reading)]
@@ -56,8 +55,7 @@ def read_edge_list(file: Input, reading: Reading) -> Draft:
     else:
         rows = read_table(file, 3, heads, layer=reading.layer, encoding=encoding, decimal=decimal)
         while not reading.reads_tags and rows.rows and any(map(CURVE.match, rows.rows[0])):
-            rows.header = rows.rows[0]  # Release 0.2 took such a row for the header.
-            rows.drop_first()
+            rows.take_header(0)  # Release 0.2 took such a row for the header.
         if has_geometry(rows) and not named_ends(Table.from_records(rows), reading):
             return _draft_from_geometry(rows, reading)
     if reading.crs is not None or reading.join_crossings:
@@ -181,8 +179,7 @@ def _take_titles(table: Records) -> None:
             if not set(first).isdisjoint(below):
                 return  # It names a node, so it is an edge with a faulty length.
         if like_data:
-            table.header = first
-            table.drop_first()
+            table.take_header(0)
             return
         log.warning("%s was skipped as a title", table.place(0))
         table.drop_first()

@@ -15,15 +15,11 @@ from cflg.network import Network
 log = logging.getLogger("cflg")
 
 
-def note(source: str, remark: str) -> str:
-    """Warn of something that changes the meaning of an answer, and return it as a sentence."""
-    log.warning("%s: %s", source, remark)
-    return f"{remark[0].upper()}{remark[1:]}."
-
-
 def noted(network: Network, *remarks: str) -> Network:
-    """Warn of these things, and add them to the network's notes."""
-    notes = [note(network.source, remark) for remark in remarks]
+    """Warn of things that change the meaning of an answer, and add them to the network's notes."""
+    for remark in remarks:
+        log.warning("%s: %s", network.source, remark)
+    notes = [f"{remark[0].upper()}{remark[1:]}." for remark in remarks]
     return replace(network, notes=(*network.notes, *notes)) if notes else network
 
 

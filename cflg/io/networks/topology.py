@@ -15,7 +15,7 @@ from cflg.arrays import Floats, Ints, Mask
 from cflg.io.networks.lines import Lines
 from cflg.io.networks.tags import coded
 from cflg.io.text.decoding import counted
-from cflg.io.text.delimited import column_key
+from cflg.io.text.delimited import column_key, name_pairs
 from cflg.io.text.table import BLANKS
 from cflg.network import label_components
 
@@ -26,19 +26,14 @@ _SIDES = (("from", "to"), ("start", "end"), ("source", "target"), ("f", "t"), ("
 _NODE_IDS = (
     *(("fromconnector", "toconnector"), ("u", "v"), ("source", "target"), ("tnidf", "tnidt")),
     *(("refinid", "nrefinid"), ("nodeidfrom", "nodeidto"), ("nodeidfro", "nodeidto")),
-    *(
-        (pattern.format(first), pattern.format(second))
-        for pattern in ("{}node", "{}nodeid", "node{}", "{}jnctid", "{}junction", "{}vertex")
-        for first, second in (*_SIDES, ("a", "b"), ("1", "2"))
+    *name_pairs(
+        ("{}node", "{}nodeid", "node{}", "{}jnctid", "{}junction", "{}vertex"),
+        (*_SIDES, ("a", "b"), ("1", "2")),
     ),
 )
 _LEVELS = (
     *(("nodelevelf", "nodelevelt"), ("frmlvlco", "tolvlco"), ("refzlevel", "nrefzlevel")),
-    *(
-        (pattern.format(first), pattern.format(second))
-        for pattern in ("{}zlev", "{}zlevel", "{}level", "zlev{}", "zlevel{}", "{}elev")
-        for first, second in _SIDES
-    ),
+    *name_pairs(("{}zlev", "{}zlevel", "{}level", "zlev{}", "zlevel{}", "{}elev"), _SIDES),
 )
 _NONE, _PASSING = -1, -2
 

@@ -57,6 +57,11 @@ class Records:
     def drop_first(self) -> None:
         del self.rows[0], self.lines[0]
 
+    def take_header(self, row: int) -> None:
+        """Make a row the header, and drop whatever precedes it."""
+        self.header = self.rows[row]
+        del self.rows[: row + 1], self.lines[: row + 1]
+
     def subset(self, rows: list[int]) -> Records:
         return replace(self, rows=[self.rows[i] for i in rows], lines=[self.lines[i] for i in rows])
 
@@ -64,6 +69,11 @@ class Records:
 def column_key(name: str) -> str:
     """Return a column's name without case, spaces or punctuation."""
     return re.sub(r"[\W_]+", "", name.casefold())
+
+
+def name_pairs(patterns: Sequence[str], words: Sequence[tuple[str, str]]) -> list[tuple[str, str]]:
+    """Return each pair of words in each pattern, such as fromnode and tonode for "{}node"."""
+    return [(form.format(u), form.format(v)) for form in patterns for u, v in words]
 
 
 def parse_table(text: str, source: str, width: int, is_header: Callable[[Row], bool]) -> Records:
@@ -80,7 +90,7 @@ def parse_table(text: str, source: str, width: int, is_header: Callable[[Row], b
         comments = _lift_comments(lines, delimiter)
     table = _split(lines, source, delimiter)
     _restore_data(table, comments)
-    _take_header(table, comments, is_header)
+    _find_header(table, comments, is_header)
     if table.header is None and delimiter == "\t" and not GEOMETRY.search(text, 0, 1 << 16):
         _allow_spaces(table, width)
     return table
@@ -91,7 +101,7 @@ def table_from_rows(rows: dict[int, Row], source: str, is_header: Callable[[Row]
     filled = {line: cells for line, row in rows.items() if (cells := _trimmed(row))}
     lines = [line for line, row in filled.items() if len(row) > 1 or not row[0].startswith("# ")]
     table = Records(source, None, None, [filled[line] for line in lines], lines)
-    _take_header(table, {}, is_header)
+    _find_header(table, {}, is_header)
     return table
 
 
@@ -221,24 +231,21 @@ def _restore_data(table: Records, comments: dict[int, Row]) -> None:
     for line in sorted(doubtful.keys() - data.keys())[:1]:
         log.warning(
             '%s, line %d was skipped as a comment; if "%s" is a name, put it in quotation marks',
-            table.source,
-            line,
-            doubtful[line][0],
+            *(table.source, line, doubtful[line][0]),
         )
     merged = sorted([*zip(table.lines, table.rows, strict=True), *data.items()])
     table.lines, table.rows = [line for line, _ in merged], [row for _, row in merged]
 
 
-def _take_header(
+def _find_header(
     table: Records, comments: dict[int, Row], is_header: Callable[[Row], bool]
 ) -> None:
     for index, row in enumerate(table.rows[:_HEADER_DEPTH]):
         if is_header(row):
             if any(len(above) == len(row) and is_number(above[-1]) for above in table.rows[:index]):
                 log.warning("%s: the rows above this header were skipped", table.place(index))
-            table.header = row
             table.above_header = (table.rows[index - 1], table.lines[index - 1]) if index else None
-            del table.rows[: index + 1], table.lines[: index + 1]
+            table.take_header(index)
             return
     # Some programs write the header as the last comment before the data.
     above = [row for line, row in comments.items() if table.lines and line < table.lines[0]]

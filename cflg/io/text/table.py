@@ -7,7 +7,6 @@ import math
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -80,12 +79,9 @@ class Table:
         drawn = [cells for _, cells in frame.items() if cells.dtype.name == "geometry"]
         if not drawn:
             return cls(source, frame.index, "row", header, columns)
-        shapes = (
-            frame.geometry if getattr(frame, "active_geometry_name", None) else drawn[0]
-        ).array
-        return cls(
-            source, frame.index, "feature", header, columns, np.array(shapes), crs_of(shapes)
-        )
+        active = frame.geometry if getattr(frame, "active_geometry_name", None) else drawn[0]
+        shapes, crs = np.array(active.array), crs_of(active.array)
+        return cls(source, frame.index, "feature", header, columns, shapes, crs)
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -170,10 +166,12 @@ class Table:
 
     def _parsed(self, texts: list[str], what: str) -> Floats:
         rows = [row for row, text in enumerate(texts) if not is_blank(text)]
-        filled, place = [texts[row] for row in rows], partial(self._among, rows)
+        filled = [texts[row] for row in rows]
         decimal = self.decimal or self._decimal_mark(filled, what)
         numbers = np.full(len(texts), np.nan)
-        numbers[rows] = parse_numbers(filled, what, place, decimal, self._likely_mark)
+        numbers[rows] = parse_numbers(
+            filled, what, lambda index: self.place(rows[index]), decimal, self._likely_mark
+        )
         return numbers
 
     @property
@@ -193,9 +191,6 @@ class Table:
             return None
         log.warning('%s: %s "%s" was read as thousands', self.source, what, marked[0])
         return "."
-
-    def _among(self, rows: list[int], index: int) -> str:
-        return self.place(rows[index])
 
     def values(self, rows: Ints, without: Collection[int]) -> dict[str, list[Any]]:
         """Return these rows of the named columns, as plain values."""
