@@ -69,10 +69,7 @@ def carried_fields(
         return carried | _demand_and_sites(fields, old, new), notes
     except InputError:
         note = f"The demand and sites of {source} do not fit the network as it is now read."
-        return carried, (
-            *notes,
-            f"{note} Everything is taken as both.",
-        )
+        return carried, (*notes, f"{note} Everything is taken as both.")
 
 
 def _demand_and_sites(fields: Mapping[str, Any], old: Network, new: Network) -> dict[str, Any]:

@@ -112,10 +112,9 @@ def _format(data: bytes, source: str) -> str:
     head = data[:65536]
     for signature, name in _SIGNATURES.items():
         if head.startswith(signature):
-            is_plain = (
-                name == "GeoPackage" and head[68:70] != b"GP" and b"gpkg_contents" not in data
-            )
-            return "SpatiaLite" if is_plain else name
+            if name == "GeoPackage" and head[68:70] != b"GP" and b"gpkg_contents" not in data:
+                return "SpatiaLite"
+            return name
     if head[4:15] == b"\x0a\x09OSMHeader":
         return "OpenStreetMap PBF"
     text = head.decode(unicode_encoding(head) or "utf-8", errors="replace").lstrip("\ufeff \t\r\n")
@@ -124,9 +123,8 @@ def _format(data: bytes, source: str) -> str:
         return "GeoJSON sequence"
     if re.match(r'\{\s*("|\}|$)|\[\s*[\[{]', text):
         return _json_format(text)
-    if re.match(
-        r"<(\?xml|!|(\w+:)?(graphml|osm|kml|gpx|html|JCSDataFile)\b|[\w:.-]+\s[^>]*xmlns)", text
-    ):
+    xml = r"<(\?xml|!|(\w+:)?(graphml|osm|kml|gpx|html|JCSDataFile)\b|[\w:.-]+\s[^>]*xmlns)"
+    if re.match(xml, text):
         return _xml_format(text, source)
     for pattern, name in _TELLING_LINES.items():
         if re.search(rf"^[ \t]*({pattern})", text, re.IGNORECASE | re.MULTILINE):
@@ -136,13 +134,11 @@ def _format(data: bytes, source: str) -> str:
 
 def _json_format(text: str) -> str:
     """Solution files count as GeoJSON, since only their reader can tell them from it."""
-    if re.search(r'"type"\s*:\s*"Topology"|"arcs"\s*:\s*\[\s*\[\s*\[', text) and (
-        '"Feature' not in text and '"format"' not in text[:20]
-    ):
+    topology = r'"type"\s*:\s*"Topology"|"arcs"\s*:\s*\[\s*\[\s*\['
+    if re.search(topology, text) and '"Feature' not in text and '"format"' not in text[:20]:
         return "TopoJSON"
-    if re.search(
-        r'"type"\s*:\s*"Feature(Collection)?"|"coordinates"\s*:\s*\[|\A\{\s*"format"', text
-    ):
+    geojson = r'"type"\s*:\s*"Feature(Collection)?"|"coordinates"\s*:\s*\[|\A\{\s*"format"'
+    if re.search(geojson, text):
         return "GeoJSON"
     if re.search(r'"elements"\s*:\s*\[', text):
         return "Overpass JSON"

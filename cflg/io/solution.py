@@ -181,13 +181,8 @@ def _placed(record: dict[str, Any], network: Network, source: str) -> Solution:
         if key in own
     }
     stated |= {f"{key}_columns": columns[key] for key in columns.keys() - {"facilities"}}
-    return Solution(
-        points,
-        None if delta is None else float(delta),
-        stated,
-        _figures(record, source),
-        columns=columns.get("facilities", {}),
-    )
+    radius, figures = None if delta is None else float(delta), _figures(record, source)
+    return Solution(points, radius, stated, figures, columns=columns.get("facilities", {}))
 
 
 def _figures(record: dict[str, Any], source: str) -> dict[str, Any]:

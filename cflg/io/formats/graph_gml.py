@@ -26,10 +26,8 @@ def parse_graph_gml(text: str, source: str) -> Listing:
         graph = igraph.Graph.Read_GML(str(path))
         nodes, columns = _columns(graph.vs), _columns(graph.es)
     namings = (nodes.get(key, []) for key in ("label", "name", "id"))
-    names = next(
-        (names for names in namings if len(set(names) - {None}) == graph.vcount()),
-        range(graph.vcount()),
-    )
+    distinct = (names for names in namings if len(set(names) - {None}) == graph.vcount())
+    names = next(distinct, range(graph.vcount()))
     listing = Listing(source, list(map(str, names)), columns=columns)
     listing.ends = [(listing.nodes[u], listing.nodes[v]) for u, v in graph.get_edgelist()]
     if graph.is_directed():

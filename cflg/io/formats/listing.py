@@ -90,14 +90,9 @@ def network_from_listing(listing: Listing, length: str | None, crs: Any) -> Netw
         raise InputError(f'{listing.place(at // 2)}: "{name}" is not among the nodes of the file')
     columns = dict(listing.columns)
     if length is None and "length" not in columns:
-        raise InputError(
-            f"{listing.source}: the links have no length; "
-            + (
-                f"choose one of {some(columns, 30)} with {option('length')}"
-                if columns
-                else "give them one"
-            )
-        )
+        choice = f"choose one of {some(columns, 30)} with {option('length')}"
+        remedy = choice if columns else "give them one"
+        raise InputError(f"{listing.source}: the links have no length; {remedy}")
     chosen = find_attribute(columns, length or "length", listing.source)
     for name in {chosen, "length"} & columns.keys():
         cells = enumerate(columns[name])

@@ -50,9 +50,8 @@ def frame_from_table(
     found = [(n, row[n]) for row in records.rows[:_SAMPLE] for n in _geometry_cells(row)]
     if not found:
         return None
-    column = next(
-        (n for n, cell in found if re.search("STRING|CURVE ?\\(", cell[:40].upper())), found[0][0]
-    )
+    of_lines = (n for n, cell in found if re.search(r"STRING|CURVE ?\(", cell[:40].upper()))
+    column = next(of_lines, found[0][0])
     table = Table.from_records(records, decimal)
     header = table.header or [str(n + 1) for n in range(len(table.columns))]
     for row in (row for row, cells in enumerate(records.rows) if len(cells) > len(header)):

@@ -45,14 +45,9 @@ class Geography:
         crs, angles = self._parsed
         for vertex in impossible(self.xy, crs, angles)[:1]:
             x, y = self.xy[vertex]
-            raise InputError(
-                f"{self.source}: the coordinates ({x:.10g}, {y:.10g}) are impossible"
-                + (
-                    f" in {crs.name}; give the right coordinate system with {option('crs')}"
-                    if crs
-                    else ""
-                )
-            )
+            fault = f"{self.source}: the coordinates ({x:.10g}, {y:.10g}) are impossible"
+            remedy = f"give the right coordinate system with {option('crs')}"
+            raise InputError(f"{fault} in {crs.name}; {remedy}" if crs else fault)
         return crs
 
     @cached_property

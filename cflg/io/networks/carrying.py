@@ -108,9 +108,8 @@ def _cut(stretches: Stretches, changed: Mask, old: Network, new: Network) -> Str
     for curve, offset in zip(near.curve, near.share * with_loops(old)[1][near.curve], strict=True):
         cuts[curve].append(offset)
     pieces = []
-    for is_changed, edge, start, end, weight in zip(
-        changed, *vars(stretches).values(), strict=True
-    ):
+    rows = zip(changed, *vars(stretches).values(), strict=True)
+    for is_changed, edge, start, end, weight in rows:
         inner = {cut for cut in cuts[edge] if is_changed and start < cut < end}
         marks = [start, *sorted(inner), end]
         for a, b in pairwise(marks):

@@ -94,9 +94,8 @@ def directed(network: Network, reading: Reading) -> Network:
     if reading.reads_tags and column_key(name) == "oneway" and "" not in codes:
         tags = street_tags(columns, network.edge_count)
         if tags.is_literal:
-            signs[
-                np.array([word in BLANKS for word in words])[row] & tags.each(implies_one_way)
-            ] = 1
+            is_blank = np.array([word in BLANKS for word in words])[row]
+            signs[is_blank & tags.each(implies_one_way)] = 1
     if reading.reads_tags or "osmid" in columns:
         signs = as_recorded(network, signs)
     remarks = []

@@ -74,9 +74,8 @@ def _draft_from_geometry(records: Records, reading: Reading) -> Draft:
     name = table.header[column]
     unit = UNIT_OF.get(column_key(name))
     frame = frame_from_table(records, name, reading.decimal)
-    draft = draft_from_frame(
-        frame, table.source, replace(reading, length=name, unit=unit or reading.unit)
-    )
+    reading = replace(reading, length=name, unit=unit or reading.unit)
+    draft = draft_from_frame(frame, table.source, reading)
     remark = f'"{name}" was read as the length; with {option("crs")} the lines would be measured'
     return draft._replace(network=noted(replace(draft.network, unit=unit), remark))
 

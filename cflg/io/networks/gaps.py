@@ -77,9 +77,8 @@ def _survey(
 
 def _across(network: Network, near: Matches, is_parted: Mask, reach: float) -> Mask:
     """Say which links land so close to a parted node that they would lead round it."""
-    away = (
-        np.column_stack([near.share, 1 - near.share]) * network.geography.lengths[near.curve, None]
-    )
+    metres = network.geography.lengths[near.curve, None]
+    away = np.column_stack([near.share, 1 - near.share]) * metres
     return (is_parted[network.ends[near.curve]] & (away <= reach)).any(axis=1)
 
 
@@ -112,9 +111,8 @@ def _needed(network: Network, candidates: Matches, reach: float) -> Matches:
     kept, landed = [], set()
     rows = zip(*(column.tolist() for column in candidates), strict=True)
     for index, (node, edge, share, gap) in enumerate(rows):
-        onward = list(
-            zip(ends[edge], (share * metres[edge], (1 - share) * metres[edge]), strict=True)
-        )
+        u, v = ends[edge]
+        onward = [(u, share * metres[edge]), (v, (1 - share) * metres[edge])]
         reached = _reachable(links, node, limit)
         by_street = min(reached.get(end, math.inf) + rest for end, rest in onward)
         if by_street > limit and not any((other, edge) in landed for other in reached):
@@ -164,22 +162,16 @@ def _link(network: Network, gaps: Matches, origins: Floats, extended: Ints) -> N
     if use:
         share_of = ratio(curves.lengths[: len(origin)], geography.lengths[origin])
         use = use._replace(extent=use.extent * share_of)
+    piece_ends = np.column_stack([node[piece], node[piece + 1]])
+    link_ends = np.column_stack([gaps.point, node[np.searchsorted(marks, landings)]])
+    piece_lengths = network.lengths[edge[piece]] * np.diff(share)[piece]
+    link_lengths = curves.lengths[len(piece) : len(origin)] * per_metre
     return derived(
         network,
         origin,
         names=[*network.names, *islice(fresh, int(inner.sum()))],
-        ends=np.concatenate(
-            [
-                np.column_stack([node[piece], node[piece + 1]]),
-                np.column_stack([gaps.point, node[np.searchsorted(marks, landings)]]),
-            ]
-        ),
-        lengths=np.concatenate(
-            [
-                network.lengths[edge[piece]] * np.diff(share)[piece],
-                curves.lengths[len(piece) : len(origin)] * per_metre,
-            ]
-        ),
+        ends=np.concatenate([piece_ends, link_ends]),
+        lengths=np.concatenate([piece_lengths, link_lengths]),
         one_way=one_way,
         geography=curves,
         use=use,

@@ -35,7 +35,7 @@ class _GraphMLParser:
         if tag == "data":
             self.key, self.value = self.names.get(attributes["key"], attributes["key"]), []
         elif tag == "node":
-            if attributes["id"] in self.graph.nodes and self.graph.nodes[attributes["id"]]:
+            if self.graph.nodes.get(attributes["id"]):
                 raise ValueError(f'node "{attributes["id"]}" is defined twice')
             self.owners.append(dict(self.defaults["node"]))
             self.graph.nodes[attributes["id"]] = self.owners[-1]
@@ -47,9 +47,8 @@ class _GraphMLParser:
             self.graph.arcs.append(arc)
         elif tag == "key":
             self.key = self.names[attributes["id"]] = attributes.get("attr.name", attributes["id"])
-            self.kinds = [
-                kind for kind in self.defaults if attributes.get("for", "all") in (kind, "all")
-            ]
+            scope = attributes.get("for", "all")
+            self.kinds = [kind for kind in self.defaults if scope in (kind, "all")]
         elif tag == "default":
             self.value = []
         elif tag == "graph":

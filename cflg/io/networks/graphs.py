@@ -67,14 +67,9 @@ def draft_from_graph(graph: StoredGraph, reading: Reading) -> Draft:
             refuse_geocentric(drawing.crs, graph.source)
         lengths = drawing.lengths
     elif graph.arcs:
-        raise InputError(
-            f"{graph.source}: the edges have no length, distance or weight; "
-            + (
-                f"choose one of {some(names, 30)} with {option('length')}"
-                if names
-                else "give them one"
-            )
-        )
+        choice = f"choose one of {some(names, 30)} with {option('length')}"
+        remedy = choice if names else "give them one"
+        raise InputError(f"{graph.source}: the edges have no length, distance or weight; {remedy}")
     else:
         lengths = np.zeros(0)
     # Travel times may differ by direction, so a street is recognised by its length if it has one.

@@ -48,11 +48,9 @@ def read_osm(file: Input, reading: Reading) -> Draft:
         raise InputError(f'{source}: there are no ways for "{mode}" with nodes{hint}')
     lines, remarks = _lines(ways, known, xy)
     if extract.passed_over and not (reading.ways or reading.keep):
-        remarks.insert(
-            0,
-            f"kept {counted(len(ways), 'way')} for driving and left out {extract.passed_over:,}; "
-            f"{option('ways', 'walk')} or {option('ways', 'all')} changes that",
-        )
+        kept = f"kept {counted(len(ways), 'way')} for driving and left out {extract.passed_over:,}"
+        remedy = f"{option('ways', 'walk')} or {option('ways', 'all')} changes that"
+        remarks.insert(0, f"{kept}; {remedy}")
     sides: dict[int, int] = {}
     closed = [node for node, tags in barriers.items() if reading.reads_tags and stops(tags, mode)]
     if reading.keep and len(lines.key):

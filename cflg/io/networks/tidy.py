@@ -82,15 +82,11 @@ def _labelled(network: Network, reading: Reading) -> Network:
 
 def _chosen(network: Network, twins: Twins, reading: Reading) -> tuple[Network, Twins]:
     """Leave out the edges of a table or a graph that are no streets, and the nodes they leave."""
-    columns, count = network.attributes, network.edge_count
-    if not count:
+    if not network.edge_count:
         return network, twins
+    tags = street_tags(network.attributes, network.edge_count)
     kept, remarks = choose_rows(
-        street_tags(columns, count),
-        columns,
-        lambda: (network.lengths, network.unit),
-        reading,
-        network.source,
+        tags, network.attributes, lambda: (network.lengths, network.unit), reading, network.source
     )
     if not kept.all():
         nodes = np.bincount(network.ends[kept].ravel(), minlength=network.node_count) > 0

@@ -69,9 +69,8 @@ def node_ids(columns: Mapping[str, Any], lines: Lines, at: Any, reach: float) ->
         meetings = len(own) - np.count_nonzero(np.bincount(place))
         if astray.mean() <= 0.1 and differs.sum() <= max(meetings / 2, 2):
             # An id that lies in two places, and contradicts a neighbour, was not kept up.
-            is_stale = (np.bincount(own, astray)[own] > 0) & (
-                np.bincount(place, differs)[place] > 0
-            )
+            is_stale = np.bincount(own, astray)[own] > 0
+            is_stale &= np.bincount(place, differs)[place] > 0
             return NodeIds(ids, not is_stale.any())
     return None
 

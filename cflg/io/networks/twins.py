@@ -78,11 +78,8 @@ def same_length(there: Any, back: Any) -> Any:
 
 def overlaid_twins(network: Network, level: Floats, reach: float) -> Twins:
     """Find the edges that have the ends, level and curve of an earlier one, to within `reach`."""
-    _, group, sizes = np.unique(
-        np.sort(network.ends, axis=1) @ (network.node_count, 1) + 1j * level,
-        return_inverse=True,
-        return_counts=True,
-    )
+    pair = np.sort(network.ends, axis=1) @ (network.node_count, 1)
+    _, group, sizes = np.unique(pair + 1j * level, return_inverse=True, return_counts=True)
     edges, geography = np.flatnonzero(sizes[group] > 1), network.geography
     if not len(edges):
         return Twins()
