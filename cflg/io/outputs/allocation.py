@@ -15,7 +15,7 @@ from cflg.check.spans import Survey
 from cflg.io.attributes import plain
 from cflg.io.outputs.breakdown import amounts, coverage_of
 from cflg.io.outputs.facility_table import FacilityTable, attribute_columns, beside, edge_columns
-from cflg.io.outputs.naming import Columns, coordinates_of, positions
+from cflg.io.outputs.naming import Columns, coordinates_of, positions, rows_of
 from cflg.io.outputs.text_tables import TextTable
 from cflg.io.problem_record.values import finite_cells, plain_cells
 from cflg.points import Points, Stretches
@@ -99,27 +99,19 @@ class Allocation:
         """Return what the user calls these rows: their id and name, or else their line."""
         columns = self.rows.columns
         chosen = dict.fromkeys(filter(None, (_first_of(columns, p) for p in (_IDS, _NAMES))))
-        return [
-            ", ".join(
-                str(cell)
-                for name in chosen
-                if (cell := plain(columns[name][row])) not in (None, "")
-            )
-            or self.rows.labels[row]
-            for row in rows.tolist()
-        ]
+        names = []
+        for row in rows.tolist():
+            cells = [plain(columns[name][row]) for name in chosen]
+            filled = [str(cell) for cell in cells if cell not in (None, "")]
+            names.append(", ".join(filled) or self.rows.labels[row])
+        return names
 
     def missed_rows(self) -> list[dict[str, Any]]:
         """Return the missed rows for JSON: the position from 0, the name, distance and weight."""
         rows, now = self.missed, self.coverage
-        cells = (
-            rows.tolist(),
-            self.names(rows),
-            finite_cells(now.worst[rows]),
-            now.total[rows].tolist(),
-        )
-        keys = "row", "id", "distance", "weight"
-        return [dict(zip(keys, row, strict=True)) for row in zip(*cells, strict=True)]
+        columns: Columns = {"row": rows.tolist(), "id": self.names(rows)}
+        columns |= {"distance": finite_cells(now.worst[rows]), "weight": now.total[rows].tolist()}
+        return rows_of(columns)
 
     def missed_text(self, most: int) -> TextTable:
         """Return the worst of the missed rows for people to read."""
@@ -177,9 +169,8 @@ def second_nearest(
         for value in (0, 1):
             sources = numbers[(numbers >> digit) & 1 == value]
             asking = np.flatnonzero(((nearest >> digit) & 1 != value) & (nearest >= 0))
-            away, who = Survey(problem.network, facilities[sources], problem.flow).at(
-                places[asking]
-            )
+            survey = Survey(problem.network, facilities[sources], problem.flow)
+            away, who = survey.at(places[asking])
             better = away < distance[asking]
             distance[asking[better]], second[asking[better]] = away[better], sources[who[better]]
     return distance, second
@@ -191,12 +182,9 @@ def _own_rows(problem: Problem) -> DemandRows:
     columns = edge_columns(network, pieces.edge)
     columns |= {"start": pieces.start.tolist(), "end": pieces.end.tolist()}
     columns |= attribute_columns(network, pieces.edge, columns)
-    labels, nothing = (
-        [f"edge {edge}" for edge in pieces.edge.tolist()],
-        np.full(len(pieces), np.nan),
-    )
-    xy = np.column_stack([nothing, nothing])
-    return DemandRows(columns, labels, xy, nothing, {}, pieces, np.arange(len(pieces)))
+    labels = [f"edge {edge}" for edge in pieces.edge.tolist()]
+    xy, snapped = np.full((len(pieces), 2), np.nan), np.full(len(pieces), np.nan)
+    return DemandRows(columns, labels, xy, snapped, {}, pieces, np.arange(len(pieces)))
 
 
 def _known(values: Mask, distance: Floats) -> list[bool | None]:

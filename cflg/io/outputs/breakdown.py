@@ -10,10 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cflg.arrays import Floats, Ints, Mask
+from cflg.arrays import Floats, Ints, Mask, summed
 from cflg.check.cover import covered_in, is_gap
 from cflg.check.spans import Survey
+from cflg.io.outputs.naming import rows_of
 from cflg.io.outputs.text_tables import TextTable
+from cflg.io.problem_record.values import finite_cells
 from cflg.points import Stretches
 from cflg.problem import Problem, Zoning
 from cflg.rules import Rules
@@ -66,22 +68,19 @@ def coverage_of(
     group, farthest = group[part], pieces.farthest
     has_route = farthest < np.inf
 
-    def summed(values: Floats | Mask) -> Floats:
-        return np.bincount(group, values, count).astype(float)
-
     def greatest(values: Floats) -> Floats:
         found = np.full(count, np.nan)
         np.fmax.at(found, group, values)
         return found
 
-    travel = summed(weight * np.where(has_route, pieces.mean, 0))
+    travel = summed(group, weight * np.where(has_route, pieces.mean, 0), count)
     return Measures(
-        total=summed(weight),
-        covered=summed(covered_in(problem, pieces, weight)),
-        missed=summed(is_gap(problem, pieces)) > 0,
+        total=summed(group, weight, count),
+        covered=summed(group, covered_in(problem, pieces, weight), count),
+        missed=np.bincount(group, is_gap(problem, pieces), count) > 0,
         worst=greatest(farthest),
-        unconnected=summed(weight * ~has_route),
-        connected_mean=_ratio(travel, summed(weight * has_route)),
+        unconnected=summed(group, weight * ~has_route, count),
+        connected_mean=_ratio(travel, summed(group, weight * has_route, count)),
         connected_worst=greatest(np.where(has_route, farthest, np.nan)),
     )
 
@@ -102,10 +101,7 @@ def by_zone(problem: Problem, zones: Zoning, survey: Survey, before: Survey | No
         "worst_distance": now.connected_worst,
         "unconnected": now.unconnected,
     }
-    return [
-        {"zone": name} | {key: _finite(values[index]) for key, values in columns.items()}
-        for index, name in enumerate(names)
-    ]
+    return rows_of({"zone": names} | {key: finite_cells(values) for key, values in columns.items()})
 
 
 def by_band(
@@ -118,8 +114,9 @@ def by_band(
         asked = replace(problem, delta=within, rules=Rules())
         now = coverage_of(asked, survey, needs, everything, 1)
         then = before and coverage_of(asked, before, needs, everything, 1)
-        shares = {"share_before": then and _finite(then.share[0]), "share": _finite(now.share[0])}
-        rows.append({"within": within, "covered": float(now.covered[0]), **shares})
+        row = {"within": within, "covered": float(now.covered[0])}
+        share_before, share = then and finite_cells(then.share)[0], finite_cells(now.share)[0]
+        rows.append({**row, "share_before": share_before, "share": share})
     return rows
 
 
@@ -175,7 +172,3 @@ def amounts(
 
 def _ratio(part: Floats, whole: Floats) -> Floats:
     return np.divide(part, whole, out=np.full(len(part), np.nan), where=whole > 0)
-
-
-def _finite(value: float) -> float | None:
-    return float(value) if math.isfinite(value) else None

@@ -12,7 +12,7 @@ import numpy as np
 from cflg.arrays import Floats, Ints
 from cflg.check.rules import capacities, shared_out
 from cflg.check.spans import Survey
-from cflg.io.attributes import free_name, plain
+from cflg.io.attributes import plain
 from cflg.io.outputs.catchments import Catchments, covered_once, served
 from cflg.io.outputs.naming import (
     Columns,
@@ -98,19 +98,15 @@ class FacilityTable:
         names, own = [""] * len(self.listed), self.own_columns
         for pattern in _TITLES:
             for key in (key for key in own if re.fullmatch(pattern, key.casefold())):
-                names = [
-                    name or str(cell or "") for name, cell in zip(names, own[key], strict=True)
-                ]
+                names = [old or str(cell or "") for old, cell in zip(names, own[key], strict=True)]
         return names
 
     @cached_property
     def titles(self) -> list[str]:
         """For each facility, its name, or else its address, or else nothing."""
         ground = ground_unit(self.problem)
-        addresses = [address(row, ground) for row in rows_of(self.streets)] or [""] * len(
-            self.listed
-        )
-        return [name or place for name, place in zip(self.names, addresses, strict=True)]
+        rows = rows_of(self.streets) or [{}] * len(self.listed)
+        return [name or address(row, ground) for name, row in zip(self.names, rows, strict=True)]
 
     @cached_property
     def new_columns(self) -> UserData:
@@ -180,11 +176,11 @@ def edge_columns(network: Network, edges: Ints) -> Columns:
 def attribute_columns(network: Network, edges: Ints, taken: Collection[str]) -> Columns:
     """Return the user's own data on the edges, under names that are not taken."""
     rows, count = edges.tolist(), network.edge_count
-    columns: Columns = {}
-    for name, values in network.attributes.items():
-        cells = plain_cells([values[row] if row < count else None for row in rows])
-        columns[free_name(name, [*taken, *columns, *_COORDINATES, *_RESERVED])] = cells
-    return columns
+    columns = {
+        name: plain_cells([values[row] if row < count else None for row in rows])
+        for name, values in network.attributes.items()
+    }
+    return beside([*taken, *_COORDINATES], columns, "street_")
 
 
 def beside(taken: Iterable[str], columns: Columns, prefix: str) -> Columns:

@@ -80,10 +80,9 @@ def write_shapefile(layer: Layer, path: PathLike) -> None:
     frame = _with_whole_ids(layer, always=True).rename(columns=names)
     for name in _EXACT:
         # A number has 15 decimals here. One that needs more is text, so that no facility moves.
-        if any(
-            round(cell, 15) != cell for cell in layer.columns.get(name, ()) if type(cell) is float
-        ):
-            frame[name] = [None if cell is None else str(cell) for cell in layer.columns[name]]
+        cells = layer.columns.get(name, [])
+        if any(round(cell, 15) != cell for cell in cells if type(cell) is float):
+            frame[name] = [None if cell is None else str(cell) for cell in cells]
     if cut := [name for name, short in names.items() if name not in (short, "uncovered_without")]:
         log.warning(
             "%s: a Shapefile cuts the names of %s to %d bytes", path, some(cut), _NAME_BYTES

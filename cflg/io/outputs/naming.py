@@ -34,9 +34,8 @@ def describe(
     ]
     if not stretches:
         return []
-    middles = locate(
-        network, [Facility(s.edge, s.u, s.v, (s.start + s.end) / 2) for s in stretches]
-    )
+    halfway = [Facility(s.edge, s.u, s.v, (s.start + s.end) / 2) for s in stretches]
+    middles = locate(network, halfway)
     sizes = np.array([stretch.end - stretch.start for stretch in stretches])
     metres = in_metres(network, middles.edge, sizes)
     sizes, unit = (sizes, network.unit) if metres is None else (metres / METRES[ground], ground)

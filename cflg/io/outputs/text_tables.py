@@ -78,10 +78,7 @@ def as_html(table: TextTable) -> str:
 
 def as_csv(table: TextTable) -> str:
     text = io.StringIO()
-    csv.writer(text).writerows(
-        [spreadsheet_text(cell) if isinstance(cell, str) else cell for cell in row]
-        for row in [table.header, *table.rows]
-    )
+    csv.writer(text).writerows(map(spreadsheet_text, row) for row in [table.header, *table.rows])
     return text.getvalue()
 
 

@@ -44,10 +44,8 @@ def write_workbook(layer: Layer, path: PathLike) -> None:
     """Write a layer and then its further tables. A header stays in view, and filters the rows."""
     sheets = {layer.name: layer.columns, **layer.more}
     for columns in sheets.values():
-        for count, most, what in [
-            (_length(columns), _MOST_ROWS, "rows"),
-            (len(columns), _MOST_COLUMNS, "columns"),
-        ]:
+        sizes = [(_length(columns), _MOST_ROWS, "rows"), (len(columns), _MOST_COLUMNS, "columns")]
+        for count, most, what in sizes:
             if count > most:
                 raise InputError(
                     f"{path}: a sheet holds {most:,} {what}, not {count:,}; write .csv"

@@ -93,9 +93,8 @@ def write(study: Study, path: PathLike, kind: str = "facilities") -> None:
     check_output(path, study.problem.network, kind)
     ending = Path(path).suffix.lower()
     if ending == ".json":
-        write_solution(
-            replace(study.subject, columns=study.table.new_columns), path, study.findings
-        )
+        subject = replace(study.subject, columns=study.table.new_columns)
+        write_solution(subject, path, study.findings)
         return
     layer = layer_of(study, kind)
     more = {

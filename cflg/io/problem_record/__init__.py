@@ -100,9 +100,8 @@ def problem_fields(record: dict[str, Any], network: Network, source: str) -> dic
     if (unit := record.get("delta_unit")) in [*METRES, *SECONDS]:
         fields["delta_unit"] = unit
     if (rows := record.get("rows")) is not None:
-        whole = Stretches.whole(
-            network, np.flatnonzero(fields.get("demand", read_edges(None, network, source)))
-        )
+        edges = fields.get("demand", read_edges(None, network, source))
+        whole = Stretches.whole(network, np.flatnonzero(edges))
         if "weights" in fields:
             whole = replace(whole, weight=fields["weights"][whole.edge])
         needs = Stretches.join(whole, fields.get("parts", Stretches.none()))

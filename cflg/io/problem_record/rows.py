@@ -16,10 +16,7 @@ from cflg.io.problem_record.values import (
 )
 from cflg.network import Network
 from cflg.points import Stretches
-from cflg.problem import (
-    DemandRows,
-    Problem,
-)
+from cflg.problem import DemandRows, Problem
 
 
 def is_listed(rows: DemandRows) -> bool:
@@ -52,8 +49,6 @@ def read_rows(record: Any, needs: Stretches, network: Network, what: str) -> Dem
         raise InputError(
             f"{what} do not match the demand; remove the key, or solve again"
         ) from None
-    columns, labels = (
-        read_columns(record.get("columns"), count, what),
-        [f"row {n + 1}" for n in range(count)],
-    )
+    columns = read_columns(record.get("columns"), count, what)
+    labels = [f"row {n + 1}" for n in range(count)]
     return DemandRows(columns, labels, np.column_stack([x, y]), snapped, left_out, pieces, row)

@@ -41,13 +41,9 @@ def _by_place(record: Any, network: Network, what: str) -> ByPlace:
         counts = np.array([count for count, _ in record["edges"]], dtype=np.int32)
         edges = np.array([value for _, value in record["edges"]], dtype=float)
         values, points = np.array(record["values"], dtype=float), record["points"]
-        if counts.sum() != len(with_loops(network)[1]) or (counts < 0).any():
+        if counts.sum() != len(with_loops(network)[1]) or (counts < 0).any() or edges.ndim != 1:
             raise ValueError
-        if (
-            edges.ndim != 1
-            or values.shape != (len(points),)
-            or (np.append(edges, values) < 0).any()
-        ):
+        if values.shape != (len(points),) or (np.append(edges, values) < 0).any():
             raise ValueError
     except (KeyError, TypeError, ValueError, OverflowError):
         raise InputError(

@@ -13,9 +13,7 @@ from cflg.errors import InputError
 from cflg.io.attributes import plain
 from cflg.network import Network, with_loops
 from cflg.points import Facility, Points, Stretches, locate
-from cflg.problem import (
-    Columns,
-)
+from cflg.problem import Columns
 
 log = logging.getLogger("cflg")
 
@@ -24,12 +22,10 @@ def point_records(network: Network, points: Points) -> list[dict[str, Any]]:
     """Return the `edge`, `u`, `v` and `offset` of each point, in types that JSON has."""
     us, vs = with_loops(network)[0][points.edge].T.tolist()
     names = {node: _plain(network.names[node]) for node in {*us, *vs}}
-    count = network.edge_count
+    count, edges, offsets = network.edge_count, points.edge.tolist(), points.offset.tolist()
     return [
         {"edge": edge if edge < count else None, "u": names[u], "v": names[v], "offset": offset}
-        for edge, u, v, offset in zip(
-            points.edge.tolist(), us, vs, points.offset.tolist(), strict=True
-        )
+        for edge, u, v, offset in zip(edges, us, vs, offsets, strict=True)
     ]
 
 
