@@ -69,7 +69,7 @@ def select(given: Any, role: Role, snapper: Snapper) -> list[Selection]:
     given = list(given) if isinstance(given, Iterator) else given
     if not isinstance(given, list | tuple):
         return [_one(given, role, snapper)]
-    names, typed = set(map(str, snapper.network.names)), isinstance(given, tuple)
+    names, typed = snapper.node_names, isinstance(given, tuple)
     whole: list[Any] = []
     plain: list[Any] = []
     for item in given:
@@ -119,9 +119,9 @@ def _one(given: Any, role: Role, snapper: Snapper) -> Selection:
     if is_named or not role.takes_edges:
         return _exact(locate(network, given, role.each), role)
     mask, points = edges_or_points(network, given, role.name, role.each)
-    return (
-        _exact(points, role) if len(points) else Selection.of_edges(network, np.flatnonzero(mask))
-    )
+    if len(points):
+        return _exact(points, role)
+    return Selection.of_edges(network, np.flatnonzero(mask))
 
 
 def as_table(given: Any, role: Role) -> Table | None:
@@ -153,16 +153,14 @@ def _from_word(text: str, role: Role, snapper: Snapper) -> Selection:
     if is_present(split_layer(text)[0]) and not (Path(text).is_dir() and text in network.names):
         return _from_file(text, role, snapper)
     if role.takes_edges and is_filter(text):
-        return Selection.of_edges(
-            network, np.flatnonzero(filter_edges(text, network, snapper.note))
-        )
+        passed = filter_edges(text, network, snapper.note)
+        return Selection.of_edges(network, np.flatnonzero(passed))
     if role.takes_edges and re.fullmatch(r"\d+(\s*,\s*\d+)*", text):
         edges = [_edge(cell.strip(), network, role.name) for cell in text.split(",")]
         return Selection.of_edges(network, np.array(edges))
-    names = set(map(str, network.names))
     places: list[Any] = []
-    for item in [text] if text in names else map(str.strip, text.split(",")):
-        if item in names:
+    for item in [text] if text in snapper.node_names else map(str.strip, text.split(",")):
+        if item in snapper.node_names:
             places.append(item)
         elif pair := re.fullmatch(r"(\d{1,18}):(\d+\.?\d*|\.\d+)", item):
             places.append((int(pair[1]), float(pair[2])))
@@ -203,9 +201,8 @@ def _from_file(path: str, role: Role, snapper: Snapper) -> Selection:
     theirs = content.stated.get("existing_columns", {})
     own = stacked([(content.columns, len(content.facilities)), (theirs, len(existing))])
     columns = [np.array(values, dtype=object) for values in own.values()]
-    return Selection.exactly(
-        points, Table(role.name, range(len(points)), "point", list(own), columns)
-    )
+    table = Table(role.name, range(len(points)), "point", list(own), columns)
+    return Selection.exactly(points, table)
 
 
 def _from_table(table: Table, role: Role, snapper: Snapper) -> Selection:
@@ -248,16 +245,15 @@ def _listed_edges(table: Table, snapper: Snapper) -> Selection:
     network, column, ends = snapper.network, table.find(*EDGE), table.find_pair(ENDS)
     if not table.header and len(table.columns) == 1:
         column = 0
-        if {*table.texts(0)} <= set(map(str, network.names)):
+        if {*table.texts(0)} <= snapper.node_names:
             snapper.note(table.source, 'read as edge numbers; to list nodes, put "node" above them')
     numbers = [""] * len(table) if column is None else table.texts(column)
     if column is not None and ends is None:
         edges = [_edge(cell, network, table.place(row)) for row, cell in enumerate(numbers)]
         return Selection.of_edges(network, np.array(edges), table, np.arange(len(table)))
     between, found = edges_between(network), []
-    for row, (number, u, v) in enumerate(
-        zip(numbers, *map(table.texts, ends or (0, 1)), strict=True)
-    ):
+    us, vs = map(table.texts, ends or (0, 1))
+    for row, (number, u, v) in enumerate(zip(numbers, us, vs, strict=True)):
         edges = between.get(frozenset((u, v)), [])
         if number and (not edges or whole_number(number) in edges):
             edges = [_edge(number, network, table.place(row))]

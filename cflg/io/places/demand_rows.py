@@ -75,13 +75,10 @@ class _Columns(Mapping[str, Sequence[Any]]):
             return table.values(np.arange(len(table)), ())
         edges = selection.streets.edge
         named = [name_edge(network, edge) for edge in edges.tolist()]
-        columns = {
-            key: [plain(row[n]) for row in named] for n, key in enumerate(("edge", "u", "v"))
-        }
-        own = take_attributes(network, edges).items()
-        return columns | {
-            key: list(map(plain, values)) for key, values in own if key not in columns
-        }
+        columns = {key: [row[n] for row in named] for n, key in enumerate(("edge", "u", "v"))}
+        for key, values in take_attributes(network, edges).items():
+            columns.setdefault(key, values)
+        return {key: list(map(plain, values)) for key, values in columns.items()}
 
     def __getitem__(self, name: str) -> Sequence[Any]:
         return self._made[name]

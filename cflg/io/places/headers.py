@@ -15,12 +15,8 @@ ENDS = (("u", "v"), ("from", "to"), ("source", "target"))
 _LON_LAT = (
     *((lon, "lat") for lon in ("lon", "lng", "long")),
     *(("longitude", "latitude"), ("longitud", "latitud"), ("longitudine", "latitudine")),
-    *(
-        ("längengrad", "breitengrad"),
-        ("lengtegraad", "breedtegraad"),
-        ("经度", "纬度"),
-        ("経度", "緯度"),
-    ),
+    *(("längengrad", "breitengrad"), ("lengtegraad", "breedtegraad")),
+    *(("经度", "纬度"), ("経度", "緯度")),
 )
 _X_Y = (
     *(("x", "y"), ("easting", "northing"), ("pointx", "pointy"), ("xcoord", "ycoord")),

@@ -37,23 +37,23 @@ def named_points(table: Table, snapper: Snapper) -> Points | None:
         return None
     if not has_offsets(table):
         places = _respelt(places, table, snapper)
-    locator, between = _Locator(network), None
-    found, renumbered = [], 0
+    locator, between, renumbered = _Locator(network), None, 0
+    points = Points(np.zeros(len(places), dtype=np.int64), np.zeros(len(places)))
     for row, place in enumerate(places):
         try:
-            found.append(locator.find(place, table.place(row)))
+            points.edge[row], points.offset[row] = locator.find(place, table.place(row))
         except InputError:
             between = between or edges_between(network)
             if (moved := _by_ends(place, between, network)) is None:
                 raise
-            found.append(locator.find(moved, table.place(row)))
+            points.edge[row], points.offset[row] = locator.find(moved, table.place(row))
             renumbered += 1
     if renumbered:
         snapper.note(
             table.source,
             f"found {counted(renumbered, 'point')} by u and v, since the edge has another number",
         )
-    return _as_points(found)
+    return points
 
 
 def confirmed_points(
@@ -119,7 +119,7 @@ def _places(table: Table) -> list[Any] | None:
 
 def _respelt(places: list[Any], table: Table, snapper: Snapper) -> list[Any]:
     """Find the nodes whose names a spreadsheet took for numbers, so that 007.10 became 7.1."""
-    names = set(map(str, snapper.network.names))
+    names = snapper.node_names
     unknown = {place for place in places if isinstance(place, str) and place not in names}
     if not unknown:
         return places
@@ -163,9 +163,8 @@ def _by_offset(xy: Floats, offsets: Floats, snapper: Snapper) -> tuple[Ints, Int
     near = snapper.index.within(xy[possible], _slack(geography))
     point, length = possible[near.point], lengths[near.curve]
     error = np.abs(near.share * length - offsets[point]) * geography.lengths[near.curve]
-    fits = (
-        (error <= _slack(geography) * length) & (offsets[point] >= 0) & (offsets[point] <= length)
-    )
+    is_on_edge = (offsets[point] >= 0) & (offsets[point] <= length)
+    fits = is_on_edge & (error <= _slack(geography) * length)
     return point[fits], near.curve[fits]
 
 
@@ -185,8 +184,3 @@ def _differs(reading: Coordinates, points: Points, network: Network) -> Mask:
     flat = geography.flat(reading.xy)
     away = np.fmin.reduce([np.hypot(*(flat - geography.flat(xy)).T) for xy in candidates])
     return ~(away <= _slack(geography)) & ~np.isnan(reading.given).any(axis=1)
-
-
-def _as_points(found: list[tuple[int, float]]) -> Points:
-    edges, offsets = zip(*found, strict=True) if found else ((), ())
-    return Points(np.array(edges, dtype=np.int64), np.array(offsets, dtype=np.float64))

@@ -66,12 +66,10 @@ def locate_table(
     _report(table, rows, blank, far, away, snapper)
     reasons = dict.fromkeys(rows[blank].tolist(), "it has no coordinates")
     for row, distance in zip(rows[far].tolist(), away[far].tolist(), strict=True):
-        is_possible = distance < np.inf
-        reasons[row] = (
-            f"it is {snapper.words(distance)} from the nearest street"
-            if is_possible
-            else "its coordinates are impossible"
-        )
+        if distance < np.inf:
+            reasons[row] = f"it is {snapper.words(distance)} from the nearest street"
+        else:
+            reasons[row] = "its coordinates are impossible"
     kept = ~blank & ~far
     for row in np.intersect1d(rows[kept], rows[~kept]).tolist():
         del reasons[row]
@@ -96,10 +94,8 @@ def _by_borders(table: Table, centres: Floats, snapper: Snapper) -> tuple[Points
     off = np.flatnonzero(distance > snapper.limit)
     _, segment = index.segments.query_nearest(areas[off], all_matches=False)
     links = shapely.shortest_line(index.segments.geometries[segment], areas[off])
-    entrance[off], distance[off] = (
-        shapely.get_coordinates(links)[::2],
-        shapely.length(links) / scale,
-    )
+    entrance[off] = shapely.get_coordinates(links)[::2]
+    distance[off] = shapely.length(links) / scale
     found = index.nearest_on_plane(entrance)
     return Points(found.curve, found.share * with_loops(snapper.network)[1][found.curve]), distance
 
@@ -148,8 +144,7 @@ def _report(
         snapper.note(
             table.source,
             f"left out {counted(far.sum(), 'point')} of {len(rows):,} for lying more than "
-            f"{snapper.words(snapper.limit)} from every street "
-            f"({option('max_snap')}): {which}",
+            f"{snapper.words(snapper.limit)} from every street ({option('max_snap')}): {which}",
         )
 
 
@@ -164,10 +159,8 @@ def _none_left(
         return f"{table.source}: no row has coordinates"
     best = np.nanargmin(np.minimum(away, 1e300))
     x, y = reading.given[best]
-    remedy = (
-        what_would_fit(reading, snapper)
-        or f"check their coordinate system, or raise {option('max_snap')}"
-    )
+    usual = f"check their coordinate system, or raise {option('max_snap')}"
+    remedy = what_would_fit(reading, snapper) or usual
     return (
         f"{table.source}: no point is within {snapper.words(snapper.limit)} of a street of "
         f"{snapper.network.source}; the nearest is {table.label(rows[best])}, at {x:.10g}, "

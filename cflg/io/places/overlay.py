@@ -99,13 +99,8 @@ def streets_inside(
     has_length = shapely.length(cuts) > 0
     cuts, cut = cuts[has_length], np.flatnonzero(~along)[cut[has_length]]
     pair = crossing[cut]
-    ends = np.sort(
-        [
-            shapely.line_locate_point(lines[pair], shapely.get_point(cuts, i), normalized=True)
-            for i in (0, -1)
-        ],
-        axis=0,
-    )
+    tips = np.stack([shapely.get_point(cuts, 0), shapely.get_point(cuts, -1)])
+    ends = np.sort(shapely.line_locate_point(lines[pair], tips, normalized=True), axis=0)
     overshoot = partly_along[cut] * rounding / length[cut] * ((ends > 1e-9) & (ends < 1 - 1e-9))
     ends = (ends + overshoot * [[1], [-1]]).clip(0, 1)
     pair = np.concatenate([np.flatnonzero(whole), pair])
@@ -138,11 +133,8 @@ def streets_along(lines: Any, rows: Ints, snapper: Snapper) -> tuple[Stretches, 
     # Several short lines may make up one edge, which is then no news.
     is_new = ~np.isin(curve, edge)
     step = _STEP * _metre(snapper)
-    found, found_rows = _at_least(
-        2 * step,
-        *_joined(row[is_new], curve[is_new], start[is_new], end[is_new], snapper, 2 * step),
-        snapper,
-    )
+    joined = _joined(row[is_new], curve[is_new], start[is_new], end[is_new], snapper, 2 * step)
+    found, found_rows = _at_least(2 * step, *joined, snapper)
     on, on_rows = _joined(rows[line], edge, 0.0 * edge, 0.0 * edge + 1, snapper, 0)
     return Stretches.join(on, found), np.append(on_rows, found_rows), np.unique(found_rows)
 
@@ -152,10 +144,9 @@ def _beside(lines: Any, rows: Ints, snapper: Snapper) -> tuple[Ints, Ints, Float
     shapely, index, metre = require("shapely"), snapper.index, _metre(snapper)
     reach = _BESIDE * metre if snapper.max_snap is None else snapper.limit * (snapper.metre or 1)
     # What lies far beyond the network would only be cut up in vain.
-    box = shapely.total_bounds(index.segments.geometries) + reach * np.array([-2, -2, 2, 2])
-    lines, source = simple_parts(
-        shapely.clip_by_rect(lines, *(box + metre * np.array([-1, -1, 1, 1])))
-    )
+    outward = np.array([-1, -1, 1, 1])
+    box = shapely.total_bounds(index.segments.geometries) + 2 * reach * outward + metre * outward
+    lines, source = simple_parts(shapely.clip_by_rect(lines, *box))
     xy, line = shapely.get_coordinates(shapely.segmentize(lines, _STEP * metre), return_index=True)
     heads = np.flatnonzero(np.diff(line) == 0)
     tips = np.stack([xy[heads], xy[heads + 1]])
@@ -164,10 +155,8 @@ def _beside(lines: Any, rows: Ints, snapper: Snapper) -> tuple[Ints, Ints, Float
     first, step = index.steps(segment)
     own = tips[1, piece] - tips[0, piece]
     cosine = ratio(abs((own * step).sum(axis=1)), np.hypot(*own.T) * np.hypot(*step.T))
-    parts = np.sort(
-        [ratio(((tip[piece] - first) * step).sum(axis=1), (step**2).sum(axis=1)) for tip in tips],
-        axis=0,
-    ).clip(0, 1)
+    feet = [ratio(((tip[piece] - first) * step).sum(axis=1), (step**2).sum(axis=1)) for tip in tips]
+    parts = np.sort(feet, axis=0).clip(0, 1)
     (curve, start), (_, end) = (index.shares(segment, part) for part in parts)
     away = shapely.distance(middles[piece], index.segments.geometries[segment])
     away += reach * (~snapper.usable[curve] & (away > metre))

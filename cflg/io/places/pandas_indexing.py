@@ -96,9 +96,8 @@ def _labels_for(index: Any, network: Network, what: str) -> Any:
 
 def aligned(values: Any, labels: Sequence[Any]) -> list[Any] | None:
     """Return the values of a mapping or a Series for these labels, if it has them all."""
-    if not (
-        isinstance(values, Mapping) or (is_pandas(values, "Series") and values.index.is_unique)
-    ):
+    is_series = is_pandas(values, "Series")
+    if not (isinstance(values, Mapping) or (is_series and values.index.is_unique)):
         return None
     found = {str(label): value for label, value in values.items()}
     keys = list(map(str, labels))

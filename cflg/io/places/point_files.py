@@ -79,9 +79,7 @@ def open_places(path: PathLike, snapper: Snapper, prefer: tuple[str, ...]) -> Ta
         return content if wanted is None else _filtered(content, wanted, snapper)
 
     table = _with_suffix(read, rest, file.format in formats_taking("layer"))
-    if isinstance(table, Solution):
-        return table
-    if "crs" in settings:
+    if isinstance(table, Table) and "crs" in settings:
         table = replace(table, crs=parse_crs(settings["crs"], str(path)))
     return table
 
@@ -161,7 +159,7 @@ def _unusual_header(rows: list[list[str]], snapper: Snapper) -> int | None:
     if at < 0 or any(is_number(cell) or GEOMETRY.match(cell) for cell in rows[at]):
         return None
     is_table = paired or (len(rows[0]) > 1 and len(rows) > 1)
-    return at if is_table and set(map(str, snapper.network.names)).isdisjoint(rows[at]) else None
+    return at if is_table and snapper.node_names.isdisjoint(rows[at]) else None
 
 
 def _stops(file: Input, encoding: str | None, wanted: str | None, snapper: Snapper) -> Table:

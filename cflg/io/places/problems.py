@@ -148,9 +148,7 @@ def given_facilities(
         stated = _stated_delta(content)
         snapper.delta = snapper.delta or stated
         found = locate_table(content, snapper, planned=True)
-        role = content.find("role")
-        roles = [""] * len(content) if role is None else content.texts(role)
-        kinds = np.array(roles, dtype=object)[found.rows]
+        kinds = np.array(content.named("role", required=False), dtype=object)[found.rows]
         selections = [found.only((kinds != "existing") & (kinds != "closed"))]
         for kind in ("existing", "closed"):
             if len((own := found.only(kinds == kind)).points):
@@ -167,9 +165,7 @@ def given_facilities(
 
 def _stated_delta(table: Table) -> float | None:
     """Return the radius in a facility table, if all the rows that have one agree."""
-    if (column := table.find("delta")) is None:
-        return None
-    cells = list(filter(is_number, dict.fromkeys(table.texts(column))))
+    cells = list(filter(is_number, dict.fromkeys(table.named("delta", required=False))))
     given = Table(table.source, cells, "delta", columns=[cells], delimiter=table.delimiter)
     radii = {radius for radius in given.numbers(0, "delta").tolist() if 0 < radius < np.inf}
     return radii.pop() if len(radii) == 1 else None

@@ -15,7 +15,7 @@ from cflg.io.attributes import edge_values, filter_edges, filter_rows, filtered_
 from cflg.io.places.pandas_indexing import aligned
 from cflg.io.places.selection import Selection, all_points
 from cflg.io.places.snapping import Snapper
-from cflg.io.places.weights import edge_cells
+from cflg.io.places.weights import edge_cells, has_attribute
 from cflg.io.text.decoding import counted, some
 from cflg.io.text.table import Table
 from cflg.network import with_loops
@@ -73,9 +73,8 @@ def read_rules(
         found["backup"] = _distance(backup, option("backup").rstrip("="), snapper)
     if capacity is not None:
         target = _Target("capacity", "capacity", [*places["sites"], *places["existing"]], sites)
-        found["capacity"], found["existing_capacity"] = reader.capacities(
-            capacity, target, len(places["sites"])
-        )
+        both = reader.capacities(capacity, target, len(places["sites"]))
+        found["capacity"], found["existing_capacity"] = both
     return Rules(**found)
 
 
@@ -86,8 +85,7 @@ class _Reader:
 
     def table(self, given: Any, target: _Target, merge: np.ufunc, rest: float) -> ByPlace:
         """Return the values by place. `rest` holds for whatever is in no class."""
-        values = self._values(given, target, rest)
-        return self._by_place(values, target, merge)
+        return self._by_place(self._values(given, target, rest), target, merge)
 
     def capacities(self, given: Any, target: _Target, sites: int) -> tuple[ByPlace, ByPlace]:
         """Return those of the sites, which are the first selections, and of existing facilities."""
@@ -101,9 +99,8 @@ class _Reader:
         return self._by_place(_Values(edges, rows[:sites]), new, np.minimum), summed
 
     def _values(self, given: Any, target: _Target, rest: float) -> _Values:
-        values = _Values(
-            np.full(self.size, np.nan), [np.full(s.row_count, np.nan) for s in target.selections]
-        )
+        rows = [np.full(selection.row_count, np.nan) for selection in target.selections]
+        values = _Values(np.full(self.size, np.nan), rows)
         parts = _parts(given, target)
         if parts is None:
             self._from_list(given, target, values)
@@ -130,7 +127,7 @@ class _Reader:
         for selection, rows in zip(target.selections, values.rows, strict=True):
             table = selection.table
             if table is not None and all(table.find(name) is not None for name in names):
-                columns = {name: table.texts(table.find(name) or 0) for name in names}
+                columns = {name: table.named(name) for name in names}
                 try:
                     rows[filter_rows(key, columns, table.source, note=note)], is_found = value, True
                 except InputError as fault:
@@ -148,15 +145,14 @@ class _Reader:
             if (table := selection.table) is not None and (column := table.find(name)) is not None:
                 rows[:], is_found = self._numbers(table, column, target), True
         tables = [s.table for s in target.selections if s.table is not None and s.table.header]
-        if tables and not is_found and not self._has_attribute(name):
+        if tables and not is_found and not has_attribute(self.network, name):
             raise InputError(
                 f'{tables[0].source} has no column "{name}" for {_name(target)}; its columns are '
                 + some(tables[0].header, 30)
             )
-        if not is_found or (target.used.any() and self._has_attribute(name)):
-            self._from_cells(
-                edge_values(self.network, name), f'{self.network.source}, "{name}"', target, values
-            )
+        if not is_found or (target.used.any() and has_attribute(self.network, name)):
+            source = f'{self.network.source}, "{name}"'
+            self._from_cells(edge_values(self.network, name), source, target, values)
 
     def _from_list(self, given: Any, target: _Target, values: _Values) -> None:
         """Take a value for each point, or else for each edge or each feature of the network."""
@@ -178,10 +174,9 @@ class _Reader:
             cells = edge_cells(given, self.network)[0]
         except InputError as error:
             fault = str(error).removeprefix("weights: ")
-            points = (
-                f", or for each of the {count:,} points" if count and not target.used.any() else ""
-            )
-            raise InputError(f"{_name(target)}: {fault}{points}") from None
+            if count and not target.used.any():
+                fault += f", or for each of the {count:,} points"
+            raise InputError(f"{_name(target)}: {fault}") from None
         self._from_cells(cells, _name(target), target, values)
 
     def _from_cells(self, cells: Any, source: str, target: _Target, values: _Values) -> None:
@@ -189,12 +184,9 @@ class _Reader:
         wanted = target.used.copy()
         wanted[all_points(target.selections).edge] = True
         edges = np.flatnonzero(wanted[: self.network.edge_count])
-        own = (
-            np.asarray(cells)[edges] if hasattr(cells, "dtype") else np.array(cells, object)[edges]
-        )
-        values.edges[edges] = self._numbers(
-            Table(source, edges.tolist(), "edge", columns=[own]), 0, target
-        )
+        cells = np.asarray(cells) if hasattr(cells, "dtype") else np.array(cells, object)
+        table = Table(source, edges.tolist(), "edge", columns=[cells[edges]])
+        values.edges[edges] = self._numbers(table, 0, target)
 
     def _numbers(self, table: Table, column: int, target: _Target) -> Floats:
         """Return a column's values, of which radii may have units. Refuse any that is absurd."""
@@ -206,9 +198,8 @@ class _Reader:
         }
         if with_unit:
             bare = ["" if text in with_unit else text for text in texts]
-            numbers = Table(table.source, table.labels, table.noun, columns=[bare]).numbers(
-                0, "radius"
-            )
+            rest = Table(table.source, table.labels, table.noun, columns=[bare])
+            numbers = rest.numbers(0, "radius")
             numbers = np.array([with_unit.get(*pair) for pair in zip(texts, numbers, strict=True)])
         else:
             numbers = table.numbers(column, target.noun)
@@ -230,11 +221,9 @@ class _Reader:
         for selection, rows in zip(target.selections, values.rows, strict=True):
             if selection.table is None:
                 continue
-            given = rows[selection.street_rows]
-            (np.fmin if merge is np.minimum else np.fmax).at(own, selection.streets.edge, given)
-            if differing := np.unique(
-                selection.streets.edge[abs(own[selection.streets.edge] - given) > 0]
-            ).size:
+            streets, given = selection.streets.edge, rows[selection.street_rows]
+            (np.fmin if merge is np.minimum else np.fmax).at(own, streets, given)
+            if differing := np.unique(streets[abs(own[streets] - given) > 0]).size:
                 self._note_merged(target, merge, counted(differing, "edge"))
             at_points = rows[selection.rows]
             is_own = ~np.isnan(at_points) | (merge is np.add) | (target.noun == "radius")
@@ -261,9 +250,6 @@ class _Reader:
         self.snapper.note(
             self.network.source, f"took the {pick} {target.noun} for {what} shared by several rows"
         )
-
-    def _has_attribute(self, name: str) -> bool:
-        return name.casefold() in map(str.casefold, [*self.network.attributes, "length"])
 
 
 def _parts(given: Any, target: _Target) -> list[tuple[Any, Any]] | None:

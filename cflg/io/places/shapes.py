@@ -28,8 +28,7 @@ def select_shapes(table: Table, snapper: Snapper, border: float) -> Selection:
     """Return the streets of a table's shapes. A polygon that holds none goes to the one beside."""
     shapes, rows = network_shapes(table, snapper)
     found = _overlaid(table, shapes, rows, snapper, border)
-    is_street = ~edge_use(snapper.network).ferry[found.streets.edge]
-    found = found.only_streets(is_street)
+    found = found.only_streets(~edge_use(snapper.network).ferry[found.streets.edge])
     areas = np.unique(rows[require("shapely").get_dimensions(shapes) == POLYGONS])
     plots = np.setdiff1d(areas, found.street_rows)
     if 2 * len(plots) > len(areas) and snapper.metre:

@@ -31,19 +31,8 @@ SCRAP = 100.0
 ON_STREET = 0.25
 """The metres from a street's line within which a point was put there on purpose."""
 
-_ON_THE_GROUND = {
-    "",
-    "no",
-    "false",
-    "f",
-    "n",
-    "0",
-    "0.0",
-    "none",
-    "nan",
-    "<na>",
-    "building_passage",
-}
+_FALSE = ("no", "false", "f", "n", "0", "0.0")
+_ON_THE_GROUND = {*_FALSE, "", "none", "nan", "<na>", "building_passage"}
 
 
 class Snapper:
@@ -53,15 +42,19 @@ class Snapper:
         self.network = network
         self.notes: list[str] = []
         self.delta = delta
-        self.max_snap = (
-            None if max_snap is None else parse_metres(max_snap, option("max_snap").rstrip("="))
-        )
+        what = option("max_snap").rstrip("=")
+        self.max_snap = None if max_snap is None else parse_metres(max_snap, what)
 
     def note(self, source: str, message: str) -> None:
         """Warn of something that changes the meaning of the answer, and keep it for the notes."""
         if (note := f"{source}: {message}.") not in self.notes:
             log.warning("%s: %s", source, message)
             self.notes.append(note)
+
+    @cached_property
+    def node_names(self) -> set[str]:
+        """The nodes' names as text, which is all that a file or a command can hold."""
+        return set(map(str, self.network.names))
 
     @cached_property
     def metre(self) -> float | None:
@@ -125,11 +118,9 @@ class Snapper:
 
     @cached_property
     def usable_index(self) -> StreetIndex:
-        return (
-            self.index
-            if self.usable.all() or not self.usable.any()
-            else StreetIndex(self.network.geography, self.usable)
-        )
+        if self.usable.all() or not self.usable.any():
+            return self.index
+        return StreetIndex(self.network.geography, self.usable)
 
     def snap(self, xy: Floats) -> tuple[Points, Floats]:
         """Return the nearest places and how far they are, which is infinite for impossible ones."""

@@ -123,12 +123,16 @@ def _column(selection: Selection, name: str, snapper: Snapper) -> Floats | None:
         return None
     if (column := table.find(name)) is not None:
         return _counts(table, column, snapper)
-    of_edges = map(str.casefold, [*network.attributes, "length"])
-    if selection.kind != "points" and name.casefold() in of_edges:
+    if selection.kind != "points" and has_attribute(network, name):
         return None
     known = f"its columns are {some(table.header, 30)}"
     remedy = known if table.header else f"give a table with the columns node and {name}"
     raise InputError(f'{table.source} has no column "{name}" to take weights from; {remedy}')
+
+
+def has_attribute(network: Network, name: str) -> bool:
+    """Say whether the edges have this attribute. Their lengths count as one."""
+    return name.casefold() in map(str.casefold, [*network.attributes, "length"])
 
 
 def _counts(table: Table, column: int, snapper: Snapper) -> Floats:
@@ -233,12 +237,8 @@ def _inhabited(selection: Selection, values: Floats, snapper: Snapper) -> Select
         moved = as_plots(selection, stranded, snapper, may_vanish=True)
         found = np.intersect1d(stranded, moved.rows[snapper.usable[moved.points.edge]])
         moved = moved.only(np.isin(moved.rows, found) | ~np.isin(moved.rows, stranded))
-        selection = replace(
-            selection.only_streets(~np.isin(selection.street_rows, found)),
-            points=moved.points,
-            rows=moved.rows,
-            snapped=moved.snapped,
-        )
+        selection = selection.only_streets(~np.isin(selection.street_rows, found))
+        selection = replace(selection, points=moved.points, rows=moved.rows, snapped=moved.snapped)
     empty = values[selection.rows] == 0
     reasons = dict.fromkeys(selection.rows[empty].tolist(), "it has no weight and holds no street")
     return replace(selection.only(~empty), left_out={**selection.left_out, **reasons})
