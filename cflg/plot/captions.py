@@ -29,17 +29,15 @@ def caption(study: Study) -> Captions:
 
 
 def _title(study: Study) -> str:
-    count, existing, closed = map(
-        len, (study.table.new, study.problem.existing, study.problem.closed)
-    )
+    problem = study.problem
+    count, existing, closed = len(study.table.new), len(problem.existing), len(problem.closed)
     noun = "facility" if (count or existing) == 1 else "facilities"
     if not existing and not closed:
         return f"{count:,} {noun}"
-    title = (
-        f"{count:,} new {noun}, beside {existing:,} existing"
-        if count
-        else f"{existing:,} existing {noun}"
-    )
+    if count:
+        title = f"{count:,} new {noun}, beside {existing:,} existing"
+    else:
+        title = f"{existing:,} existing {noun}"
     return title + (f"; {closed:,} closed" if closed else "")
 
 
@@ -53,21 +51,16 @@ def _reach(study: Study) -> str:
         covered = "all demand that a site reaches is"
     else:
         covered = "every point is" if problem.demand.all() else "all demand is"
-    name = (
-        f"{Path(network.source).name}: " if network.source != "network" and not study.title else ""
-    )
     radius = delta_text(problem)
-    radius = (
-        f"its own radius ({radius.removesuffix(', by place')})" if problem.rules.radii else radius
-    )
-    within = f"within {radius} of a facility{_WAYS[problem.direction]}"
+    if problem.rules.radii:
+        radius = f"its own radius ({radius.removesuffix(', by place')})"
+    text = f"{covered} within {radius} of a facility{_WAYS[problem.direction]}"
     changes = len(study.table.new) or len(problem.closed)
-    before = (
-        f" ({percent(study.share_before)} before)"
-        if changes and study.share_before is not None
-        else ""
-    )
-    return f"{name}{covered if name else covered[0].upper() + covered[1:]} {within}{before}"
+    if changes and study.share_before is not None:
+        text += f" ({percent(study.share_before)} before)"
+    if network.source != "network" and not study.title:
+        return f"{Path(network.source).name}: {text}"
+    return text[0].upper() + text[1:]
 
 
 def _measure(problem: Problem) -> str:

@@ -61,9 +61,8 @@ def colour_facilities(xy: Floats, is_new: np.ndarray) -> Ints:
             continue
         waiting = waiting[np.lexsort(xy[waiting].T[::-1])]
         ranks = list(range(1, min(len(known), _NEIGHBOURS) + 1))
-        for facility, nearby in zip(
-            waiting, known[KDTree(xy[known]).query(xy[waiting], ranks)[1]], strict=True
-        ):
+        neighbours = known[KDTree(xy[known]).query(xy[waiting], ranks)[1]]
+        for facility, nearby in zip(waiting, neighbours, strict=True):
             used = [colour for colour in dict.fromkeys(colours[nearby].tolist()) if colour >= 0]
             free = [colour for colour in range(len(PALETTE)) if colour not in used]
             colours[facility] = free[0] if free else used[-1]

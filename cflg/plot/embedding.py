@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial.distance import cdist
 
-from cflg.arrays import Floats, Ints, expand, starts_of
+from cflg.arrays import Floats, Ints, expand, ranks, starts_of
 from cflg.io.geometry.geography import Geography
 from cflg.network import Network, with_loops
 
@@ -74,9 +74,7 @@ def _curves(xy: Floats, ends: Ints, lengths: Floats) -> Geography:
     """Return straight edges, except that parallel ones bow and loops are circles."""
     pairs = np.sort(ends, axis=1) @ (len(xy), 1)
     _, group, sizes = np.unique(pairs, return_inverse=True, return_counts=True)
-    rank = np.empty(len(ends))
-    rank[np.argsort(group, kind="stable")] = expand(sizes)[1]
-    is_loop = ends[:, 0] == ends[:, 1]
+    rank, is_loop = ranks(group), ends[:, 0] == ends[:, 1]
     bow = (rank - (sizes[group] - 1) / 2) / sizes[group] * np.where(ends[:, 0] < ends[:, 1], 1, -1)
     counts = np.where(is_loop | (bow != 0), _BEND_VERTICES, 2)
     edge, step = expand(counts)

@@ -32,10 +32,8 @@ def place_labels(
             half = halves[index]
             options = distance * _WAYS + half * np.sign(_WAYS)
             middles = xy[index] + options[:, None]
-            to_markers = np.abs(middles - np.delete(xy, index, axis=0)) - half
-            room = (
-                np.linalg.norm(to_markers.clip(0), axis=2).min(axis=1, initial=3 * radius) / radius
-            )
+            to_markers = (np.abs(middles - np.delete(xy, index, axis=0)) - half).clip(0)
+            room = np.linalg.norm(to_markers, axis=2).min(axis=1, initial=3 * radius) / radius
             is_free = (room > 1.2) & ~(np.abs(middles - xy - shifts) < half + halves).all(2).any(1)
             is_free &= ~(np.abs(middles - others[:, :2]) < half + others[:, 2:] / 2).all(2).any(1)
             if is_free.any():

@@ -28,6 +28,7 @@ from cflg.plot.scene import Scene
 
 QUIET_INK = "#5c6773"
 _MOST_TO_NUMBER = 500
+_CENTRED = {"ha": "center", "va": "center"}
 
 
 def write(ax: Any, text: str, at: Any, shift: Any, **style: Any) -> None:
@@ -54,13 +55,7 @@ def name_zones(scene: Scene, ax: Any, zoom: float) -> Floats:
         at = scene.geography.flat(label.xy[None])[0]
         box = np.append(at * zoom, _size(text, font, "normal"))
         if not (np.abs(boxes[:, :2] - box[:2]) < (boxes[:, 2:] + box[2:]) / 2).all(axis=1).any():
-            style = {
-                "size": font,
-                "style": "italic",
-                "color": BORDER,
-                "ha": "center",
-                "va": "center",
-            }
+            style = {"size": font, "style": "italic", "color": BORDER, **_CENTRED}
             write(ax, text, at, (0, 0), zorder=2.8, path_effects=halo(3), **style)
             boxes = np.vstack([boxes, box])
     return boxes
@@ -68,14 +63,14 @@ def name_zones(scene: Scene, ax: Any, zoom: float) -> Floats:
 
 def name_facilities(scene: Scene, ax: Any, zoom: float, marker: float, taken: Floats) -> None:
     """Write the names, or else the numbers of the table, unless more than a few would not fit."""
-    xy = scene.geography.flat(scene.place(scene.table.listed))
+    xy = scene.flat(scene.table.listed)
     if not 0 < len(xy) <= _MOST_TO_NUMBER:
         return
     font = float(np.clip(0.95 * marker, 5.8, 9.5))
     steps = np.ceil(scene.geography.lengths * zoom / 2).astype(np.int64)
     edge, step = expand(steps)
     streets = scene.geography.flat(scene.geography.positions(edge, step / steps[edge]))
-    style = {"size": font, "weight": "bold", "color": INK, "ha": "center", "va": "center"}
+    style = {"size": font, "weight": "bold", "color": INK, **_CENTRED}
     style |= {"zorder": 6, "path_effects": halo(font / 3)}
     line = {"arrowstyle": "-", "color": INK, "lw": 0.5, "shrinkA": 0, "shrinkB": marker / 2}
     names = ["\n".join(_wrapped(name, 18)) for name in scene.names]
@@ -102,9 +97,8 @@ def draw_scale(scene: Scene, ax: Any) -> None:
     power = 10 ** math.floor(math.log10(most / metres))
     count = max(step * power for step in (1, 2, 5) if step == 1 or step * power * metres <= most)
     bar = AuxTransformBox(ax.transData)
-    bar.add_artist(
-        Line2D([0, count * metres], [0, 0], color=QUIET_INK, lw=2, solid_capstyle="butt")
-    )
+    line = Line2D([0, count * metres], [0, 0], color=QUIET_INK, lw=2, solid_capstyle="butt")
+    bar.add_artist(line)
     parts = {f"{count:g} {unit}": bar}
     if scene.geography.on_earth:
         parts["N"] = needle = DrawingArea(10, 17)  # type: ignore[assignment]
@@ -116,9 +110,8 @@ def draw_scale(scene: Scene, ax: Any) -> None:
     ]
     row = HPacker(children=columns, align="bottom", sep=16)
     corner = {"bbox_to_anchor": (1, 1), "bbox_transform": ax.transAxes}
-    ax.add_artist(
-        AnchoredOffsetbox("lower right", pad=0, borderpad=0, child=row, frameon=False, **corner)
-    )
+    box = AnchoredOffsetbox("lower right", pad=0, borderpad=0, child=row, frameon=False, **corner)
+    ax.add_artist(box)
 
 
 def _wrapped(text: str, letters: int) -> list[str]:

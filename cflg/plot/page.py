@@ -15,7 +15,6 @@ from cflg.arrays import Floats
 from cflg.io.geometry.crs import LON_LAT, transform
 from cflg.io.geometry.geography import Geography
 from cflg.io.outputs.areas import curves_of
-from cflg.io.outputs.naming import rows_of
 from cflg.io.outputs.text_tables import as_html
 from cflg.plot.colours import BORDER, FORBIDDEN, INK, PALETTE, UNCOVERED
 from cflg.plot.scene import Scene, Stroke
@@ -28,10 +27,8 @@ _GRID = 1 << 22
 """The network's longer side in whole page units."""
 
 _EQUATOR = 40_075_016.686
-_LENGTHS, _WEIGHTS = (
-    ("farthest", "offset", "delta"),
-    ("served", "uncovered_without", "load", "capacity"),
-)
+_LENGTHS = ("farthest", "offset", "delta")
+_WEIGHTS = ("served", "uncovered_without", "load", "capacity")
 _SCRIPTS = ("drawing.js", "moving.js", "panel.js")
 
 
@@ -102,9 +99,8 @@ def _data(scene: Scene) -> dict[str, Any]:
     plane, table, problem = _Plane(scene), scene.table, scene.problem
     alone = table.alone.parts
     kept = (alone.start < alone.end) | (alone.weight > 0)
-    units = dict.fromkeys(_LENGTHS, shown_unit(problem)) | dict.fromkeys(
-        _WEIGHTS, weight_unit(problem)
-    )
+    units = dict.fromkeys(_LENGTHS, shown_unit(problem))
+    units |= dict.fromkeys(_WEIGHTS, weight_unit(problem))
     tail, head, length = scene.arrows()
     layers = {"ground": scene.ground, "facility": scene.by_facility}
     layers |= {"distance": scene.by_distance, "marks": scene.marks}
@@ -161,7 +157,7 @@ def _stroke(plane: _Plane, stroke: Stroke) -> dict[str, Any]:
 
 def _facilities(scene: Scene, plane: _Plane) -> list[dict[str, Any]]:
     table = scene.table
-    xy, rows = plane.place(scene.place(table.listed)).tolist(), rows_of(table.columns)
+    xy = plane.place(scene.place(table.listed)).tolist()
     return [
         {
             "at": xy[number],
@@ -169,7 +165,7 @@ def _facilities(scene: Scene, plane: _Plane) -> list[dict[str, Any]]:
             "role": table.roles[number],
             "title": table.titles[number] or _by_edge(scene, place),
             "name": scene.names[number] if scene.names else None,
-            "row": list(rows[number].values()),
+            "row": [cells[number] for cells in table.columns.values()],
         }
         for number, place in enumerate(Facilities(scene.network, table.listed))
     ]

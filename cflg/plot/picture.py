@@ -116,10 +116,6 @@ def draw(scene: Scene, ax: Any) -> tuple[float, float]:
     return above, 14.5 * math.ceil(len(key) / columns) + (10 if scene.network.credit else 0)
 
 
-def _flat(scene: Scene, points: Points) -> Floats:
-    return scene.geography.flat(scene.place(points))
-
-
 def _broken(scene: Scene, curves: Geography) -> Floats:
     """Return the x and y of one line with breaks, which draws far faster than many lines."""
     return np.insert(scene.geography.flat(curves.xy), curves.starts[1:-1], np.nan, axis=0).T
@@ -128,29 +124,16 @@ def _broken(scene: Scene, curves: Geography) -> Floats:
 def _draw_strokes(scene: Scene, ax: Any) -> list[Line2D]:
     key: dict[str, Line2D] = {}
     coloured = scene.by_distance if scene.study.bands else scene.by_facility
-    for label, colour, width, are_dots, curves, _, sizes in [
-        *scene.ground,
-        *coloured,
-        *scene.marks,
-    ]:
+    for label, colour, width, are_dots, curves, _, sizes in scene.ground + coloured + scene.marks:
         zorder = 3 if sizes is not None else 2.5 if colour == UNCOVERED else 1 + 0.2 * are_dots
         look: dict[str, Any] = {"ls": "", "marker": "o", "ms": 4, "mew": 0}
+        style = {"color": colour, "zorder": zorder}
         if not are_dots:
-            ax.plot(
-                *_broken(scene, curves),
-                color=colour,
-                lw=width,
-                solid_capstyle="round",
-                zorder=zorder,
-            )
+            ax.plot(*_broken(scene, curves), lw=width, solid_capstyle="round", **style)
             look = {"lw": 2.5 * min(width / scene.line_width, 1.8)}
         if are_dots or colour == UNCOVERED:  # A gap may be too short to see as a line.
             dots = scene.geography.flat(curves.xy[curves.starts[:-1]])
-            style = {
-                "color": colour,
-                "zorder": zorder,
-                "rasterized": len(dots) > _MOST_DOTS_AS_VECTORS,
-            }
+            style["rasterized"] = len(dots) > _MOST_DOTS_AS_VECTORS
             if sizes is None:
                 ax.plot(*dots.T, "o", ms=width, mew=0, **style)
             else:
@@ -164,7 +147,7 @@ def _draw_strokes(scene: Scene, ax: Any) -> list[Line2D]:
 
 
 def _draw_facilities(scene: Scene, ax: Any, size: float) -> list[Line2D]:
-    xy, roles = _flat(scene, scene.table.listed), np.array(scene.table.roles, dtype=str)
+    xy, roles = scene.flat(scene.table.listed), np.array(scene.table.roles, dtype=str)
     colours = np.array(PALETTE)[scene.colours]
     if scene.study.bands:
         colours[:] = "white"
@@ -206,14 +189,8 @@ def _draw_areas(scene: Scene, ax: Any) -> list[Any]:
         ax.update_datalim(scene.geography.flat(scene.outermost))
         look: Any = {"color": BORDER, "lw": 0.7}
         ax.add_artist(Line2D(*_broken(scene, scene.borders), zorder=2, in_layout=False, **look))
-        key.append(
-            Line2D(
-                [],
-                [],
-                label="Zone, with its share covered" if scene.zone_labels else "Zone",
-                **look,
-            )
-        )
+        label = "Zone, with its share covered" if scene.zone_labels else "Zone"
+        key.append(Line2D([], [], label=label, **look))
     return key
 
 
@@ -221,7 +198,7 @@ def _draw_sites(scene: Scene, ax: Any) -> list[Line2D]:
     if not len(scene.problem.site_points):
         return []
     style: dict[str, Any] = {"ls": "", "marker": "o", "mfc": "white", "mec": QUIET_INK}
-    sites = _flat(scene, scene.problem.site_points)
+    sites = scene.flat(scene.problem.site_points)
     size = float(np.clip(45 / math.sqrt(len(sites)), 1.7 * scene.line_width, 5.5))
     ax.plot(*sites.T, ms=size, mew=size / 7, zorder=2, **style)
     return [Line2D([], [], ms=4.5, label="Candidate site", **style)]
@@ -234,9 +211,8 @@ def _draw_arrows(scene: Scene, ax: Any, zoom: float) -> list[Line2D]:
         return []
     start, end = (scene.geography.flat(xy[shown]) @ (1, 1j) for xy in (tail, head))
     wing = (end - start) / np.abs(end - start) * (2 + 0.6 * scene.line_width) / zoom
-    chevrons = (start + end)[:, None] / 2 + wing[:, None] * np.append(
-        np.dot(_CHEVRON.vertices, (1, 1j)), np.nan
-    )
+    shape = np.append(np.dot(_CHEVRON.vertices, (1, 1j)), np.nan)
+    chevrons = (start + end)[:, None] / 2 + wing[:, None] * shape
     ax.plot(chevrons.real.ravel(), chevrons.imag.ravel(), color=INK, lw=0.8, zorder=2)
     return [
         Line2D([], [], ls="", marker=_CHEVRON, ms=6, mfc="none", color=INK, label="One-way street")
@@ -247,7 +223,7 @@ def _label_nodes(scene: Scene, ax: Any) -> list[Line2D]:
     network = scene.network
     if scene.geography.crs is not None or network.node_count > _MOST_TO_LABEL:
         return []
-    xy = _flat(scene, Points.at_nodes(*with_loops(network), np.arange(network.node_count)))
+    xy = scene.flat(Points.at_nodes(*with_loops(network), np.arange(network.node_count)))
     ax.plot(*xy.T, "o", ms=3.5, mew=0, color=INK, zorder=1.5)
     style = {"size": 8.5, "style": "italic", "ha": "right", "va": "top", "zorder": 5}
     for name, place in zip(network.names, xy, strict=True):

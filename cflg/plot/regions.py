@@ -63,10 +63,9 @@ def zone_labels(
         if 0 < len(xy) <= most
     ]
     # Where names crowd each other out, those of the worst zones stay.
-    zones = zip(study.zones.areas, study.zone_rows, strict=False)
-    for area, row in sorted(
-        zones, key=lambda zone: 2 if zone[1]["share"] is None else zone[1]["share"]
-    ):
+    zones = list(zip(study.zones.areas, study.zone_rows, strict=False))
+    zones.sort(key=lambda zone: 2 if zone[1]["share"] is None else zone[1]["share"])
+    for area, row in zones:
         shown = shapely.intersection(area, frame) if frame.area else area
         if not shown.area:
             continue
@@ -75,16 +74,14 @@ def zone_labels(
         tries = np.column_stack([axis.ravel() for axis in grid])
         tries = tries[shapely.contains_xy(shown, *tries.T)]
         tries = np.vstack([tries, shapely.get_coordinates(shown.representative_point())])
-        border = geography.flat(
-            shapely.get_coordinates(shapely.segmentize(shown, (east - west) / _TRIES))
-        )
+        outline = shapely.segmentize(shown, (east - west) / _TRIES)
+        border = geography.flat(shapely.get_coordinates(outline))
         places = shapely.points(geography.flat(tries) * squash)
         room = shapely.distance(places, shapely.multipoints(border * squash))
         for points, factor in others:
             room = np.minimum(room, factor * shapely.distance(places, points))
         shares = (row[key] for key in ("share_before", "share") if row[key] is not None)
         share = " → ".join(dict.fromkeys(percent(each, decimals=0) for each in shares))
-        labels.append(
-            ZoneLabel(str(row["zone"]), share, tries[room.argmax()], float(np.ptp(border[:, 0])))
-        )
+        width = float(np.ptp(border[:, 0]))
+        labels.append(ZoneLabel(str(row["zone"]), share, tries[room.argmax()], width))
     return labels

@@ -30,6 +30,7 @@ from cflg.wording import ground_unit, length_text
 
 SERVED = "Coloured by nearest facility"
 MISSED = "Not covered"
+GIVEN_UP = "Skipped: no site reaches it"
 
 _SMALL_GAPS = 0.25
 """Up to this share of the demand, the streets that are not covered are drawn bold."""
@@ -109,7 +110,7 @@ class Scene:
         is_new = np.arange(len(self.table.listed)) < len(self.table.new)
         if self.is_crowded:
             return np.where(is_new, colours.NEW, colours.OLD)
-        return colours.colour_facilities(self.geography.flat(self.place(self.table.listed)), is_new)
+        return colours.colour_facilities(self.flat(self.table.listed), is_new)
 
     @cached_property
     def names(self) -> list[str]:
@@ -135,28 +136,13 @@ class Scene:
         # Sites that are all but the forbidden streets need no mark of their own.
         rest = with_loops(self.network)[1].sum() - forbidden.union().weight.sum()
         is_choice = not problem.site_edges.all() and (sites.end - sites.start).sum() < 0.999 * rest
+        marked = sites if is_choice else Stretches.none()
+        idle, skipped = ~lines.demand & ~lines.skipped, ~lines.demand & lines.skipped
         return [
-            *self._stroke(
-                "Candidate street", colours.SITE, 3.2 * width, sites[: None if is_choice else 0]
-            ),
-            *self._stroke(
-                "Forbidden street",
-                colours.FORBIDDEN,
-                2.2 * width,
-                forbidden[~in_areas],
-            ),
-            *self._stroke(
-                "Needs no cover",
-                colours.NO_DEMAND,
-                0.6 * width,
-                lines.only(~lines.demand & ~lines.skipped),
-            ),
-            *self._stroke(
-                "Skipped: no site reaches it",
-                colours.SKIPPED,
-                0.7 * width,
-                lines.only(lines.skipped & ~lines.demand),
-            ),
+            *self._stroke("Candidate street", colours.SITE, 3.2 * width, marked),
+            *self._stroke("Forbidden street", colours.FORBIDDEN, 2.2 * width, forbidden[~in_areas]),
+            *self._stroke("Needs no cover", colours.NO_DEMAND, 0.6 * width, lines.only(idle)),
+            *self._stroke(GIVEN_UP, colours.SKIPPED, 0.7 * width, lines.only(skipped)),
         ]
 
     @cached_property
@@ -164,9 +150,8 @@ class Scene:
         """The covered demand in the colours of its facilities, and the streets that are missed."""
         strokes = []
         for areas, width in [(self._lines, self.line_width), (self._dots, self.dot_width)]:
-            shade = np.where(
-                areas.demand & areas.covered, np.append(self.colours, -1)[areas.facility], -1
-            )
+            is_served = areas.demand & areas.covered
+            shade = np.where(is_served, np.append(self.colours, -1)[areas.facility], -1)
             for index, colour in enumerate(colours.PALETTE):
                 own, label = areas.only(shade == index), SERVED
                 if self.is_crowded:
@@ -181,9 +166,8 @@ class Scene:
         problem, survey, dots = self.problem, self.table.survey, self._dots
         radius = float(problem.radius_on(problem.needs).max(initial=problem.delta))
         marks = np.linspace(0, radius, _STEPS + 1)[1:].tolist()
-        bands = list(self.study.bands) or [
-            Band(at, length_text(problem, at, digits=3)) for at in marks
-        ]
+        bands = list(self.study.bands)
+        bands = bands or [Band(at, length_text(problem, at, digits=3)) for at in marks]
         if bands[-1].within < radius:
             bands.append(Band(radius, length_text(problem, radius)))
         limits = [band.within for band in bands]
@@ -192,13 +176,11 @@ class Scene:
         shades, strokes, points = colours.band_colours(within, len(bands) - within), [], []
         for index, (near, far) in enumerate(pairwise([Band(0, ""), *bands])):
             label = f"{near.label} to {far.label}" if index else f"Within {far.label}"
-            streets = between(survey, near.within, far.within)
+            streets, own = between(survey, near.within, far.within), dots.only(rank == index)
             width = self.line_width * (1 if self._lines.demand.any() else 0.7)
             width *= 1 if index < within else 1.5
             strokes += self._stroke(label, shades[index], width, streets)
-            points += self._stroke(
-                label, shades[index], self.dot_width, dots.only(rank == index), True
-            )
+            points += self._stroke(label, shades[index], self.dot_width, own, True)
         if within == len(bands):
             return strokes + points + self._missed_streets(self._lines, MISSED)
         wider = service_areas(replace(problem, delta=limits[-1], rules=Rules()), survey)
@@ -208,9 +190,7 @@ class Scene:
     def marks(self) -> list[Stroke]:
         """What breaks a rule, and the skipped and missed points. The area of those is weight."""
         dots, width = self._dots, self.dot_width
-        strokes = self._stroke(
-            "Skipped: no site reaches it", colours.SKIPPED, width, dots.only(dots.skipped), True
-        )
+        strokes = self._stroke(GIVEN_UP, colours.SKIPPED, width, dots.only(dots.skipped), True)
         strokes += self._broken_rules()
         missed = np.flatnonzero(dots.demand & ~dots.covered)
         if not len(missed):
@@ -252,6 +232,10 @@ class Scene:
         along = shares(self.network, points.edge, points.offset)
         return self.geography.positions(points.edge, along)
 
+    def flat(self, points: Points) -> Floats:
+        """Return the same on the plane of a picture."""
+        return self.geography.flat(self.place(points))
+
     def arrows(self) -> tuple[Floats, Floats, Floats]:
         """Return a tail and a head on each one-way street that counts, and its length."""
         edge = np.flatnonzero(self.problem.flow)
@@ -284,16 +268,9 @@ class Scene:
         return self._stroke(label, colours.UNCOVERED, width, lines.only(gaps))
 
     def _stroke(
-        self,
-        label: str,
-        colour: str,
-        width: float,
-        parts: Areas | Stretches,
-        are_dots: bool = False,
+        self, label: str, colour: str, width: float, parts: Areas | Stretches, dots: bool = False
     ) -> list[Stroke]:
         """Return a stroke of these parts, or none if there are none."""
         if not len(parts.edge):
             return []
-        return [
-            Stroke(label, colour, width, are_dots, curves_of(self.network, self.geography, parts))
-        ]
+        return [Stroke(label, colour, width, dots, curves_of(self.network, self.geography, parts))]
