@@ -82,8 +82,13 @@ def option(keyword: str, value: object = None) -> str:
     if not _as_flags:
         shown = f'"{value}"' if isinstance(value, str) else value
         return f"{keyword}={'' if value is None else shown}"
-    flag = "--" + _FLAGS.get(keyword, keyword).replace("_", "-")
+    flag = flag_of(keyword)
     return flag if value is None or value is True else f"{flag} {value}"
+
+
+def flag_of(keyword: str) -> str:
+    """Return the flag for a keyword, such as --from-column for "from_column"."""
+    return "--" + _FLAGS.get(keyword, keyword).replace("_", "-")
 
 
 @contextmanager

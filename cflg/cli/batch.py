@@ -131,13 +131,14 @@ def batch(
     """
     chosen = {name: options[name] for name in ("budgets", "gap", "proof", "seeds")}
     variant = Variant(scope_of(options), **chosen)
-    if variant.budgets != [None]:
+    has_budgets = variant.budgets != [None]
+    if has_budgets:
         refuse("proof", variant.proof or None, "a batch of budgets")
-    for rule in variant.scope.keys() & set(KEYWORDS):
-        if variant.proof or variant.budgets != [None]:
+    if has_budgets or variant.proof:
+        for rule in variant.scope.keys() & set(KEYWORDS):
             refuse(rule, True, "a batch of proofs" if variant.proof else "a batch of budgets")
-    if methods != ["auto"] and (variant.proof or variant.budgets != [None]):
-        raise InputError("--proof and --facilities are for the method auto alone")
+        if methods != ["auto"]:
+            raise InputError("--proof and --facilities are for the method auto alone")
     instances, skipped = find_instances(folders)
     if skipped and not options["quiet"]:
         names = ", ".join(printable(path.name) for path in skipped[:5])

@@ -9,7 +9,7 @@ import click
 from cflg.cli import options as shared
 from cflg.cli.networks import network_options
 from cflg.cli.outputs import check_outputs, deliver, output_options
-from cflg.cli.progress import describe_progress, progress_display
+from cflg.cli.progress import describe_progress
 from cflg.cli.scope import load_problem, scope_options
 from cflg.questions.coverage.most import cover_most
 
@@ -34,7 +34,6 @@ from cflg.questions.coverage.most import cover_most
 )
 @shared.run_options
 @shared.work_limit_option
-@shared.no_proof_option
 @output_options
 @scope_options
 @network_options
@@ -45,9 +44,8 @@ def coverage(network_path: str, delta: str, budget: int, **options: Any) -> None
     """
     problem = load_problem(network_path, delta, options)
     check_outputs(problem, options)
-    run = shared.start_run(options, shared.writing_time(problem.network, budget, options))
-    with progress_display(run.time_limit, options["quiet"]) as show:
+    reserve = shared.writing_time(problem.network, budget, options)
+    with shared.shown_run(options, reserve) as (run, show):
         run.progress = lambda state: show(describe_progress(state))
         result = cover_most(problem, budget, run, options["close"], options["closable"])
-        shared.hold_interrupts(run)
     deliver(result, result.summary(), options)

@@ -24,7 +24,6 @@ class Curve:
     found: Sequence[float]
     bounds: Sequence[float]
     labels: tuple[str, str, str, str]  # of the two axes, and then of the two lines
-
     title: str
 
     def draw(self, path: Path, title: str | None = None) -> None:
@@ -89,9 +88,8 @@ def _naming(result: Plan) -> str:
 
 
 def _exact(results: Sequence[Plan], *columns: str) -> TextTable:
-    return TextTable(
-        columns, [[getattr(result, column) for column in columns] for result in results]
-    )
+    rows = [[getattr(result, column) for column in columns] for result in results]
+    return TextTable(columns, rows)
 
 
 def _notes(results: Sequence[Plan]) -> list[str]:

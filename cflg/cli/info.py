@@ -10,7 +10,7 @@ import numpy as np
 
 from cflg.cli.networks import load_network, network_options
 from cflg.cli.options import delta_option, json_option, network_argument
-from cflg.cli.printing import print_fields, with_unit
+from cflg.cli.printing import print_fields
 from cflg.errors import printable
 from cflg.io.networks.tidy import strong_components
 from cflg.io.text.decoding import some
@@ -31,8 +31,6 @@ def info(network_path: str, delta: str | None, as_json: bool, **options: Any) ->
     """Describe a network. With --delta, also give its size after reduction."""
     network = load_network(network_path, options)
     facts = _measure(network)
-    if columns := [name for name in network.attributes if name != "feature"]:
-        facts["columns"] = columns
     if delta is not None:
         facts |= _measure_reduced(Problem.define(network, delta))
     if as_json:
@@ -44,26 +42,17 @@ def info(network_path: str, delta: str | None, as_json: bool, **options: Any) ->
 
 
 def _measure(network: Network) -> dict[str, Any]:
-    return {
-        "nodes": network.node_count,
-        "edges": network.edge_count,
-        "components": int(network.components.max()) + 1,
-        **_measure_directions(network),
-        "unit": network.unit,
-        "total_length": network.total_length,
-    } | {
-        f"{name}_length": float(statistic(network.lengths)) if network.edge_count else None
-        for name, statistic in STATISTICS.items()
-    }
-
-
-def _measure_directions(network: Network) -> dict[str, int]:
-    if network.one_way is None:
-        return {}
-    return {
-        "one_way_edges": int(np.count_nonzero(network.one_way)),
-        "strong_parts": int(strong_components(network).max()) + 1,
-    }
+    facts: dict[str, Any] = {"nodes": network.node_count, "edges": network.edge_count}
+    facts["components"] = int(network.components.max()) + 1
+    if network.one_way is not None:
+        facts["one_way_edges"] = int(np.count_nonzero(network.one_way))
+        facts["strong_parts"] = int(strong_components(network).max()) + 1
+    facts |= {"unit": network.unit, "total_length": network.total_length}
+    for name, statistic in STATISTICS.items():
+        facts[f"{name}_length"] = float(statistic(network.lengths)) if network.edge_count else None
+    if columns := [name for name in network.attributes if name != "feature"]:
+        facts["columns"] = columns
+    return facts
 
 
 def _measure_reduced(problem: Problem) -> dict[str, Any]:
@@ -80,9 +69,10 @@ def _measure_reduced(problem: Problem) -> dict[str, Any]:
 def _readable(facts: dict[str, Any], network: Network) -> dict[str, str]:
     if "columns" in facts:
         facts = facts | {"columns": printable(some(facts["columns"], 60))}
+    unit = network.unit or ""
     return {
         name.replace("one_way", "one-way").replace("_", " ").capitalize(): (
-            with_unit(value, network) if isinstance(value, float) else str(value)
+            f"{value:.10g} {unit}".rstrip() if isinstance(value, float) else str(value)
         )
         for name, value in facts.items()
         if name != "unit" and value is not None

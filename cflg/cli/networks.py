@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from cflg.cli.options import Command, Options, declare
+from cflg.cli.options import Options, declare
 from cflg.io.files import PathLike
 from cflg.io.networks.reading import read_as
 from cflg.io.networks.ways import WAYS
@@ -44,11 +44,7 @@ _NETWORK: dict[str, dict[str, Any]] = {
         "help": "Keep only the longest connected part, strongly connected with --direction.",
     },
 }
-
-
-def network_options(command: Command) -> Command:
-    """Add the options that say how to read a network."""
-    return declare(command, _NETWORK)
+network_options = declare(_NETWORK)
 
 
 def load_network(

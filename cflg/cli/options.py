@@ -5,19 +5,19 @@ from __future__ import annotations
 import math
 import re
 import time
-from collections.abc import Callable, Mapping
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
 
 import click
 
-from cflg.errors import InputError
+from cflg.cli.progress import Show, progress_display
+from cflg.errors import InputError, flag_of
 from cflg.network import Network
 from cflg.problem import Problem
-from cflg.questions.keywords import refuse, start
+from cflg.questions.keywords import Options, start
 from cflg.run import DEFAULT_TIME_LIMIT, Run, parse_share
 
-Command = TypeVar("Command", bound=Callable[..., Any])
-Options = Mapping[str, Any]
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 MOST_STEPS = 1000
@@ -62,6 +62,15 @@ def together(*decorators: Decorator) -> Decorator:
         return command
 
     return decorate
+
+
+def declare(options: Mapping[str, dict[str, Any]]) -> Decorator:
+    """Return one decorator that adds an option for each keyword, with these settings."""
+    declared = []
+    for name, settings in options.items():
+        short = ["-o"] if name == "output" else []
+        declared.append(click.option(flag_of(name), *short, name, **settings))
+    return together(*declared)
 
 
 network_argument = click.argument("network_path", metavar="NETWORK")
@@ -135,12 +144,6 @@ balance_option = click.option(
     default=True,
     help="End by moving the facilities to shorten the longest distances.  [default: yes]",
 )
-no_proof_option = click.option(
-    "--proof",
-    hidden=True,
-    expose_value=False,
-    callback=lambda ctx, _, path: refuse("proof", path, str(ctx.info_name)),
-)
 quiet_option = click.option("--quiet", "-q", is_flag=True, help="Show no progress.")
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 
@@ -159,22 +162,22 @@ run_options = together(
 )
 
 
-def start_run(options: Mapping[str, Any], reserve: float = 0) -> Run:
-    """Return the run for `run_options`, in what is left of the command's time.
+@contextmanager
+def shown_run(options: Options, reserve: float) -> Iterator[tuple[Run, Show]]:
+    """Yield the run for `run_options`, in what is left of the command's time, and its display.
 
-    `reserve` is the number of seconds to leave for writing the answer.
+    `reserve` is the number of seconds to leave for writing the answer. After the block, no Ctrl-C
+    stops the rest of the command, which then has that answer to write.
     """
-    run, spent = start(options), time.monotonic() - click.get_current_context().obj
+    context = click.get_current_context()
+    run, spent = start(options), time.monotonic() - context.obj
     run.time_limit = max(run.time_limit - spent - reserve, min(run.time_limit, LEAST_SOLVE_TIME))
-    return run
+    with progress_display(run.time_limit, options["quiet"]) as show:
+        yield run, show
+        context.with_resource(run.catching_interrupts())
 
 
-def hold_interrupts(run: Run) -> None:
-    """Let no Ctrl-C stop the rest of the command, which now has an answer to write."""
-    click.get_current_context().with_resource(run.catching_interrupts())
-
-
-def writing_time(network: Network, facilities: float, options: Mapping[str, Any]) -> float:
+def writing_time(network: Network, facilities: float, options: Options) -> float:
     """Estimate the seconds that printing an answer and writing `output_options` will take."""
     seconds, pieces = 6e-6 * facilities, network.edge_count + facilities
     for name, (fixed, each) in _WRITING.items():
@@ -189,14 +192,6 @@ def likely_count(problem: Problem) -> float:
     lengths = problem.needs.end - problem.needs.start
     points = min((lengths == 0).sum(), problem.network.total_length / problem.delta)
     return float(lengths.sum() / (2 * problem.delta) + points)
-
-
-def declare(command: Command, options: Mapping[str, dict[str, Any]]) -> Command:
-    """Add an option for each name, such as --from-column for "from_column"."""
-    for name, settings in reversed(list(options.items())):
-        flags = [f"--{name.replace('_', '-')}", *(["-o"] if name == "output" else [])]
-        command = click.option(*flags, **settings)(command)
-    return command
 
 
 def parse_budgets(text: str, steps: int | None = None) -> list[int]:

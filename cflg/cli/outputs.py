@@ -10,7 +10,7 @@ from typing import Any
 import click
 import numpy as np
 
-from cflg.cli.options import Command, Options, declare
+from cflg.cli.options import Options, declare
 from cflg.cli.printing import print_plan, print_study, unsaid
 from cflg.errors import CflgError, InputError, describe
 from cflg.io.files import PathLike, check_writable, refuse_overwriting
@@ -50,15 +50,8 @@ _STUDY: dict[str, dict[str, Any]] = {
 }
 _TABLES = {"output": "facilities", "service_areas": "service_areas", "allocation": "allocation"}
 
-
-def output_options(command: Command) -> Command:
-    """Add the options that name output files, and the `study_options`."""
-    return declare(command, _FILES | _STUDY)
-
-
-def study_options(command: Command) -> Command:
-    """Add `--by`, `--bands` and `--title`."""
-    return declare(command, _STUDY)
+output_options = declare(_FILES | _STUDY)
+study_options = declare(_STUDY)
 
 
 def protect_inputs(
@@ -117,23 +110,19 @@ def write_outputs(study: Study, options: Options, proof: bytes | None = None) ->
         from cflg.plot import write_plot
 
         jobs += [(path, partial(write_plot, study)) for path in options["plot"]]
-    faults: list[tuple[str, Exception]] = []
+    faults, unexpected = [], []
     for path, job in sorted(jobs, key=lambda job: not job[0].lower().endswith(".json")):
         try:
             job(path)
+        except InputError as error:
+            faults.append(str(error))
         except Exception as error:
-            faults.append((path, error))
-    unexpected = [error for _, error in faults if not isinstance(error, InputError)]
+            faults.append(f"{path}: not written: {describe(error)}")
+            unexpected.append(error)
     if unexpected and os.environ.get("CFLG_TRACEBACK"):
         raise unexpected[0]
     if faults:
-        lines = (
-            str(error)
-            if isinstance(error, InputError)
-            else f"{path}: not written: {describe(error)}"
-            for path, error in faults
-        )
-        raise (CflgError if unexpected else InputError)("\n".join(lines))
+        raise (CflgError if unexpected else InputError)("\n".join(faults))
 
 
 def deliver(result: Plan, summary: str, options: Options) -> None:

@@ -10,17 +10,12 @@ import click
 from cflg.io.outputs.naming import address, coordinate_columns, describe, rows_of, street_columns
 from cflg.io.outputs.study import Study
 from cflg.io.outputs.text_tables import TextTable, as_text, printable
-from cflg.network import Network
 from cflg.points import Facilities, Facility, Points, Stretch
 from cflg.problem import Problem
 from cflg.wording import ground_unit, number_text
 
 LISTED = 20
 """How many items of a long list are shown when the whole of it can be had elsewhere."""
-
-
-def with_unit(length: float, network: Network) -> str:
-    return f"{length:.10g} {network.unit or ''}".rstrip()
 
 
 def print_fields(fields: Mapping[str, str]) -> None:
@@ -30,18 +25,13 @@ def print_fields(fields: Mapping[str, str]) -> None:
 
 def unsaid(notes: Iterable[str]) -> list[str]:
     """Return the notes that the command has not already given as warnings."""
-    context = click.get_current_context(silent=True)
-    warned = [
-        text.casefold().rstrip(".") for text in (context.meta.get("warned", ()) if context else ())
-    ]
-    return [
-        note
-        for note in notes
-        if not (
-            note
-            and any(f": {text}".endswith(": " + note.casefold().rstrip(".")) for text in warned)
-        )
-    ]
+    warned = click.get_current_context().meta.get("warned", ())
+    said = [f": {text.casefold().rstrip('.')}" for text in warned]
+
+    def was_said(note: str) -> bool:
+        return any(text.endswith(f": {note.casefold().rstrip('.')}") for text in said)
+
+    return [note for note in notes if not (note and was_said(note))]
 
 
 def print_plan(study: Study, *, saved: bool) -> None:
@@ -96,14 +86,13 @@ def _facility_table(problem: Problem, points: Points, names: list[str]) -> TextT
     if streets:
         columns["place"] = [address(row, ground_unit(problem)) for row in rows_of(streets)]
     labels = len(columns) if len(columns) > 1 else 0
+    in_degrees = "lon" in position
     for name in list(position)[:2]:
-        columns[name] = [
-            f"{value:{'.6f' if 'lon' in position else '.8g'}}" for value in position[name]
-        ]
+        columns[name] = [format(value, ".6f" if in_degrees else ".8g") for value in position[name]]
     columns["edge"] = ["-" if f.edge is None else f.edge for f in facilities]
-    if "lon" not in position:
+    if not in_degrees:
         columns |= {"u": [f.u for f in facilities], "v": [f.v for f in facilities]}
-    columns["offset"] = [f"{f.offset:.{6 if 'lon' in position else 12}g}" for f in facilities]
+    columns["offset"] = [f"{f.offset:.{6 if in_degrees else 12}g}" for f in facilities]
     if problem.rules.costs is not None:
         columns["cost"] = [number_text(cost, digits=10) for cost in problem.costs_at(points)]
     return TextTable(list(columns), list(zip(*columns.values(), strict=True)), labels=labels)

@@ -39,9 +39,8 @@ def describe_progress(progress: Progress) -> str:
     if progress.count is None:
         return f"no cover yet  bound {progress.lower_bound:.10g}"
     cost = "" if progress.cost in (None, progress.count) else f"  cost {progress.cost:.10g}"
-    return (
-        f"count {progress.count}{cost}  bound {progress.lower_bound:.10g}  gap {progress.gap:.1%}"
-    )
+    figures = f"bound {progress.lower_bound:.10g}  gap {progress.gap:.1%}"
+    return f"count {progress.count}{cost}  {figures}"
 
 
 @contextmanager

@@ -9,7 +9,6 @@ import click
 from cflg.cli import options as shared
 from cflg.cli.networks import network_options
 from cflg.cli.outputs import check_outputs, deliver, output_options
-from cflg.cli.progress import progress_display
 from cflg.cli.scope import load_problem, scope_options
 from cflg.questions.radius.search import connected, search_radius
 
@@ -19,7 +18,6 @@ from cflg.questions.radius.search import connected, search_radius
 @shared.budget_option
 @shared.run_options
 @shared.balance_option
-@shared.no_proof_option
 @output_options
 @scope_options
 @network_options
@@ -29,15 +27,10 @@ def radius(network_path: str, budget: int, **options: Any) -> None:
     Ctrl-C ends the run early, and still writes the best placement so far.
     """
     problem = connected(load_problem(network_path, None, options), options["skip_unreachable"])
-    network = problem.network
     check_outputs(problem, options)
-    run = shared.start_run(options, shared.writing_time(network, budget, options))
-    with progress_display(run.time_limit, options["quiet"]) as show:
+    reserve = shared.writing_time(problem.network, budget, options)
+    with shared.shown_run(options, reserve) as (run, show):
         result = search_radius(
-            problem,
-            budget,
-            run,
-            lambda best, bound: show(f"radius {best:.8g}  bound {bound:.8g}"),
+            problem, budget, run, lambda best, bound: show(f"radius {best:.8g}  bound {bound:.8g}")
         )
-        shared.hold_interrupts(run)
     deliver(result.solution, result.summary(), options)

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from cflg.cli.networks import load_network
-from cflg.cli.options import Command, Options, declare
+from cflg.cli.options import Options, declare
 from cflg.io.files import PathLike
 from cflg.problem import DIRECTIONS, Problem
 from cflg.questions.keywords import pose, refuse
@@ -36,7 +36,7 @@ _PROBLEM: dict[str, dict[str, Any]] = {
         "help": "Facilities already there: a solution, a file of points, or a list of nodes and "
         "EDGE:OFFSET pairs. Repeats add up.",
     },
-    "weight": {
+    "weights": {
         "metavar": "FIELD",
         "help": "Weigh the demand by this column.  [default: length, and 1 for a point]",
     },
@@ -55,7 +55,7 @@ _PROBLEM: dict[str, dict[str, Any]] = {
     },
 }
 _RULES: dict[str, dict[str, Any]] = {
-    "cost": {
+    "costs": {
         "metavar": "COSTS",
         "multiple": True,
         "help": "What a facility costs, so that the least total is sought: a column of the streets "
@@ -79,32 +79,28 @@ _RULES: dict[str, dict[str, Any]] = {
         "existing facilities, or FILTER:VALUE. May be repeated.",
     },
 }
-_KEYWORDS = {"weight": "weights", "cost": "costs"}
 
 
-def problem_options(command: Command) -> Command:
-    """Add the options that say what to cover, from where, and under which rules."""
-    return declare(command, _PROBLEM | _RULES)
+def _refuse_flag(ctx: click.Context, flag: click.Parameter, value: str | None) -> None:
+    refuse(str(flag.name), value, str(ctx.info_name))
 
 
-def scope_options(command: Command) -> Command:
-    """Add the same for a question that takes no rules, and refuses them by name."""
+_REFUSED = {"hidden": True, "expose_value": False, "callback": _refuse_flag}
 
-    def refused(ctx: click.Context, flag: click.Parameter, value: str | None) -> None:
-        refuse(_KEYWORDS.get(str(flag.name), str(flag.name)), value, str(ctx.info_name))
+problem_options = declare(_PROBLEM | _RULES)
+"""The options that say what to cover, from where, and under which rules."""
 
-    hidden = {"hidden": True, "expose_value": False, "callback": refused}
-    return declare(command, _PROBLEM | dict.fromkeys(_RULES, hidden))
+scope_options = declare(_PROBLEM | dict.fromkeys([*_RULES, "proof"], _REFUSED))
+"""The same for a question that takes no rules and writes no proof, and refuses those by name."""
 
 
 def scope_of(options: Options) -> dict[str, Any]:
     """Return the `problem_options` that were given, as keywords of the library."""
-    given = {
+    return {
         name: options[name]
         for name in _PROBLEM | _RULES
         if options.get(name) not in (None, (), False)
     }
-    return {_KEYWORDS.get(name, name): value for name, value in given.items()}
 
 
 def load_problem(network_path: PathLike, delta: str | None, options: Options) -> Problem:

@@ -9,7 +9,7 @@ import click
 from cflg.cli import options as shared
 from cflg.cli.networks import network_options
 from cflg.cli.outputs import check_outputs, deliver, output_options
-from cflg.cli.progress import describe_progress, progress_display
+from cflg.cli.progress import describe_progress
 from cflg.cli.scope import load_problem, problem_options
 from cflg.questions.fewest import METHODS, solve_problem
 
@@ -41,9 +41,7 @@ def solve(network_path: str, delta: str, method: str, **options: Any) -> None:
     problem = load_problem(network_path, delta, options)
     check_outputs(problem, options)
     reserve = shared.writing_time(problem.network, shared.likely_count(problem), options)
-    run = shared.start_run(options, reserve)
-    with progress_display(run.time_limit, options["quiet"]) as show:
+    with shared.shown_run(options, reserve) as (run, show):
         run.progress = lambda state: show(describe_progress(state))
         result = solve_problem(problem, method, run, options["share"])
-        shared.hold_interrupts(run)
     deliver(result, result.summary(), options)

@@ -13,7 +13,7 @@ from cflg.cli import options as shared
 from cflg.cli.curves import count_curve, share_curve
 from cflg.cli.networks import network_options
 from cflg.cli.outputs import protect_inputs
-from cflg.cli.progress import describe_progress, progress_display
+from cflg.cli.progress import describe_progress
 from cflg.cli.scope import load_problem, scope_options
 from cflg.errors import InputError
 from cflg.io.files import atomic_write, check_writable
@@ -52,7 +52,6 @@ CHART_SECONDS = 0.5
 )
 @shared.run_options
 @shared.balance_option
-@shared.no_proof_option
 @click.option("--output", "-o", type=Path, metavar="FILE", help="Write the table as .csv.")
 @click.option("--plot", type=Path, metavar="FILE", help="Draw the curve as .png, .svg or .pdf.")
 @click.option("--title", metavar="TEXT", help="The heading of the chart.")
@@ -62,14 +61,13 @@ def tradeoff(
     network_path: str, span: str, output: Path | None, plot: Path | None, **options: Any
 ) -> None:
     """Show how the count falls as the radius grows, or how the share grows with the count."""
-    budgets = options["facilities"] and shared.parse_budgets(
-        options["facilities"], options["steps"]
-    )
+    listed, steps = options["facilities"], options["steps"]
+    budgets = shared.parse_budgets(listed, steps) if listed else []
     if budgets and ":" in span:
         raise InputError(f'delta "{span}" is a range, but --facilities needs one radius')
     problem = load_problem(network_path, span if budgets else None, options)
     network, skip = problem.network, options["skip_unreachable"]
-    deltas = [] if budgets else _radii(span, options["steps"] or 10, network)
+    deltas = [] if budgets else _radii(span, steps or 10, network)
     problem = replace(problem, delta_unit=typed_unit(span.split(":")[-1]))
     if output and output.suffix.lower() != ".csv":
         raise InputError(f"{output}: the ending of this table must be .csv")
@@ -78,8 +76,7 @@ def tradeoff(
         check_writable(output)
     if plot:
         check_chart(plot)
-    run = shared.start_run(options, CHART_SECONDS if plot else 0)
-    with progress_display(run.time_limit, options["quiet"]) as show:
+    with shared.shown_run(options, CHART_SECONDS if plot else 0) as (run, show):
 
         def listener(value: float, state: Progress) -> None:
             show(f"{'budget' if budgets else 'delta'} {value:g}  {describe_progress(state)}")
@@ -88,7 +85,6 @@ def tradeoff(
             curve = share_curve(trace_budgets(problem, budgets, run, listener))
         else:
             curve = count_curve(trace_curve(problem, deltas, run, listener, skip))
-        shared.hold_interrupts(run)
     try:
         if output:
             with atomic_write(output) as draft:

@@ -80,11 +80,8 @@ def verify(
 def _print_json(
     verification: Verification, study: Study, passes: bool, proof: ProofCheck | None
 ) -> None:
-    record = {
-        "count": len(study.subject.points),
-        "delta": study.problem.delta,
-        **asdict(verification),
-    }
+    record: dict[str, Any] = {"count": len(study.subject.points), "delta": study.problem.delta}
+    record |= asdict(verification)
     record = {key: None if value == math.inf else value for key, value in record.items()}
     record |= {"holds": passes, **study.findings, "closed": list(map(asdict, verification.closed))}
     if study.has_rows:
