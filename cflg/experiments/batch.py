@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import asdict, replace
@@ -15,9 +14,7 @@ from cflg.experiments.jobs import Job, Reply, RunSettings, Variant, fingerprint,
 from cflg.experiments.journal import Journal
 from cflg.experiments.results import RESULTS, Row, write_results
 from cflg.network import Network
-from cflg.run import DEFAULT_TIME_LIMIT, available_cores
-
-log = logging.getLogger("cflg")
+from cflg.run import DEFAULT_TIME_LIMIT, available_cores, log
 
 Runner = Callable[[Sequence[Job]], Generator[tuple[Job, Reply], None, None]]
 

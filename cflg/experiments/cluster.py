@@ -10,8 +10,7 @@ from typing import Any
 
 from cflg.errors import CflgError, InputError
 from cflg.experiments.jobs import Job, Reply, execute
-
-log = logging.getLogger("cflg")
+from cflg.run import log
 
 CONNECT_SECONDS = 15
 

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from importlib import import_module
 from pathlib import PurePosixPath
+from typing import Any
 
 from cflg.errors import CflgError, InputError, describe, naming_flags
 from cflg.experiments.results import Row
@@ -108,19 +109,17 @@ def make_job(row: Row, network: Network, digest: str, variant: Variant) -> Job:
     problem = pose(network, resolve_radius(row.radius, network), variant.scope)
     # What is at its default adds nothing to the key, so the runs of earlier releases are found.
     record = {key: part for key, part in problem_record(problem).items() if key not in _SHOWN_ONLY}
-    extras = [
-        row.budget,
-        row.gap_limit or None,
-        variant.proof or None,
-        record or None,
-    ]
-    extras.append(problem.flow.tolist() if problem.flow.any() else None)
-    settings = [getattr(row, name) for name in asdict(RunSettings())]
-    known = [digest, *row.case, row.method, *settings]
+    flow = problem.flow.tolist() if problem.flow.any() else None
+    extras = [row.budget, row.gap_limit or None, variant.proof or None, record or None, flow]
+    known = [digest, *row.case, row.method, *_settings(row).values()]
     known += extras if any(extra is not None for extra in extras) else []
     sized = replace(row, delta=problem.delta, nodes=network.node_count, edges=network.edge_count)
     bare = replace(problem, network=replace(network, attributes={}, geography=None))
     return Job(hashlib.sha256(json.dumps(known).encode()).hexdigest(), sized, bare, variant.proof)
+
+
+def _settings(row: Row) -> dict[str, Any]:
+    return {name: getattr(row, name) for name in asdict(RunSettings())}
 
 
 def warm_up(row: Row) -> None:
@@ -150,7 +149,7 @@ def execute(job: Job) -> Reply:
 def _answer(job: Job) -> Plan:
     row = job.row
     assert row.threads
-    settings = {name: getattr(row, name) for name in asdict(RunSettings())}
+    settings = _settings(row)
     settings["threads"] = min(row.threads, available_cores())
     if row.time_limit is None:
         settings["time_limit"] = math.inf

@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-import logging
 import math
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from statistics import fmean
 from typing import Any, TypeVar
 
 from cflg.experiments.reference import Published, Reference, contradicts
 from cflg.experiments.results import Row
 from cflg.io.outputs.text_tables import TextTable
+from cflg.run import log
 from cflg.wording import gap_text, percent
-
-log = logging.getLogger("cflg")
 
 Key = TypeVar("Key", bound=Hashable)
 
@@ -68,12 +66,14 @@ def means_table(rows: Sequence[Row]) -> TextTable:
             f"{solved}/{sum(bool(row.affected) for row in group)}/{len(group)}",
         ]
 
+    sets = list(_grouped(rows, lambda row: row.set).items())
+    sets += [(ALL, list(rows))] if len(sets) > 1 else []
     ratio = ["Count / SFD"] if discrete else []
     return TextTable(
         ["Set", "Radius", "Method", "Time (s)", "Gap", "Count / nodes", *ratio, "S/A/T"],
         [
             line(name, group)
-            for name, members in _sets(rows)
+            for name, members in sets
             for group in _grouped(members, lambda row: (row.radius, row.method)).values()
         ],
         "Shifted geometric means, and runs solved / affected / total",
@@ -83,15 +83,10 @@ def means_table(rows: Sequence[Row]) -> TextTable:
 
 def totals_table(rows: Sequence[Row], reference: Reference | None) -> TextTable:
     """Return each method's totals by set, then by radius, then over everything."""
-    header = ["Method", "Set", "Radius", "Runs", "Failed", "Facilities", "Mean gap", "Optimal"]
+    columns = _total_columns(rows)
+    header = ["Method", "Set", "Radius", *columns]
     if reference:
         header += ["Published", "Its gap", "Its optimal", "Better/equal/worse", "Bound above"]
-    if has_proofs := any(row.certified_bound is not None for row in rows):
-        header.insert(header.index("Optimal") + 1, "Certified")
-    if has_fallbacks := any(map(fell_back, rows)):
-        header.insert(header.index("Failed") + 1, "Fell back")
-    if has_costs := any(row.cost is not None for row in rows):
-        header.insert(header.index("Facilities") + 1, "Cost")
     lines = []
     for method, runs in _grouped(rows, lambda row: row.method).items():
         sets, radii = _grouped(runs, lambda row: row.set), _grouped(runs, lambda row: row.radius)
@@ -99,10 +94,9 @@ def totals_table(rows: Sequence[Row], reference: Reference | None) -> TextTable:
         groups += [(ALL, radius, group) for radius, group in radii.items() if len(radii) > 1]
         for name, radius, group in [*groups, (ALL, ALL, runs)]:
             compared = _comparison(_pairs(group, reference)) if reference else []
-            certified = [sum(map(_is_certified, group))] if has_proofs else []
-            totals = _totals(group, has_fallbacks, has_costs)
-            lines.append([method, name, radius, *totals, *certified, *compared])
-    aside = ", where a run that fell back has a gap of 100%" if has_fallbacks else ""
+            totals = [total(group) for total in columns.values()]
+            lines.append([method, name, radius, *totals, *compared])
+    aside = ", where a run that fell back has a gap of 100%" if "Fell back" in columns else ""
     return TextTable(header, lines, f"Totals{aside}", labels=3)
 
 
@@ -129,13 +123,8 @@ def budgets_table(rows: Sequence[Row]) -> TextTable:
         if row.share is None or row.gap is None:
             return ["-", "-", "-", "-", row.status]
         most = min(1.0, row.share / (1 - row.gap)) if row.gap < 1 else 1.0
-        return [
-            row.count,
-            percent(row.share),
-            percent(most, up=True),
-            gap_text(row.gap),
-            row.status,
-        ]
+        shares = percent(row.share), percent(most, up=True)
+        return [row.count, *shares, gap_text(row.gap), row.status]
 
     names = ["Budget", "Facilities", "Covered", "Upper bound", "Gap", "Status"]
     labels = _labels(rows)
@@ -175,17 +164,25 @@ def _is_solved(row: Row) -> bool:
     return row.status == "optimal" and bool(row.affected)
 
 
-def _totals(rows: list[Row], with_fallbacks: bool, with_costs: bool) -> list[Any]:
+def _total_columns(rows: Sequence[Row]) -> dict[str, Callable[[list[Row]], object]]:
+    """Return the headings that these runs call for, and how each sums up a group of them."""
+    columns: dict[str, Callable[[list[Row]], object]] = {"Runs": len}
+    columns["Failed"] = lambda group: sum(row.gap is None for row in group)
+    if any(map(fell_back, rows)):
+        columns["Fell back"] = lambda group: sum(map(fell_back, group))
+    columns["Facilities"] = lambda group: sum(row.count or 0 for row in group)
+    if any(row.cost is not None for row in rows):
+        columns["Cost"] = lambda group: _figure(sum(row.cost or 0 for row in group))
+    columns["Mean gap"] = _mean_gap
+    columns["Optimal"] = lambda group: sum(map(_is_solved, group))
+    if any(row.certified_bound is not None for row in rows):
+        columns["Certified"] = lambda group: sum(map(_is_certified, group))
+    return columns
+
+
+def _mean_gap(rows: list[Row]) -> str:
     gaps = [dual_gap(row) for row in rows if row.gap is not None]
-    return [
-        len(rows),
-        len(rows) - len(gaps),
-        *([sum(map(fell_back, rows))] if with_fallbacks else []),
-        sum(row.count or 0 for row in rows),
-        *([_figure(sum(row.cost or 0 for row in rows))] if with_costs else []),
-        gap_text(fmean(gaps)) if gaps else "-",
-        sum(map(_is_solved, rows)),
-    ]
+    return gap_text(fmean(gaps)) if gaps else "-"
 
 
 def _is_certified(row: Row) -> bool:
@@ -214,13 +211,6 @@ def _pairs(rows: Sequence[Row], reference: Reference) -> list[tuple[Row, Publish
 
 def _mean_share(shares: list[float]) -> str:
     return f"{shifted_geometric_mean(shares, SHARE_SHIFT):.1%}" if shares else "-"
-
-
-def _sets(rows: Sequence[Row]) -> Iterator[tuple[str, Sequence[Row]]]:
-    sets = _grouped(rows, lambda row: row.set)
-    yield from sets.items()
-    if len(sets) > 1:
-        yield ALL, rows
 
 
 def _grouped(rows: Iterable[Row], key: Callable[[Row], Key]) -> dict[Key, list[Row]]:
