@@ -49,10 +49,8 @@ def side_cover(
         model = build(layout, method, defaultdict(float), run.checkpoint)
     except Stopped:
         return None
-    values = _call(
-        solver, model.program, run, seconds=min(seconds, run.remaining), tick=tick
-    ).values
-    return None if values is None else model.cover(values)
+    answer = _call(solver, model.program, run, seconds=min(seconds, run.remaining), tick=tick)
+    return None if answer.values is None else model.cover(answer.values)
 
 
 def judge(answer: Answer, run: Run) -> tuple[int, tuple[str, ...]]:

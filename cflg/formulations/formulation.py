@@ -40,7 +40,7 @@ class Formulation(ABC):
         if not layout.discrete:
             return _closed(layout, polish(layout, placement).points(layout))
         points = complete(layout.as_problem(), layout.at_nodes(placement.at_node))
-        distinct = np.unique(points.edge + 1j * points.offset, return_index=True)[1]
+        distinct = np.unique(points.keys, return_index=True)[1]
         return layout.exact.lift(points[distinct])
 
 

@@ -86,17 +86,9 @@ def solve_model(
         if len(points) > cost @ values + 0.5:
             notes += ("The solver's cover was a hair too thin, and facilities were added.",)
     timings["solve"] = time.monotonic() - started
-    size = size_of(model.program)
-    return Outcome(
-        points,
-        bound,
-        stop_reason(answer, run, claimed, len(points)),
-        _scope(model.layout),
-        size,
-        timings,
-        notes,
-        fell_back=values is None,
-    )
+    stopped_by = stop_reason(answer, run, claimed, len(points))
+    scope, size = _scope(model.layout), size_of(model.program)
+    return Outcome(points, bound, stopped_by, scope, size, timings, notes, fell_back=values is None)
 
 
 def _mended(

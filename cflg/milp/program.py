@@ -55,6 +55,7 @@ class Program:
         self, cost: Floats, lower: Floats, upper: Floats, integer: Mask | None = None
     ) -> Program:
         """Add columns that are in none of the rows so far. By default they are continuous."""
+        integer = np.zeros(len(cost), bool) if integer is None else integer
         parts = self.matrix.data, self.matrix.indices, self.matrix.indptr
         return replace(
             self,
@@ -62,9 +63,7 @@ class Program:
             matrix=sparse.csr_array(parts, (len(self.row_lower), len(self.cost) + len(cost))),
             lower=np.append(self.lower, lower),
             upper=np.append(self.upper, upper),
-            integer=np.append(
-                self.integer, np.zeros(len(cost), bool) if integer is None else integer
-            ),
+            integer=np.append(self.integer, integer),
         )
 
     def only(self, columns: Mask) -> Program:

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
+from scipy import sparse
 
 from cflg.milp.program import Program
 
+_Terms = Iterable[tuple[int, float]]
+
 _TERMS_PER_LINE = 6
-
-
 _OBJECTIVE = "count"
 
 _RESERVED = re.compile(
@@ -28,23 +30,17 @@ _RESERVED = re.compile(
 def lp_lines(program: Program, comment: Sequence[str] = ()) -> Iterator[str]:
     """Yield the lines of the LP file of a named program."""
     program, columns, rows = _writable(program)
-    matrix = program.matrix
     yield from (f"\\ {line}" for line in comment)
     yield "Minimize"
-    costly = np.flatnonzero(program.cost)
-    yield from _sum(_OBJECTIVE, columns, costly.tolist(), program.cost[costly].tolist(), "")
+    costly = [(column, cost) for column, cost in enumerate(program.cost.tolist()) if cost]
+    yield from _sum(_OBJECTIVE, columns, costly, "")
     yield "Subject To"
-    starts, indices, entries = (
-        part.tolist() for part in (matrix.indptr, matrix.indices, matrix.data)
-    )
-    for row, (sense, side) in enumerate(_sides(program)):
-        span = slice(starts[row], starts[row + 1])
+    terms = _nonzeros(program.matrix)
+    for name, (sense, side), row in zip(rows, _sides(program), terms, strict=True):
         relation = {"E": "=", "L": "<=", "G": ">="}[sense]
-        yield from _sum(rows[row], columns, indices[span], entries[span], f"{relation} {side!r}")
+        yield from _sum(name, columns, row, f"{relation} {side!r}")
     yield "Bounds"
-    for name, low, high in zip(
-        columns, program.lower.tolist(), program.upper.tolist(), strict=True
-    ):
+    for name, low, high in _bounds(program, columns):
         yield f" {low!r} <= {name} <= {high!r}" if high < math.inf else f" {name} >= {low!r}"
     yield "Generals"
     yield from (f" {columns[column]}" for column in np.flatnonzero(program.integer).tolist())
@@ -59,18 +55,14 @@ def mps_lines(program: Program, comment: Sequence[str] = ()) -> Iterator[str]:
     yield from ("NAME cflg FREE", "ROWS", f" N {_OBJECTIVE}")
     yield from (f" {sense} {name}" for name, (sense, _) in zip(rows, sides, strict=True))
     yield "COLUMNS"
-    matrix = program.matrix.tocsc()
-    starts, indices, entries = (
-        part.tolist() for part in (matrix.indptr, matrix.indices, matrix.data)
-    )
     integer = [False, *program.integer.tolist(), False]
-    for column, (name, cost) in enumerate(zip(columns, program.cost.tolist(), strict=True)):
+    by_column = zip(columns, program.cost.tolist(), _nonzeros(program.matrix.tocsc()), strict=True)
+    for column, (name, cost, terms) in enumerate(by_column):
         before, here, after = integer[column : column + 3]
         if here and not before:
             yield " MARKER 'MARKER' 'INTORG'"
         yield f" {name} {_OBJECTIVE} {cost!r}"
-        for at in range(starts[column], starts[column + 1]):
-            yield f" {name} {rows[indices[at]]} {entries[at]!r}"
+        yield from (f" {name} {rows[row]} {entry!r}" for row, entry in terms)
         if here and not after:
             yield " MARKER 'MARKER' 'INTEND'"
     yield "RHS"
@@ -78,9 +70,7 @@ def mps_lines(program: Program, comment: Sequence[str] = ()) -> Iterator[str]:
         f" RHS {name} {side!r}" for name, (_, side) in zip(rows, sides, strict=True) if side
     )
     yield "BOUNDS"
-    for name, low, high in zip(
-        columns, program.lower.tolist(), program.upper.tolist(), strict=True
-    ):
+    for name, low, high in _bounds(program, columns):
         if low:
             yield f" LO BOUND {name} {low!r}" if low > -math.inf else f" MI BOUND {name}"
         yield f" UP BOUND {name} {high!r}" if high < math.inf else f" PL BOUND {name}"
@@ -125,13 +115,21 @@ def _sides(program: Program) -> list[tuple[str, float]]:
     ]
 
 
-def _sum(
-    label: str, names: Sequence[str], columns: list[int], entries: list[float], ending: str
-) -> Iterator[str]:
+def _bounds(program: Program, columns: list[str]) -> Iterator[tuple[str, float, float]]:
+    return zip(columns, program.lower.tolist(), program.upper.tolist(), strict=True)
+
+
+def _nonzeros(matrix: sparse.sparray) -> Iterator[_Terms]:
+    """Yield the positions and entries in each row of a CSR matrix, or each column of a CSC one."""
+    indices, entries = matrix.indices.tolist(), matrix.data.tolist()
+    for start, end in pairwise(matrix.indptr.tolist()):
+        yield zip(indices[start:end], entries[start:end], strict=True)
+
+
+def _sum(label: str, names: Sequence[str], row: _Terms, ending: str) -> Iterator[str]:
     """Yield a labelled sum, in lines that are short enough for every reader."""
-    terms = [
-        f"{entry:+} {names[column]}" for column, entry in zip(columns, entries, strict=True)
-    ] or [f"0 {names[0]}"] * bool(names)
+    terms = [f"{entry:+} {names[column]}" for column, entry in row]
+    terms = terms or [f"0 {names[0]}"] * bool(names)
     words = [f"{label}:", *terms, ending]
     for start in range(0, len(words), _TERMS_PER_LINE):
         yield " " + " ".join(words[start : start + _TERMS_PER_LINE]).rstrip()
