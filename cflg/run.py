@@ -17,7 +17,7 @@ from typing import Any
 
 from cflg.errors import InputError
 from cflg.points import Points
-from cflg.result import ModelSize, StopReason, cost_gap, relative_gap
+from cflg.result import ModelSize, StopReason, relative_gap
 
 log = logging.getLogger("cflg")
 
@@ -46,9 +46,8 @@ class Progress:
     def gap(self) -> float | None:
         if self.covered is not None and self.upper_bound is not None:
             return relative_gap(self.upper_bound, self.covered)
-        if self.cost is not None:
-            return cost_gap(self.cost, self.lower_bound)
-        return None if self.count is None else relative_gap(self.count, self.lower_bound)
+        objective = self.count if self.cost is None else self.cost
+        return None if objective is None else relative_gap(objective, self.lower_bound)
 
 
 @dataclass(frozen=True)

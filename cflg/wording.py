@@ -8,6 +8,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from cflg.network import Network
 from cflg.problem import Problem
 from cflg.units import METRES, SECONDS
 
@@ -30,6 +31,11 @@ def number_text(value: float, rounding: Rounding = "nearest", digits: int = 6) -
     clean = Decimal(f"{value:.{max(12, digits)}g}")
     rounded = float(Context(digits, _MODES[rounding]).plus(clean))
     return f"{rounded:,.{digits}g}"
+
+
+def unit_suffix(network: Network) -> str:
+    """Return what follows a length in the network's own unit: " m", or nothing if it has none."""
+    return f" {network.unit}" if network.unit else ""
 
 
 def shown_unit(problem: Problem, typed: str | None = None) -> tuple[str | None, float]:

@@ -14,6 +14,7 @@ from cflg.points import Points
 from cflg.problem import Problem
 from cflg.run import log
 from cflg.units import METRES
+from cflg.wording import unit_suffix
 
 SMALL_PIECE = 0.1
 """A component is a fragment when its length is under this share of the longest one's."""
@@ -89,7 +90,7 @@ def _of_radius(problem: Problem) -> Iterator[str]:
     is_streets = network.geography is not None and network.unit in METRES
     under_a_metre = is_streets and problem.delta * METRES[str(network.unit)] < 1
     if under_a_metre or problem.delta < TINY_RADIUS * lengths.mean():
-        unit = f" {network.unit}" if network.unit else ""
+        unit = unit_suffix(network)
         yield (
             f"delta {problem.delta:g}{unit} is very small for edges that are {lengths.mean():.4g}"
             f"{unit} long on average; check that it is not in degrees or another unit"

@@ -19,9 +19,10 @@ from cflg.points import Points, Stretches
 from cflg.problem import Problem
 from cflg.questions.keywords import refuse
 from cflg.questions.steps import MAX_FACILITIES, admit, listed, plan_fields, running
-from cflg.result import Result, length_text
+from cflg.result import Result
 from cflg.rules import Rules
 from cflg.run import Run
+from cflg.wording import length_text
 
 if TYPE_CHECKING:
     from cflg.engine.model.solver import CostOutcome, Memory
@@ -101,9 +102,8 @@ def _require_capacity(problem: Problem) -> None:
     parts = problem.site_parts[has_room[problem.site_parts.edge]]
     roomy = replace(problem, site_edges=problem.site_edges & has_room, site_parts=parts)
     rest = replace(problem, demand=problem.demand & False, parts=_beyond_streets(roomy, None))
-    short, sentences = short_of_capacity(
-        rest, problem.all_sites() if not most else problem.site_points
-    )
+    sites = problem.site_points if most else problem.all_sites()
+    short, sentences = short_of_capacity(rest, sites)
     if sentences:
         places = short.named(problem.network)
         raise InfeasibleError(
@@ -122,14 +122,8 @@ def _beyond_streets(problem: Problem, radius: float | None) -> Stretches:
 def _no_plan(problem: Problem, constraints: SideConstraints, outcome: CostOutcome) -> BaseException:
     source = problem.network.source
     if outcome.bound == math.inf:
-        rules = [
-            "covers the demand",
-            *(
-                f"keeps its {rule}"
-                for rule in problem.rules.keywords
-                if rule in ("backup", "capacity")
-            ),
-        ]
+        kept = [rule for rule in problem.rules.keywords if rule in ("backup", "capacity")]
+        rules = ["covers the demand", *(f"keeps its {rule}" for rule in kept)]
         rules += ["meets the rows that were added"] * bool(constraints)
         return InfeasibleError(
             f"{source}: the model is infeasible: it is proven that no plan {' and '.join(rules)}"

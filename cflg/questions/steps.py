@@ -22,6 +22,7 @@ from cflg.problem import Problem
 from cflg.questions.cautions import on_fragments, skipped_note
 from cflg.result import Result, StopReason
 from cflg.run import Outcome, Run, log
+from cflg.wording import unit_suffix
 
 MAX_FACILITIES = 10_000_000
 MAX_BUDGET = 1_000_000
@@ -59,20 +60,15 @@ def admit(problem: Problem) -> Problem:
         names = ", ".join(str(network.names[node]) for node in lone[:5])
         log.warning(
             "%s: each node with no edge needs a facility of its own (%d in all): %s",
-            network.source,
-            len(lone),
-            names + (", ..." if len(lone) > 5 else ""),
+            *(network.source, len(lone), names + (", ..." if len(lone) > 5 else "")),
         )
     return problem
 
 
 def checked_budget(budget: Any) -> int:
     """Return a number of facilities, or say why it is none."""
-    if (
-        isinstance(budget, bool)
-        or not isinstance(budget, Integral)
-        or not 0 <= int(budget) <= MAX_BUDGET
-    ):
+    is_whole = isinstance(budget, Integral) and not isinstance(budget, bool)
+    if not (is_whole and 0 <= int(budget) <= MAX_BUDGET):
         raise InputError(f"facilities {budget!r} must be a whole number from 0 to {MAX_BUDGET:,}")
     return int(budget)
 
@@ -82,7 +78,7 @@ def require_feasible(problem: Problem) -> None:
     gaps = unreachable(problem).named(problem.network)
     if not gaps:
         return
-    least, unit = least_radius(problem), f" {problem.network.unit}" if problem.network.unit else ""
+    least, unit = least_radius(problem), unit_suffix(problem.network)
     remedy = (
         f"The least delta that would do is {least:.12g}{unit}"
         if math.isfinite(least)
@@ -172,9 +168,23 @@ def conclude(problem: Problem, outcome: Outcome, method: str, run: Run) -> Resul
         notes += (f"The checker found gaps, and {added} more facilities close them.",)
     if not verification.covered:
         raise CflgError(f"method {method} made a cover that fails the checker; please report this")
+    outcome = replace(outcome, points=points, notes=notes)
+    return reported(problem, outcome, verification, method, run)
+
+
+def reported(
+    problem: Problem,
+    outcome: Outcome,
+    verification: Verification,
+    method: str,
+    run: Run,
+    share: float | None = None,
+) -> Result:
+    """Make a result of an outcome that the checker has passed, and tell the run's listener."""
     verified = Result(
-        **plan_fields(problem, points, verification, run, notes),
+        **plan_fields(problem, outcome.points, verification, run, outcome.notes),
         lower_bound=0,
+        required_share=share,
         stopped_by=outcome.stopped_by,
         method=method,
         scope=outcome.scope,

@@ -15,15 +15,7 @@ from cflg.points import locate
 from cflg.problem import Problem
 from cflg.questions.coverage.curve import trace_budgets
 from cflg.questions.fewest import solve_step
-from cflg.questions.keywords import (
-    Direction,
-    Places,
-    SolverName,
-    Weights,
-    pose,
-    question,
-    start,
-)
+from cflg.questions.keywords import Direction, Places, SolverName, Weights, pose, question, start
 from cflg.questions.steps import require_feasible, running, with_bound
 from cflg.result import CoverageResult, Result, StopReason
 from cflg.run import Progress, Run, log

@@ -90,10 +90,10 @@ def judge(problem: Problem, solution: Solution, tolerance: float | str) -> Verif
     }
     holds = claim_holds(problem, solution, verdict)
     # A file that was edited, or that belongs to other streets, has no right to its status.
-    is_intact = holds and solution.figures.get("count") == len(points)
-    is_intact &= math.isclose(solution.figures.get("cost", verdict.cost), verdict.cost) or (
-        solution.figures.get("scope") == "custom"
-    )
+    stated = solution.figures
+    is_custom = stated.get("scope") == "custom"
+    has_its_cost = math.isclose(stated.get("cost", verdict.cost), verdict.cost) or is_custom
+    is_intact = holds and stated.get("count") == len(points) and has_its_cost
     may_pass = solution.surveyed and not verdict and keeps_rules(verdict)
     if may_pass and check_surveyed(problem, points, _surveyed(solution), metres):
         notes += (f"It is a cover only within the tolerance of {metres:g} m for coordinates.",)
@@ -107,7 +107,7 @@ def judge(problem: Problem, solution: Solution, tolerance: float | str) -> Verif
         )
     notes += (*skipped_note(problem), *problem.network.notes, *problem.notes)
     facts = {name: getattr(verdict, name) for name in ("covering_radius", "mean_distance")}
-    figures = {"cost": verdict.cost, **(solution.figures if is_intact else {}), **measured}
+    figures = {"cost": verdict.cost, **(stated if is_intact else {}), **measured}
     subject = Subject(problem, points, figures, facts | {"notes": list(notes)}, solution.columns)
     return replace(verdict, notes=notes)._of(subject)
 

@@ -11,9 +11,10 @@ from cflg.errors import CflgError, InfeasibleError, option
 from cflg.points import Points
 from cflg.problem import TOLERANCE, Problem
 from cflg.questions.coverage.curve import covering
-from cflg.questions.steps import admit, balanced, plan_fields, with_bound
+from cflg.questions.steps import admit, balanced, reported
 from cflg.result import Result
 from cflg.run import Outcome, Run, parse_share
+from cflg.wording import unit_suffix
 
 
 def cover_share(problem: Problem, share: float | str, run: Run) -> Result:
@@ -41,18 +42,7 @@ def cover_share(problem: Problem, share: float | str, run: Run) -> Result:
             verification = measure(problem, points)
         if verification.misplaced or verification.covered_weight < owed:
             raise CflgError("the search made a cover that fails the checker; please report this")
-        verified = Result(
-            **plan_fields(problem, points, verification, run, outcome.notes),
-            lower_bound=0,
-            required_share=share,
-            stopped_by=outcome.stopped_by,
-            method="auto",
-            timings=outcome.timings,
-            fell_back=outcome.fell_back,
-        )
-        result = with_bound(verified, outcome.bound, outcome.stopped_by)
-        run.report(result.count, int(result.lower_bound))
-        return result
+        return reported(problem, replace(outcome, points=points), verification, "auto", run, share)
 
 
 def _require_reachable(problem: Problem, share: float, owed: float) -> float:
@@ -63,7 +53,7 @@ def _require_reachable(problem: Problem, share: float, owed: float) -> float:
     reachable = float(reachable_part(problem).needs.weight.sum())
     if reachable >= owed and share < 1:
         return reachable
-    unit = f" {problem.network.unit}" if problem.network.unit else ""
+    unit = unit_suffix(problem.network)
     percent = min(9999, int(1e4 * reachable / total + 1e-9)) / 100
     raise InfeasibleError(
         f"{problem.network.source}: a share of {100 * share:g}% cannot be covered, since the sites "

@@ -128,9 +128,8 @@ class OpenModel(Model):
         totals = {variable.idx: total for variable, total in self._totals.values()}
         used = [column for column in totals if is_used[column]]
         own = [column for column in range(len(is_used)) if column not in totals]
-        constraints = SideConstraints(
-            [totals[column] for column in used], program.taking(used + own)
-        )
+        in_use = [totals[column] for column in used]
+        constraints = SideConstraints(in_use, program.taking(used + own))
         return constraints, [model.vars[column] for column in own]
 
 

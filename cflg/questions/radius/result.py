@@ -8,11 +8,12 @@ from dataclasses import dataclass
 from cflg.network import Network
 from cflg.points import Facility
 from cflg.questions.radius.bisection import PRECISION
-from cflg.reportable import Reportable, Subject
-from cflg.result import STOPS, Result, Status, StopReason, Summarised, problem_of
+from cflg.reportable import Reportable, Subject, Summarised
+from cflg.result import STOPS, Result, Status, StopReason, problem_of
 from cflg.wording import NOISE, gap_text, length_text
 
 _STOPS = STOPS | {"tolerance": "The distances that would decide it are too close to tell apart."}
+_SHARED_ROWS = "Covered before", "Covered", "Mean distance", "Method"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -81,11 +82,7 @@ class RadiusResult(Summarised, Reportable):
             "Lower bound": length_text(problem, self.lower_bound, "down", 10),
             "Gap": gap_text(self.gap),
             "Facilities": f"{self.count} of {self.budget} allowed{beside}",
-            **{
-                name: rows[name]
-                for name in ("Covered before", "Covered", "Mean distance", "Method")
-                if name in rows
-            },
+            **{name: rows[name] for name in _SHARED_ROWS if name in rows},
         }
 
     def _asides(self) -> list[str]:

@@ -14,15 +14,7 @@ from cflg.network import Network
 from cflg.points import Points, locate
 from cflg.problem import Problem
 from cflg.questions.fewest import solve_step
-from cflg.questions.keywords import (
-    Direction,
-    Places,
-    SolverName,
-    Weights,
-    pose,
-    question,
-    start,
-)
+from cflg.questions.keywords import Direction, Places, SolverName, Weights, pose, question, start
 from cflg.questions.radius.bisection import PRECISION, Bracket, Undecided
 from cflg.questions.radius.farthest_first import one_for_each_part, spend
 from cflg.questions.radius.result import RadiusResult
@@ -130,9 +122,8 @@ class _RadiusSearch:
                 f"since {len(self.points)} separate parts of the network each need their own"
             )
         radius = covering_radius(problem, self.points)
-        self.bracket = Bracket(
-            budget, lower=least_radius(problem) if budget else radius, upper=radius
-        )
+        lower = least_radius(problem) if budget else radius
+        self.bracket = Bracket(budget, lower, upper=radius)
         self.seconds = max(min(run.time_limit, 600) / 20, 1e-4 * problem.network.edge_count)
         self.undecided_by: StopReason = "tolerance"
         self.finest = 2 * problem.network.lengths.max(initial=0) / MAX_EDGE_RADII
@@ -203,9 +194,8 @@ class _RadiusSearch:
         radius = solution.covering_radius
         lower = min(bracket.lower, radius)
         least = length_text(problem, lower, "down", 10)
-        notes = [f"With a budget of {self.budget}, no radius below {least} is possible."] * (
-            lower > 0
-        )
+        proven = f"With a budget of {self.budget}, no radius below {least} is possible."
+        notes = [proven] if lower > 0 else []
         if bracket.lower > problem.reach:
             notes = [f"A bound of {bracket.lower:.10g} exceeds this radius, and was discarded."]
             lower, stopped_by = 0.0, "tolerance"

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import os
 from collections.abc import Callable, Collection
 from dataclasses import is_dataclass, replace
@@ -19,9 +18,8 @@ from cflg.points import Stretches
 from cflg.problem import Problem
 from cflg.questions.cautions import cautioned
 from cflg.questions.keywords import Options, define
+from cflg.run import log
 from cflg.units import typed_unit
-
-log = logging.getLogger("cflg")
 
 
 class _Override(NamedTuple):
