@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 import inspect
+import logging
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
+
+log = logging.getLogger("cflg")
+"""Takes the warnings."""
 
 _Arguments = ParamSpec("_Arguments")
 _Returned = TypeVar("_Returned")

@@ -99,7 +99,7 @@ class Problem:
         site_parts: Sites that are parts of other edges than the site edges. They are sorted, have
             a length, and do not touch.
         excluded: What was forbidden. It has been taken out of the sites already.
-        demand_rows: The user's rows, or None for the default demand and for a stored plan's.
+        demand_rows: The user's rows, or None for the default demand.
         delta_unit: The unit in which the user gave delta, such as "mi", if any.
         closed: The existing facilities that a plan closes. They are no longer in `existing`.
         closed_columns: The user's own data on those.

@@ -365,6 +365,3 @@ def relative_gap(upper: float, lower: float) -> float:
     if math.isinf(lower):
         return 1.0
     return (upper - lower) / max(abs(upper), abs(lower)) if upper or lower else 0.0
-
-
-cost_gap = relative_gap

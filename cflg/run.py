@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import math
 import os
 import signal
@@ -18,8 +17,6 @@ from typing import Any
 from cflg.errors import InputError
 from cflg.points import Points
 from cflg.result import ModelSize, StopReason, relative_gap
-
-log = logging.getLogger("cflg")
 
 DEFAULT_TIME_LIMIT = 60.0
 

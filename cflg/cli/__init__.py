@@ -18,9 +18,7 @@ from typing import Any, NoReturn
 import click
 
 from cflg import __version__
-from cflg.errors import CflgError, InputError, describe, naming_flags, printable
-
-log = logging.getLogger("cflg")
+from cflg.errors import CflgError, InputError, describe, log, naming_flags, printable
 
 COMMANDS = {
     "solve": "Cover a network with the fewest facilities.",

@@ -7,7 +7,6 @@ is no index, so processes that share a folder have nothing to disagree about.
 from __future__ import annotations
 
 import hashlib
-import logging
 import pickle
 import sys
 import uuid
@@ -23,6 +22,7 @@ from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 from cflg.compiled.fingerprint import fingerprint
+from cflg.errors import log
 
 _PYTHON = sys.implementation.cache_tag
 _DIGEST = hashlib.sha256().digest_size
@@ -99,7 +99,7 @@ def _remove(path: Path) -> None:
 
 @cache
 def _warn_once(cause: str) -> None:
-    logging.getLogger("cflg").warning(
+    log.warning(
         "the compiled kernels cannot be saved (%s), so the next run compiles them again; "
         "NUMBA_CACHE_DIR can name another folder",
         cause,

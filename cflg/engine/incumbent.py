@@ -10,13 +10,14 @@ import numpy as np
 
 from cflg.arrays import Mask
 from cflg.engine.balls import Balls
+from cflg.errors import log
 from cflg.milp import Answer, Program, Solver
 from cflg.points import Points
 from cflg.prepare.graph import Graph
 from cflg.prepare.paths import OUT, Adjacency
 from cflg.prepare.reduce import Core
 from cflg.result import StopReason, relative_gap
-from cflg.run import Run, Stopped, log
+from cflg.run import Run, Stopped
 from cflg.setcover.instance import round_up
 
 POOL = 64_000_000

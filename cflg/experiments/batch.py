@@ -8,13 +8,13 @@ from dataclasses import asdict, replace
 from itertools import product
 from pathlib import Path
 
-from cflg.errors import InputError
+from cflg.errors import InputError, log
 from cflg.experiments.instances import Instance
 from cflg.experiments.jobs import Job, Reply, RunSettings, Variant, fingerprint, make_job
 from cflg.experiments.journal import Journal
 from cflg.experiments.results import RESULTS, Row, write_results
 from cflg.network import Network
-from cflg.run import DEFAULT_TIME_LIMIT, available_cores, log
+from cflg.run import DEFAULT_TIME_LIMIT, available_cores
 
 Runner = Callable[[Sequence[Job]], Generator[tuple[Job, Reply], None, None]]
 

@@ -8,9 +8,8 @@ from collections.abc import Generator, Sequence
 from concurrent.futures import CancelledError
 from typing import Any
 
-from cflg.errors import CflgError, InputError
+from cflg.errors import CflgError, InputError, log
 from cflg.experiments.jobs import Job, Reply, execute
-from cflg.run import log
 
 CONNECT_SECONDS = 15
 

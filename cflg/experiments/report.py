@@ -7,10 +7,10 @@ from collections.abc import Callable, Hashable, Iterable, Sequence
 from statistics import fmean
 from typing import Any, TypeVar
 
+from cflg.errors import log
 from cflg.experiments.reference import Published, Reference, contradicts
 from cflg.experiments.results import Row
 from cflg.io.outputs.text_tables import TextTable
-from cflg.run import log
 from cflg.wording import gap_text, percent
 
 Key = TypeVar("Key", bound=Hashable)

@@ -5,7 +5,6 @@ A filter is text such as `highway=primary,secondary and lanes>2`.
 
 from __future__ import annotations
 
-import logging
 import math
 import operator
 import re
@@ -18,11 +17,9 @@ from typing import Any
 import numpy as np
 
 from cflg.arrays import Ints, Mask
-from cflg.errors import InputError
+from cflg.errors import InputError, log
 from cflg.io.text.decoding import some
 from cflg.network import Network
-
-log = logging.getLogger("cflg")
 
 Note = Callable[[str, str], object]
 """Takes the name of an input, and a remark on it."""

@@ -10,15 +10,13 @@ from typing import Any
 import numpy as np
 
 from cflg.arrays import Floats, Mask
-from cflg.errors import InputError
+from cflg.errors import InputError, log
 from cflg.io.files import is_present
 from cflg.io.networks.carrying import carry, carry_stretches
 from cflg.io.networks.reading import read_as
 from cflg.network import Network, with_loops
 from cflg.points import Stretches
 from cflg.problem import edges_and_parts
-
-log = logging.getLogger("cflg")
 
 FIRST_RULES = {"rules": 1}
 """How release 0.1 read. Its files do not record the options, which must be given again."""

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import logging
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -11,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from cflg.errors import InputError
+from cflg.errors import InputError, log
 from cflg.io.files import PathLike, atomic_write
 from cflg.io.networks.carrying import carry
 from cflg.io.problem_record import problem_fields, problem_record
@@ -24,8 +23,6 @@ from cflg.points import Points
 from cflg.problem import Columns
 from cflg.reportable import Reportable, Subject
 from cflg.rules import ByPlace, Rules
-
-log = logging.getLogger("cflg")
 
 FORMAT = 3
 

@@ -7,12 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from cflg.errors import option
+from cflg.errors import log, option
 from cflg.io.text.decoding import counted
 from cflg.network import label_components, with_loops
 from cflg.points import Points
 from cflg.problem import Problem
-from cflg.run import log
 from cflg.units import METRES
 from cflg.wording import unit_suffix
 

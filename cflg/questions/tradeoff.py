@@ -9,7 +9,7 @@ from itertools import islice
 from typing import Any, overload
 
 from cflg.check.feasibility import least_radius, reachable_part
-from cflg.errors import InputError
+from cflg.errors import InputError, log
 from cflg.network import Network
 from cflg.points import locate
 from cflg.problem import Problem
@@ -18,7 +18,7 @@ from cflg.questions.fewest import solve_step
 from cflg.questions.keywords import Direction, Places, SolverName, Weights, pose, question, start
 from cflg.questions.steps import require_feasible, running, with_bound
 from cflg.result import CoverageResult, Result, StopReason
-from cflg.run import Progress, Run, log
+from cflg.run import Progress, Run
 from cflg.units import parse_delta, typed_unit
 
 MAX_POINTS = 10_000

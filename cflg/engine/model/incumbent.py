@@ -16,7 +16,7 @@ from cflg.engine.model.constraints import SideConstraints
 from cflg.engine.model.pieces import Pieces
 from cflg.milp import Answer, Program, Solver
 from cflg.points import Points
-from cflg.result import COST_GAP, StopReason, cost_gap
+from cflg.result import COST_GAP, StopReason, relative_gap
 from cflg.run import Run
 
 
@@ -58,7 +58,7 @@ class CostIncumbent(SharedState):
         """Either "optimal" or "gap", once that is proven. With no plan, only infinity will do."""
         if self.places is None:
             return "optimal" if self.bound == math.inf else None
-        gap = cost_gap(self.cost, self.bound)
+        gap = relative_gap(self.cost, self.bound)
         if gap <= (0 if self.step else COST_GAP):
             return "optimal"
         return "gap" if gap <= self.run.gap else None

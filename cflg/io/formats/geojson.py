@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 import json
-import logging
 import math
 from collections.abc import Sequence
 from typing import Any
 
-from cflg.errors import InputError
+from cflg.errors import InputError, log
 from cflg.io.extras import require
 from cflg.io.geometry.crs import LON_LAT, parse_crs
 from cflg.io.text.limits import check_cells
-
-log = logging.getLogger("cflg")
 
 
 def frame_from_geojson(document: Any, source: str) -> Any:

@@ -2,21 +2,18 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from cflg.errors import InputError, option
+from cflg.errors import InputError, log, option
 from cflg.io.attributes import find_attribute
 from cflg.io.formats.geojson import position
 from cflg.io.geometry.geography import Geography
 from cflg.io.text.decoding import counted, some
 from cflg.network import Network, checked_length
-
-log = logging.getLogger("cflg")
 
 Place = tuple[float, float]
 

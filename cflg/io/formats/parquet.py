@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-import logging
 from io import BytesIO
 from typing import Any
 
 import numpy as np
 
-from cflg.errors import option
+from cflg.errors import log, option
 from cflg.io.extras import require
 from cflg.io.geometry.crs import LON_LAT
 from cflg.io.sniff import Input
 from cflg.io.text import limits
-
-log = logging.getLogger("cflg")
 
 _GEOMETRY_NAMES = ("geometry", "geom", "wkb", "wkb_geometry", "the_geom", "geometry_wkb", "shape")
 

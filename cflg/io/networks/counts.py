@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
-import logging
 import re
 from io import BytesIO
 from typing import NamedTuple
 
 import numpy as np
 
-from cflg.errors import InputError
+from cflg.errors import InputError, log
 from cflg.io.text.decoding import is_number
 from cflg.io.text.delimited import Records
 from cflg.io.text.limits import MAX_LONE_NODES, check_rows, check_text
 from cflg.network import Network
-
-log = logging.getLogger("cflg")
 
 
 class Counts(NamedTuple):

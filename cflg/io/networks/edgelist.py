@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections import defaultdict
 from dataclasses import replace
 from functools import partial
@@ -11,7 +10,7 @@ from itertools import chain, count
 import numpy as np
 
 from cflg.arrays import Floats, Ints
-from cflg.errors import InputError, option
+from cflg.errors import InputError, log, option
 from cflg.io.formats.tables import read_table
 from cflg.io.formats.wkt import frame_from_table, has_geometry
 from cflg.io.networks.arcs import arcs_of, costs
@@ -35,8 +34,6 @@ from cflg.io.text.delimited import CURVE, Records, column_key, parse_table
 from cflg.io.text.table import Table
 from cflg.network import Features, Network, checked_length
 from cflg.units import SECONDS
-
-log = logging.getLogger("cflg")
 
 
 def read_edge_list(file: Input, reading: Reading) -> Draft:

@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-import logging
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from cflg.arrays import Ints, Mask
+from cflg.errors import log
 from cflg.io.attributes import take_attributes
 from cflg.network import Network
-
-log = logging.getLogger("cflg")
 
 
 def noted(network: Network, *remarks: str) -> Network:

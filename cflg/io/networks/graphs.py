@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import math
 import re
 from dataclasses import dataclass, field
@@ -11,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cflg.arrays import Floats
-from cflg.errors import InputError, option
+from cflg.errors import InputError, log, option
 from cflg.io.attributes import find_attribute, is_missing
 from cflg.io.geometry.crs import LON_LAT, refuse_geocentric
 from cflg.io.geometry.geography import Geography
@@ -21,8 +20,6 @@ from cflg.io.networks.ways import CREDIT
 from cflg.io.text.decoding import some
 from cflg.network import Network, checked_length
 from cflg.units import SECONDS
-
-log = logging.getLogger("cflg")
 
 _LENGTHS = ("length", "distance", "weight")
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import math
 import re
 import unicodedata
@@ -14,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from cflg.arrays import Floats, Ints
-from cflg.errors import InputError, option
+from cflg.errors import InputError, log, option
 from cflg.io.networks.choosing import choose_rows
 from cflg.io.networks.columns import UNIT_OF
 from cflg.io.networks.directions import directed, unread_directions
@@ -32,8 +31,6 @@ from cflg.io.text.delimited import column_key
 from cflg.network import EdgeUse, Network, label_components
 from cflg.units import METRES, SECONDS
 from cflg.wording import percent
-
-log = logging.getLogger("cflg")
 
 
 def tidy(draft: Draft, reading: Reading) -> Network:

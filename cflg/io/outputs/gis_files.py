@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import logging
 import os
 import shutil
 import warnings
@@ -14,13 +13,11 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from cflg.errors import InputError
+from cflg.errors import InputError, log
 from cflg.io.extras import require
 from cflg.io.files import PathLike, atomic_write
 from cflg.io.outputs.layers import Layer, texts_in
 from cflg.io.text.decoding import some
-
-log = logging.getLogger("cflg")
 
 _NAME_BYTES, _TEXT_BYTES, _MOST_FIELDS = 10, 254, 255
 """A Shapefile's limits on a column's name, on a cell, and on the number of columns."""

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import html
-import logging
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -12,13 +11,12 @@ from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 
 import numpy as np
 
+from cflg.errors import log
 from cflg.io.files import PathLike, atomic_write
 from cflg.io.outputs.facility_table import beside
 from cflg.io.outputs.layers import Layer
 from cflg.io.outputs.text_tables import xml_safe
 from cflg.io.text.decoding import counted, some
-
-log = logging.getLogger("cflg")
 
 _KML = {"xmlns": "http://www.opengis.net/kml/2.2"}
 _GPX = {"xmlns": "http://www.topografix.com/GPX/1/1", "xmlns:ogr": "http://osgeo.org/gdal"}

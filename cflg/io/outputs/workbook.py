@@ -6,7 +6,6 @@ every cell, which takes ten times as long.
 
 from __future__ import annotations
 
-import logging
 import re
 import zipfile
 from collections.abc import Iterator, Mapping
@@ -14,13 +13,11 @@ from html import escape
 from itertools import islice
 from typing import Any
 
-from cflg.errors import InputError
+from cflg.errors import InputError, log
 from cflg.io.files import PathLike, atomic_write
 from cflg.io.outputs.layers import Layer
 from cflg.io.outputs.naming import Columns
 from cflg.io.outputs.text_tables import xml_safe
-
-log = logging.getLogger("cflg")
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_LETTERS = 1_048_575, 16_384, 32_767
 

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import logging
 import re
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from cflg.errors import InputError, option
+from cflg.errors import InputError, log, option
 from cflg.io.extras import require
 from cflg.io.files import PathLike, check_writable, refuse_overwriting
 from cflg.io.geometry.geography import geography_of
@@ -19,8 +18,6 @@ from cflg.io.outputs.naming import Columns
 from cflg.io.outputs.study import Study
 from cflg.io.solution import write_solution
 from cflg.network import Network
-
-log = logging.getLogger("cflg")
 
 _HALF = re.compile(r"[\ud800-\udfff]")
 

@@ -145,8 +145,7 @@ def _text_table(file: Input, layer: str | None, encoding: str | None, snapper: S
     if records.header is None and not records.rows:
         raise InputError(f"{file.source}: the file is empty")
     if records.header is None and (at := _unusual_header(records.rows, snapper)) is not None:
-        records.header = records.rows[at]
-        del records.rows[: at + 1], records.lines[: at + 1]
+        records.take_header(at)
     return with_shapes(Table.from_records(records))
 
 

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import logging
 from functools import cached_property
 
 import numpy as np
 
 from cflg.arrays import Floats, Mask
-from cflg.errors import option
+from cflg.errors import log, option
 from cflg.io.geometry.crs import impossible
 from cflg.io.geometry.geography import ratio
 from cflg.io.geometry.nearest import StreetIndex
@@ -16,8 +15,6 @@ from cflg.io.text.decoding import counted
 from cflg.network import Network, edge_use, with_loops
 from cflg.points import Points, Stretches
 from cflg.units import METRES, parse_metres
-
-log = logging.getLogger("cflg")
 
 SNAP_RANGE = 100.0, 250.0
 """The least and the most metres that a point is moved by default. Between them it is delta."""

@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from cflg.arrays import Floats, Mask
-from cflg.errors import InputError
+from cflg.errors import InputError, log
 from cflg.io.attributes import plain
 from cflg.network import Network, with_loops
 from cflg.points import Facility, Points, Stretches, locate
 from cflg.problem import Columns
-
-log = logging.getLogger("cflg")
 
 
 def point_records(network: Network, points: Points) -> list[dict[str, Any]]:

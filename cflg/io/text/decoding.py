@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import codecs
 import json
-import logging
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
@@ -14,10 +13,8 @@ from typing import Any
 import numpy as np
 
 from cflg.arrays import Floats
-from cflg.errors import InputError, option
+from cflg.errors import InputError, log, option
 from cflg.io.text.limits import check_text, check_values
-
-log = logging.getLogger("cflg")
 
 _MARKS = {  # UTF-32 comes first, since its mark begins with UTF-16's.
     codecs.BOM_UTF32_LE: "utf-32",

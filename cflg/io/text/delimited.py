@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import csv
 import gc
-import logging
 import re
 import shlex
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -12,11 +11,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import islice
 
-from cflg.errors import InputError
+from cflg.errors import InputError, log
 from cflg.io.text.decoding import is_number
 from cflg.io.text.limits import check_line, check_rows
-
-log = logging.getLogger("cflg")
 
 Row = list[str]
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import math
 import re
 from collections.abc import Collection, Sequence
@@ -12,14 +11,12 @@ from typing import Any
 import numpy as np
 
 from cflg.arrays import Floats, Ints
-from cflg.errors import InputError
+from cflg.errors import InputError, log
 from cflg.io.attributes import is_missing, plain
 from cflg.io.files import plain_text
 from cflg.io.text.decoding import parse_numbers
 from cflg.io.text.delimited import Records, column_key
 from cflg.io.text.limits import check_cells
-
-log = logging.getLogger("cflg")
 
 BLANKS = frozenset(
     (

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import bz2
 import gzip
-import logging
 import lzma
 import os
 import warnings
@@ -17,10 +16,8 @@ from io import BytesIO
 from pathlib import Path
 from typing import Any
 
-from cflg.errors import InputError, describe
+from cflg.errors import InputError, describe, log
 from cflg.io.text.limits import check_size
-
-log = logging.getLogger("cflg")
 
 _UNPACKERS: dict[bytes | tuple[bytes, ...], Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,

@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cflg.check.cover import measure
-from cflg.errors import CflgError, InputError
+from cflg.errors import CflgError, InputError, log
 from cflg.points import locate
 from cflg.problem import TOLERANCE, Problem
 from cflg.questions.steps import checked_budget, plan_fields, running
 from cflg.result import COVERAGE_GAP, CoverageResult, StopReason
-from cflg.run import Progress, Run, log
+from cflg.run import Progress, Run
 
 if TYPE_CHECKING:
     from cflg.engine.coverage.solver import BudgetOutcome, MostWeight

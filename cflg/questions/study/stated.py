@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cflg.check.feasibility import reachable_part
-from cflg.errors import InputError, option
+from cflg.errors import InputError, log, option
 from cflg.io.places.problems import given_facilities
 from cflg.io.solution import Solution
 from cflg.network import Network
@@ -18,7 +18,6 @@ from cflg.points import Stretches
 from cflg.problem import Problem
 from cflg.questions.cautions import cautioned
 from cflg.questions.keywords import Options, define
-from cflg.run import log
 from cflg.units import typed_unit
 
 
