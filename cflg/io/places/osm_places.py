@@ -132,10 +132,12 @@ def _read_xml(file: Input, keys: Collection[str]) -> _Contents:
             current.members.append(int(values["ref"]))
 
     def end(tag: str) -> None:
+        nonlocal current
         if tag == "way":
             contents.ways[current.id] = current.members
         if tag in ("node", "way", "relation"):
             contents.add(current, keys)
+            current = _Element("", 0, {}, [])  # An area or a changeset may follow, with tags.
 
     def text(words: str) -> None:
         if latest == "remark":

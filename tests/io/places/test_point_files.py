@@ -86,6 +86,13 @@ def test_nodes_ways_and_multipolygons_of_osm(street, save, tmp_path, form):
             names(street, f"{path}{suffix}")
 
 
+@pytest.mark.parametrize("other", ["area", "changeset", "count"])
+def test_the_tags_of_other_elements_stay_off_the_place_before(street, save, other):
+    more = f'<{other} id="9"><tag k="name" v="Town"/></{other}></osm>'
+    path = save(EXTRACT.replace("</osm>", more), "a.osm")
+    assert names(street, f"{path}:amenity=school") == ["A", "B", "C"]
+
+
 def test_a_feed_gives_its_stops_and_its_stations_on_request(street, tmp_path):
     rows = f"A,{WEST[0]},{WEST[1]},\nB,{EAST[0]},{EAST[1]},1\nC,,,3\n"
     with zipfile.ZipFile(path := tmp_path / "feed.zip", "w") as feed:
