@@ -32,13 +32,14 @@ import cflg
 from cflg.engine.bound import lower_bound
 from cflg.engine.incumbent import Incumbent, SharedState
 from cflg.engine.scheduler import Scheduler
+from cflg.errors import log
 from cflg.formulations import solving
 from cflg.formulations.building import FORMULATIONS
 from cflg.milp import Solver
 from cflg.prepare.reduce import reduce
 from cflg.problem import Problem
 from cflg.result import problem_of
-from cflg.run import Run, log
+from cflg.run import Run
 from cflg.setcover.decomposition import partition, split
 from cflg.setcover.forest import Forest
 from cflg.setcover.instance import round_up
