@@ -40,6 +40,9 @@ _HEAVIEST = 2 / FIXED_PENALTY
 _DEAREST, _DEAREST_BY_ONE = 5.0, 20.0
 """How dearly a stalled search's work counts against the bound's, and when the gap is 1."""
 
+_FAR = 20
+"""With a wider gap than this, a search that finds nothing for a while has not stalled."""
+
 
 def lower_count(incumbent: Incumbent, stream: int) -> Task:
     """Make a greedy cover, then improve the best cover in rounds that grow longer."""
@@ -127,6 +130,6 @@ class LocalSearch:
     def _step(self, work: int) -> Step:
         self.spent += work
         idle = (self.spent - self.improved_at) / max(SECOND / 2, self.improved_at)
-        if self.incumbent.count - self.incumbent.bound == 1:
+        if (gap := self.incumbent.count - self.incumbent.bound) == 1:
             return Step(work, min(_DEAREST_BY_ONE, 1 + 8 * idle))
-        return Step(work, min(_DEAREST, 1 + idle / 2))
+        return Step(work, 1.0 if gap > _FAR else min(_DEAREST, 1 + idle / 2))
