@@ -83,7 +83,7 @@ class Forest:
         self._columns = {
             at: len(known.part.cover.x) for at, known in enumerate(self.regions) if known.is_open
         }
-        self._all_columns = sum(self._columns.values())
+        self._all_columns, self._all_trees = sum(self._columns.values()), len(self._columns)
         sizeable = sum(columns > 50 for columns in self._columns.values())
         self.is_large = sizeable > _ALIVE
         self._probes = 3 if self._all_columns > _SLOW else 31 if sizeable < 4 else 15
@@ -96,6 +96,11 @@ class Forest:
     @property
     def is_spent(self) -> bool:
         return not self._columns
+
+    @property
+    def is_mostly_spent(self) -> bool:
+        """Whether so few trees still grow that new witnesses and larger regions would gain more."""
+        return 2 * len(self._columns) < self._all_trees
 
     @classmethod
     def around(cls, tree: Tree) -> Forest:

@@ -6,13 +6,17 @@ from oracle import optimum
 
 import cflg
 from cflg.engine.bound import lower_bound, parallel_rounds
+from cflg.engine.bound.branching import Race
 from cflg.engine.bound.witnesses import Relaxation
 from cflg.engine.incumbent import Incumbent
+from cflg.engine.scheduler import SECOND
 from cflg.experiments.generate import street_network
 from cflg.prepare.reduce import reduce
 from cflg.problem import Problem
 from cflg.run import Run
 from cflg.setcover import blocks, pdhg
+from cflg.setcover.decomposition import partition, split
+from cflg.setcover.forest import Forest
 
 GO = np.zeros(1, dtype=bool)
 
@@ -97,6 +101,17 @@ def test_a_bound_from_bands_has_a_proof_that_checks(in_bands, tmp_path, directio
     assert result.lower_bound > 0.85 * result.count
     checked = cflg.verify_proof(network, path, delta=200, direction=direction)
     assert (checked.failure, checked.claimed_bound) == (None, result.lower_bound)
+
+
+@pytest.mark.parametrize(("growing", "goes_on"), [(1, False), (3, True)])
+def test_a_race_ends_early_once_most_trees_have_ended(growing, goes_on):
+    relaxation = after_rounds(4)
+    cover = relaxation.set_cover(np.inf, relaxation.duals).undominated(GO).solved(300, GO)
+    forest = Forest(list(split(cover, partition(cover, 40))), 0)
+    assert 3 <= len(forest._columns) <= 6
+    forest._columns = dict(list(forest._columns.items())[:growing])
+    race = Race(relaxation._incumbent, cover, 9999, [forest], lambda *_: None)
+    assert any(step.shared for step in race.turn(SECOND, 1.0)) == goes_on
 
 
 def test_a_set_cover_too_large_to_branch_on_waits_for_a_later_phase(monkeypatch):

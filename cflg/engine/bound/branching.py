@@ -47,6 +47,8 @@ class Race:
     def turn(self, budget: float, effort: float) -> Generator[Step, None, float]:
         """Give each forest more work, and return how much. That is 0 once the race is over."""
         self.forests = [forest for forest in self.forests if not forest.is_spent]
+        if all(forest.is_mostly_spent for forest in self.forests):
+            budget = min(budget, self._spent)
         is_last = self._work_left() < _NEXT * budget
         if not self.forests or (self._spent >= budget and not is_last):
             return 0
