@@ -24,7 +24,7 @@ from cflg.problem import Columns
 from cflg.reportable import Reportable, Subject
 from cflg.rules import ByPlace, Rules
 
-FORMAT = 3
+FORMAT = 4
 
 _FIGURES = (
     *("status", "count", "cost", "gap", "covered", "total", "share", "scope"),

@@ -29,7 +29,7 @@ def test_format_1_still_opens():
 def test_every_key_of_format_1_is_still_written(result_at):
     result = result_at(NETWORK, 2, [(1, 1)], demand=[0, 1], sites=[1], existing=[(0, 0.5), "z"])
     then, now = json.loads(FROZEN.read_text()), json.loads(dumps(result))
-    assert (then.pop("format"), now["format"]) == (1, 3)
+    assert (then.pop("format"), now["format"]) == (1, 4)
     assert then.pop("network").items() <= now["network"].items()
     assert then.items() <= now.items()
 
@@ -67,7 +67,7 @@ def test_any_name_comes_back(result_at):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format": 4, "facilities": {}}, "format 4, which is newer"),
+        ({"format": 5, "facilities": {}}, "format 5, which is newer"),
         ({"facilities": None}, "not a solution file"),
         ({"delta": -1}, "delta -1"),
         ({"demand": {"edges": [4]}}, '"demand" does not list edges'),
