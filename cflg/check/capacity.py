@@ -22,14 +22,18 @@ class Assignment(NamedTuple):
         load: The weight that each facility serves.
         short: The cells that together weigh more than all the facilities in their reach can serve.
         full: Those facilities.
+        flow: By cell and facility, the weight that is served.
     """
 
     load: Floats
     short: Mask
     full: Mask
+    flow: sparse.coo_array
 
 
-def assign(weight: Floats, facilities: sparse.csr_array, capacity: Floats) -> Assignment:
+def assign(
+    weight: Floats, facilities: sparse.csr_array, capacity: Floats, tolerance: float = TOLERANCE
+) -> Assignment:
     """Give each cell to its nearest facility, then pass on as much of any excess as can be.
 
     `facilities` has each cell's distances. A cell that none reaches is no matter of capacity.
@@ -42,9 +46,10 @@ def assign(weight: Floats, facilities: sparse.csr_array, capacity: Floats) -> As
     load = summed(nearest, weight[cells], count)
     short, full = np.zeros(len(weight), dtype=bool), np.zeros(count, dtype=bool)
     # Half of the tolerance is room for the flow, and half is for the rounding in that.
-    excess = load - capacity * (1 + TOLERANCE / 2)
+    excess = load - capacity * (1 + tolerance / 2)
     if (excess <= 0).all():
-        return Assignment(load, short, full)
+        flows = sparse.coo_array((weight[cells], (cells, nearest)), facilities.shape)
+        return Assignment(load, short, full, flows)
 
     source, sink = count + len(cells), count + len(cells) + 1
     own, is_other = np.arange(count), facility != nearest[cell]
@@ -62,10 +67,12 @@ def assign(weight: Floats, facilities: sparse.csr_array, capacity: Floats) -> As
     load += np.bincount(facility[is_other], moved, count) - np.bincount(
         nearest[giver], moved, count
     )
-    if (load > capacity * (1 + TOLERANCE) + 1e-14 * weight.sum()).any():
+    if (load > capacity * (1 + tolerance) + 1e-14 * weight.sum()).any():
         full[reached[reached < count]] = True
         short[cells[np.bincount(cell, ~full[facility], len(cells)) == 0]] = True
-    return Assignment(load, short, full)
+    amounts = np.append((weight[cells] - given).clip(0), moved)
+    pairs = np.append(cells, cells[giver]), np.append(nearest, facility[is_other])
+    return Assignment(load, short, full, sparse.coo_array((amounts, pairs), facilities.shape))
 
 
 def _maximum_flow(
@@ -79,7 +86,7 @@ def _maximum_flow(
     flow, left = np.zeros(len(room)), room[tails == source].sum()
     arcs, enough = (np.append(tails, heads), np.append(heads, tails)), 1e-15 * left
     while True:
-        unit = left / _UNITS * 1.01
+        unit = 2 ** np.ceil(np.log2(left / _UNITS * 1.01))  # So that whole weights stay whole.
         whole = (np.append(room - flow, flow) / unit).clip(0, _UNITS).astype(np.int32)
         graph = sparse.csr_array((whole, arcs), shape=(sink + 1, sink + 1))
         sent = maximum_flow(graph, source, sink).flow

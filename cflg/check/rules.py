@@ -27,11 +27,13 @@ _TABLE = 4_000_000
 class Service(NamedTuple):
     """Demand in cells that the same facilities reach, and by cell, those facilities.
 
-    The entries of `facilities` are positive, and grow with the distance.
+    The entries of `facilities` are positive, and grow with the distance: each is 1 more than the
+    distance to the cell's middle, in radii. `source` is the stretch that each cell was cut from.
     """
 
     cells: Stretches
     facilities: sparse.csr_array
+    source: Ints
 
 
 def lacking_backup(problem: Problem, points: Points, demand: Stretches | None = None) -> Stretches:
@@ -40,7 +42,7 @@ def lacking_backup(problem: Problem, points: Points, demand: Stretches | None = 
     if problem.rules.backup is None or not len(demand):
         return Stretches.none()
     radius = np.full(len(demand), problem.rules.backup)
-    cells, facilities = service(problem, Points.join(points, problem.existing), demand, radius)
+    cells, facilities, _ = service(problem, Points.join(points, problem.existing), demand, radius)
     return joined(cells[np.diff(facilities.indptr) < 2])
 
 
@@ -48,7 +50,7 @@ def short_of_capacity(problem: Problem, points: Points) -> tuple[Stretches, tupl
     """Return the demand that is short of capacity as a whole, and a sentence if there is any."""
     if problem.rules.capacity is None or not len(problem.needs):
         return Stretches.none(), ()
-    cells, (_, short, full) = shared_out(problem, points)
+    cells, (_, short, full, _) = shared_out(problem, points)
     if not full.any():
         return Stretches.none(), ()
     weight, capacity = cells.weight[short].sum(), capacities(problem, points)[full].sum()
@@ -62,7 +64,7 @@ def short_of_capacity(problem: Problem, points: Points) -> tuple[Stretches, tupl
 def shared_out(problem: Problem, points: Points) -> tuple[Stretches, Assignment]:
     """Share cells of demand among the new and then the existing facilities, by their capacities."""
     demand, everyone = problem.needs, Points.join(points, problem.existing)
-    cells, facilities = service(problem, everyone, demand, problem.radius_on(demand))
+    cells, facilities, _ = service(problem, everyone, demand, problem.radius_on(demand))
     return cells, assign(cells.weight, facilities, capacities(problem, points))
 
 
@@ -114,7 +116,8 @@ def service(problem: Problem, points: Points, demand: Stretches, radius: Floats)
     shape = len(cells), len(points)
     matrix = shortest_arcs(np.column_stack([cell, facility]), away, max(shape))
     matrix.resize(shape)
-    return Service(Stretches(demand.edge[cells.edge], cells.start, cells.end, cells.weight), matrix)
+    placed = Stretches(demand.edge[cells.edge], cells.start, cells.end, cells.weight)
+    return Service(placed, matrix, cells.edge)
 
 
 def joined(cells: Stretches) -> Stretches:

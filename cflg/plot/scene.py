@@ -16,10 +16,10 @@ from cflg.check.rules import lacking_backup, short_of_capacity
 from cflg.io.geometry.geography import Geography, shares
 from cflg.io.outputs.areas import Areas, between, curves_of, point_areas, service_areas
 from cflg.io.outputs.breakdown import Band
+from cflg.io.outputs.captions import caption
 from cflg.io.outputs.study import Study
 from cflg.network import with_loops
 from cflg.plot import colours
-from cflg.plot.captions import caption
 from cflg.plot.embedding import lay_out
 from cflg.plot.regions import ZoneLabel, lie_in, outlines, zone_labels
 from cflg.points import Points, Stretches

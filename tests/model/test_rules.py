@@ -234,6 +234,6 @@ def test_the_checkers_flow_agrees_with_igraph_at_the_least_capacity(seed):
     enough = assign(weight, reach, np.full(40, high))
     assert not enough.full.any()
     assert enough.load.sum() == pytest.approx(total, rel=1e-12)
-    _, short, full = assign(weight, reach, np.full(40, high * (1 - 1e-8)))
+    _, short, full, _ = assign(weight, reach, np.full(40, high * (1 - 1e-8)))
     assert weight[short].sum() > full.sum() * high * (1 - 1e-8) > 0
     assert full[reach[short].indices].all()

@@ -9,12 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from cflg.arrays import Floats, Ints, Mask
+from cflg.arrays import Floats, Ints, Mask, summed
 from cflg.check.rules import lacking_backup
 from cflg.check.spans import Survey
 from cflg.io.attributes import plain
 from cflg.io.outputs.breakdown import amounts, coverage_of
-from cflg.io.outputs.facility_table import FacilityTable, attribute_columns, beside, edge_columns
+from cflg.io.outputs.facility_table import (
+    FacilityTable,
+    attribute_columns,
+    beside,
+    edge_columns,
+    rounded_cells,
+)
 from cflg.io.outputs.naming import Columns, coordinates_of, positions, rows_of
 from cflg.io.outputs.text_tables import TextTable
 from cflg.io.problem_record.values import finite_cells, plain_cells
@@ -23,6 +29,7 @@ from cflg.problem import DemandRows, Problem
 from cflg.wording import shown_unit, weight_unit
 
 SKIPPED = "skipped, since no site reaches it"
+NO_ROOM = "no facility within its radius has capacity left"
 
 _IDS = (r"id|uprn|geoid\d*|ref|code|node", r".*[\W_](id|ref|code|no)|id[\W_].*|(object|global|f)id")
 _NAMES = (r"name|address|label|title|street", r".*(name|addr).*")
@@ -55,8 +62,46 @@ class Allocation:
         return xy
 
     @cached_property
-    def columns(self) -> Columns:
-        """The user's own columns and the position, and then what the plan means for each row."""
+    def listing(self) -> tuple[Columns, Ints]:
+        """The table, and the row of the demand that each of its lines is about."""
+        own, added = self._columns()
+        rows = np.arange(len(self.rows))
+        if self._problem.rules.capacity is not None:
+            rows, shared = self._shared(added)
+            own, added = (
+                {name: [cells[row] for row in rows.tolist()] for name, cells in each.items()}
+                for each in (own, added)
+            )
+            if "weight" not in added:
+                del shared["weight"]
+            added |= shared
+        return beside(added, own, "demand_") | added, rows
+
+    def _shared(self, added: Columns) -> tuple[Ints, Columns]:
+        """Return a line for each facility that serves part of a row, and one for any rest."""
+        served, now, titles = self._table.portions, self.coverage, [*self._table.titles, ""]
+        given = summed(served.row, served.weight, len(self.rows))
+        rest, lacks_room = now.total - given, now.covered - given > 1e-6 * now.total
+        left = np.flatnonzero((rest > 1e-6 * now.total) | (given == 0))
+        order = np.argsort(rows := np.append(served.row, left), kind="stable")
+        rows, facility = rows[order], np.append(served.facility, 0 * left - 1)[order].tolist()
+        distance = np.append(served.distance, now.worst[left])[order]
+        weight = np.append(served.weight, np.where(np.isnan(now.worst), np.nan, rest)[left])[order]
+        lines = list(zip(rows.tolist(), facility, strict=True))
+        return rows, {
+            "facility": [None if number < 0 else number for number in facility],
+            "facility_name": [titles[number] or None for number in facility],
+            "distance": rounded_cells(distance),
+            "weight": rounded_cells(weight),
+            "allocated": rounded_cells(np.append(served.weight, 0 * left)[order]),
+            "nearest_facility": [added["facility"][row] for row, _ in lines],
+            "reason": [
+                NO_ROOM if n < 0 and lacks_room[r] else added["reason"][r] for r, n in lines
+            ],
+        }
+
+    def _columns(self) -> tuple[Columns, Columns]:
+        """Return the user's own columns, and the position and what the plan means for each row."""
         rows, now = self.rows, self.coverage
         (first, second, next_distance), titles = self._nearest(), [*self._table.titles, ""]
         added: Columns = {
@@ -93,7 +138,7 @@ class Allocation:
             extra["snapped_m"] = finite_cells(rows.snapped.round(2))
         taken = {name.casefold() for name in own}
         extra = {name: values for name, values in extra.items() if name not in taken}
-        return beside(added, own, "demand_") | extra | added
+        return own, extra | added
 
     def names(self, rows: Ints) -> list[str]:
         """Return what the user calls these rows: their id and name, or else their line."""

@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from cflg.arrays import Floats, Ints
-from cflg.check.rules import capacities, shared_out
+from cflg.arrays import Floats, Ints, summed
+from cflg.check.rules import capacities
 from cflg.check.spans import Survey
 from cflg.io.attributes import plain
 from cflg.io.outputs.catchments import Catchments, covered_once, served
+from cflg.io.outputs.loads import Portions, portions
 from cflg.io.outputs.naming import (
     Columns,
     address,
@@ -22,7 +23,7 @@ from cflg.io.outputs.naming import (
     rows_of,
     street_columns,
 )
-from cflg.io.problem_record.values import plain_cells
+from cflg.io.problem_record.values import finite_cells, plain_cells
 from cflg.network import Network, with_loops
 from cflg.points import Points
 from cflg.problem import TOLERANCE, Problem
@@ -66,6 +67,11 @@ class FacilityTable:
     def alone(self) -> Catchments:
         """The demand that one facility covers and no other."""
         return covered_once(self.problem, self.survey, self.points, self._served[0])
+
+    @cached_property
+    def portions(self) -> Portions:
+        """What each facility serves under capacity."""
+        return portions(self.problem, self.new)
 
     @cached_property
     def columns(self) -> Columns:
@@ -154,13 +160,14 @@ class FacilityTable:
             existing = np.full(len(self.problem.existing), np.nan)
             columns["cost"] = np.append(self.problem.costs_at(self.new), existing)
         if self.problem.rules.capacity is not None:
-            columns["load"] = shared_out(self.problem, self.new)[1].load
+            columns["load"] = summed(self.portions.facility, self.portions.weight, count)
             columns["capacity"] = capacities(self.problem, self.new)
-        # Twelve digits are all that the distances hold: the rest would be noise in a spreadsheet.
-        return {
-            name: [plain(float(f"{value:.12g}")) for value in values.tolist()] + closed
-            for name, values in columns.items()
-        }
+        return {name: rounded_cells(values) + closed for name, values in columns.items()}
+
+
+def rounded_cells(values: Floats) -> list[Any]:
+    """Keep the twelve digits that distances hold: the rest would be noise in a spreadsheet."""
+    return finite_cells(np.array([float(f"{value:.12g}") for value in values.tolist()]))
 
 
 def edge_columns(network: Network, edges: Ints) -> Columns:

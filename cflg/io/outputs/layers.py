@@ -93,10 +93,12 @@ def facility_layer(study: Study) -> Layer:
 
 def allocation_layer(study: Study) -> Layer:
     """Return each row of the user's demand, at its own position."""
-    allocation = study.allocation
-    titles = partial(allocation.names, np.arange(len(allocation.rows)))
-    network = study.problem.network
-    return Layer("allocation", network, allocation.columns, allocation.xy, titles=titles)
+    allocation, (columns, rows) = study.allocation, study.allocation.listing
+    xy, titles = (
+        None if allocation.xy is None else allocation.xy[rows],
+        partial(allocation.names, rows),
+    )
+    return Layer("allocation", study.problem.network, columns, xy, titles=titles)
 
 
 def area_layer(study: Study) -> Layer:
