@@ -1,14 +1,68 @@
-"""The rules that a plan may have to keep beside coverage: costs, radii, backup and capacity."""
+"""The rules that a plan may have to keep beside coverage, and their values by place.
+
+`RULES` declares each rule once. The keywords, the flags, the keys of a solution file and the
+refusals all follow from it.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from cflg.arrays import Floats, Ints
+from cflg.errors import InputError, option
 from cflg.network import Network, with_loops
 from cflg.points import Points
+
+
+class Rule(NamedTuple):
+    """The declaration of a rule.
+
+    Attributes:
+        fields: The fields of `Rules` that hold it, which are also its keys in a solution file.
+        form: Whether users give values by place, or one distance.
+        metavar, help: What `--help` says of its flag.
+    """
+
+    fields: tuple[str, ...]
+    form: Literal["values", "distance"]
+    metavar: str
+    help: str
+
+
+RULES = {
+    "costs": Rule(
+        ("costs",),
+        "values",
+        "COSTS",
+        "What a facility costs, so that the least total is sought: a column of the streets or "
+        "sites, or FILTER:VALUE, with a bare number for the rest. May be repeated.  [default: 1]",
+    ),
+    "delta_by": Rule(
+        ("radii",),
+        "values",
+        "RADII",
+        "Radii that replace --delta: a column of the streets or the demand, or FILTER:RADIUS, such "
+        "as highway=primary:200ft. May be repeated.",
+    ),
+    "backup": Rule(
+        ("backup",),
+        "distance",
+        "RADIUS",
+        "All demand also needs two facilities within this distance. Existing ones count.",
+    ),
+    "capacity": Rule(
+        ("capacity", "existing_capacity"),
+        "values",
+        "WEIGHT",
+        "The most weight that a facility serves: a number, a column of the sites and the existing "
+        "facilities, or FILTER:VALUE. May be repeated.",
+    ),
+}
+"""The rules by keyword."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,8 +116,12 @@ class Rules:
     @property
     def keywords(self) -> list[str]:
         """The keywords of the rules that there are."""
-        rules = self.costs, self.radii, self.backup, self.capacity
-        return [name for name, rule in zip(KEYWORDS, rules, strict=True) if rule is not None]
+        return [name for name, rule in RULES.items() if getattr(self, rule.fields[0]) is not None]
+
+    def refuse(self, asker: str, but: Collection[str] = ()) -> None:
+        """Raise `InputError` if there is any rule but those that `asker` honours."""
+        if others := [keyword for keyword in self.keywords if keyword not in but]:
+            raise InputError(f"{asker} cannot take {' or '.join(map(option, others))}")
 
     @property
     def limits_candidates(self) -> bool:
@@ -72,9 +130,6 @@ class Rules:
 
     def __bool__(self) -> bool:
         return bool(self.keywords)
-
-
-KEYWORDS = "costs", "delta_by", "backup", "capacity"
 
 
 def canonical(network: Network, points: Points) -> Points:

@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 from cflg.engine import incumbent
-from cflg.rules import KEYWORDS
+from cflg.rules import RULES
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 import rules_oracle as oracle
@@ -21,7 +21,7 @@ def case_of(kind: str, seed: int) -> oracle.Case:
         return oracle.long_path(seed) if seed % 3 else oracle.street_grid(seed)
     if seed % 2:
         return oracle.random_case(seed, rows=seed % 4 == 1)
-    return oracle.random_case(seed, (KEYWORDS[seed // 2 % 4],))
+    return oracle.random_case(seed, (list(RULES)[seed // 2 % len(RULES)],))
 
 
 def main(kind: str, first: str, count: str, solver: str = "cbc") -> int:

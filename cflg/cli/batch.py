@@ -29,7 +29,7 @@ from cflg.milp import require_solver
 from cflg.network import Network
 from cflg.questions.fewest import METHODS
 from cflg.questions.keywords import refuse, time_limit
-from cflg.rules import KEYWORDS
+from cflg.rules import RULES
 from cflg.units import SECONDS
 from cflg.wording import percent
 
@@ -135,7 +135,7 @@ def batch(
     if has_budgets:
         refuse("proof", variant.proof or None, "a batch of budgets")
     if has_budgets or variant.proof:
-        for rule in variant.scope.keys() & set(KEYWORDS):
+        for rule in variant.scope.keys() & RULES:
             refuse(rule, True, "a batch of proofs" if variant.proof else "a batch of budgets")
         if methods != ["auto"]:
             raise InputError("--proof and --facilities are for the method auto alone")

@@ -11,7 +11,7 @@ from cflg.cli.networks import network_options
 from cflg.cli.outputs import check_outputs, deliver, output_options
 from cflg.cli.progress import describe_progress
 from cflg.cli.scope import load_problem, scope_options
-from cflg.questions.coverage.most import cover_most
+from cflg.questions.coverage.most import cover_most, max_coverage
 
 
 @click.command()
@@ -35,7 +35,7 @@ from cflg.questions.coverage.most import cover_most
 @shared.run_options
 @shared.work_limit_option
 @output_options
-@scope_options
+@scope_options(max_coverage)
 @network_options
 def coverage(network_path: str, delta: str, budget: int, **options: Any) -> None:
     """Cover the most demand with P facilities.

@@ -10,7 +10,7 @@ from cflg.cli import options as shared
 from cflg.cli.networks import network_options
 from cflg.cli.outputs import check_outputs, deliver, output_options
 from cflg.cli.scope import load_problem, scope_options
-from cflg.questions.radius.search import connected, search_radius
+from cflg.questions.radius.search import connected, min_radius, search_radius
 
 
 @click.command()
@@ -19,7 +19,7 @@ from cflg.questions.radius.search import connected, search_radius
 @shared.run_options
 @shared.balance_option
 @output_options
-@scope_options
+@scope_options(min_radius)
 @network_options
 def radius(network_path: str, budget: int, **options: Any) -> None:
     """Find the smallest radius that P facilities can achieve.

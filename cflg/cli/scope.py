@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import inspect
+from collections.abc import Callable
 from typing import Any
 
 import click
 
 from cflg.cli.networks import load_network
-from cflg.cli.options import Options, declare
+from cflg.cli.options import Decorator, Options, declare
 from cflg.io.files import PathLike
 from cflg.problem import DIRECTIONS, Problem
 from cflg.questions.keywords import pose, refuse
+from cflg.rules import RULES
 
 _PROBLEM: dict[str, dict[str, Any]] = {
     "demand": {
@@ -54,30 +57,9 @@ _PROBLEM: dict[str, dict[str, Any]] = {
         "between 100 and 250]",
     },
 }
-_RULES: dict[str, dict[str, Any]] = {
-    "costs": {
-        "metavar": "COSTS",
-        "multiple": True,
-        "help": "What a facility costs, so that the least total is sought: a column of the streets "
-        "or sites, or FILTER:VALUE, with a bare number for the rest. May be repeated.  "
-        "[default: 1]",
-    },
-    "delta_by": {
-        "metavar": "RADII",
-        "multiple": True,
-        "help": "Radii that replace --delta: a column of the streets or the demand, or "
-        "FILTER:RADIUS, such as highway=primary:200ft. May be repeated.",
-    },
-    "backup": {
-        "metavar": "RADIUS",
-        "help": "All demand also needs two facilities within this distance. Existing ones count.",
-    },
-    "capacity": {
-        "metavar": "WEIGHT",
-        "multiple": True,
-        "help": "The most weight that a facility serves: a number, a column of the sites and the "
-        "existing facilities, or FILTER:VALUE. May be repeated.",
-    },
+_RULES = {
+    keyword: {"metavar": rule.metavar, "multiple": rule.form == "values", "help": rule.help}
+    for keyword, rule in RULES.items()
 }
 
 
@@ -90,8 +72,12 @@ _REFUSED = {"hidden": True, "expose_value": False, "callback": _refuse_flag}
 problem_options = declare(_PROBLEM | _RULES)
 """The options that say what to cover, from where, and under which rules."""
 
-scope_options = declare(_PROBLEM | dict.fromkeys([*_RULES, "proof"], _REFUSED))
-"""The same for a question that takes no rules and writes no proof, and refuses those by name."""
+
+def scope_options(question: Callable[..., Any]) -> Decorator:
+    """Return those that a question has as keywords. The others and a proof are refused by name."""
+    taken, every = inspect.signature(question).parameters, _PROBLEM | _RULES
+    refused = dict.fromkeys([*every, "proof"], _REFUSED)
+    return declare(refused | {name: every[name] for name in every if name in taken})
 
 
 def scope_of(options: Options) -> dict[str, Any]:

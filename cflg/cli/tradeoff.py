@@ -22,6 +22,7 @@ from cflg.network import Network
 from cflg.plot.charts import check_chart
 from cflg.questions.coverage.curve import trace_budgets
 from cflg.questions.tradeoff import trace_curve
+from cflg.questions.tradeoff import tradeoff as tradeoff_question
 from cflg.run import Progress
 from cflg.units import parse_delta, typed_unit
 
@@ -55,7 +56,7 @@ CHART_SECONDS = 0.5
 @click.option("--output", "-o", type=Path, metavar="FILE", help="Write the table as .csv.")
 @click.option("--plot", type=Path, metavar="FILE", help="Draw the curve as .png, .svg or .pdf.")
 @click.option("--title", metavar="TEXT", help="The heading of the chart.")
-@scope_options
+@scope_options(tradeoff_question)
 @network_options
 def tradeoff(
     network_path: str, span: str, output: Path | None, plot: Path | None, **options: Any

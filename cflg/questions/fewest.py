@@ -140,8 +140,8 @@ def solve_problem(
     """Solve a problem under the settings of `run`."""
     if method not in METHODS:
         raise InputError(f'method "{method}" is unknown; choose from {", ".join(METHODS)}')
-    if problem.rules and share is not None:
-        refuse(problem.rules.keywords[0], True, "a share")
+    if share is not None:
+        problem.rules.refuse("a share")
     if problem.rules and method == "auto":
         from cflg.questions.ruled import SideConstraints, admit_rules, least_cost
 

@@ -1,9 +1,9 @@
 """The keywords that the questions share: their types, and the problem and the run that they make.
 
 A question spells out its keywords in its signature, for editors and type checkers, and hands them
-on as `options = dict(locals())`. `cflg.solve` explains each. A keyword of `define_problem` is one
-of the scope: add it there, and to the signature of each question that honours it. The other
-questions then refuse it.
+on as `options = dict(locals())`. `cflg.solve` explains each. The scope is the keywords of
+`define_problem` and of `rules.RULES`. Add such a keyword to the signature of each question that
+honours it. The other questions then refuse it, and so do their commands.
 """
 
 from __future__ import annotations
@@ -22,6 +22,7 @@ from cflg.network import Direction as Direction
 from cflg.network import Network
 from cflg.problem import Problem
 from cflg.questions.cautions import cautioned
+from cflg.rules import RULES
 from cflg.run import DEFAULT_TIME_LIMIT, Progress, Run, available_cores
 
 
@@ -58,10 +59,13 @@ OnProgress: TypeAlias = Callable[[Progress], object]
 Options = Mapping[str, Any]
 """Keywords by name. One that is missing has its default."""
 
-SCOPE = tuple(inspect.getfullargspec(define_problem).kwonlyargs)
-"""The keywords that say what must be covered, and from where."""
+SCOPE = *inspect.getfullargspec(define_problem).kwonlyargs, *RULES
+"""The keywords that say what must be covered, from where, and under which rules."""
 
 _SETTINGS = "solver", "work_limit", "gap", "seed", "warm_start", "progress"
+
+SHARED = {*SCOPE, "skip_unreachable", *_SETTINGS, "time_limit", "threads", "balance"}
+"""The keywords that `pose` and `start` read. A question must use each of its others itself."""
 
 _Arguments = ParamSpec("_Arguments")
 _Returned = TypeVar("_Returned")

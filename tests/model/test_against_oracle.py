@@ -5,13 +5,13 @@ import math
 import pytest
 from rules_oracle import fault, long_path, optimum, random_case, street_grid
 
-from cflg.rules import KEYWORDS
+from cflg.rules import RULES
 
 SETTINGS = {"time_limit": 120, "threads": 1}
 
 
 @pytest.mark.parametrize("seed", range(8))
-@pytest.mark.parametrize("rule", KEYWORDS)
+@pytest.mark.parametrize("rule", RULES)
 def test_each_rule_alone(rule, seed):
     assert fault(random_case(seed, (rule,)), **SETTINGS) is None
 

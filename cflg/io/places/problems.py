@@ -47,10 +47,7 @@ def define_problem(
     weights: Any = None,
     direction: str = "ignore",
     max_snap: float | str | None = None,
-    costs: Any = None,
-    delta_by: Any = None,
-    backup: float | str | None = None,
-    capacity: Any = None,
+    **rules: Any,
 ) -> Problem:
     """Check and interpret the arguments of `cflg.solve`. With no delta, the problem's is 1."""
     require_network(network)
@@ -83,10 +80,8 @@ def define_problem(
         delta_unit=typed_unit(delta),
     ).without_excluded()
     places = {"demand": chosen, "sites": candidates, "existing": standing}
-    rules = read_rules(
-        problem, snapper, places, costs=costs, delta_by=delta_by, backup=backup, capacity=capacity
-    )
-    return replace(problem, rules=rules, notes=tuple(dict.fromkeys(snapper.notes)))
+    problem = replace(problem, rules=read_rules(problem, snapper, places, **rules))
+    return replace(problem, notes=tuple(dict.fromkeys(snapper.notes)))
 
 
 def site_places(

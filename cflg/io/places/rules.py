@@ -51,10 +51,10 @@ def read_rules(
     snapper: Snapper,
     places: Mapping[str, list[Selection]],
     *,
-    costs: Any,
-    delta_by: Any,
-    backup: float | str | None,
-    capacity: Any,
+    costs: Any = None,
+    delta_by: Any = None,
+    backup: float | str | None = None,
+    capacity: Any = None,
 ) -> Rules:
     """Return the rules for a problem whose "demand", "sites" and "existing" came from `places`."""
     sites, demand = problem.site_edges.copy(), problem.demand.copy()

@@ -1,4 +1,4 @@
-"""Costs, radii, backup and capacity as JSON, and back."""
+"""The rules as JSON, and back."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import numpy as np
 from cflg.errors import InputError
 from cflg.io.problem_record.values import finite_cells, point_records, read_amounts, read_points
 from cflg.network import Network, with_loops
-from cflg.rules import ByPlace, Rules
+from cflg.rules import RULES, ByPlace, Rules
 
 
 def rule_record(rule: ByPlace | float, network: Network) -> Any:
@@ -25,14 +25,16 @@ def rule_record(rule: ByPlace | float, network: Network) -> Any:
 def read_rules(record: Any, network: Network, what: str) -> Rules:
     if not isinstance(record, dict) or not record.keys() <= vars(Rules()).keys():
         raise InputError(f"{what}: expected some of {', '.join(vars(Rules()))}")
-    if ("capacity" in record) != ("existing_capacity" in record):
-        raise InputError(f"{what}: capacity and existing_capacity go together")
     rules: dict[str, Any] = {}
-    for key, rule in record.items():
-        if key == "backup":
-            rules[key] = float(read_amounts([rule], 1, f"{what}, backup")[0])
-        else:
-            rules[key] = _by_place(rule, network, f"{what}, {key}")
+    for rule in RULES.values():
+        keys = [key for key in rule.fields if key in record]
+        if 0 < len(keys) < len(rule.fields):
+            raise InputError(f"{what}: {' and '.join(rule.fields)} go together")
+        for key in keys:
+            if rule.form == "values":
+                rules[key] = _by_place(record[key], network, f"{what}, {key}")
+            else:
+                rules[key] = float(read_amounts([record[key]], 1, f"{what}, {key}")[0])
     return Rules(**rules)
 
 

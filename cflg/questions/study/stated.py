@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Collection
 from dataclasses import is_dataclass, replace
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from cflg.points import Stretches
 from cflg.problem import Problem
 from cflg.questions.cautions import cautioned
 from cflg.questions.keywords import Options, define
+from cflg.rules import RULES
 from cflg.units import typed_unit
 
 
@@ -51,12 +53,10 @@ _OVERRIDES = {
         lambda p: (p.existing, p.closed),
     ),
     "direction": _Override("direction", ("direction",), lambda p: p.direction),
-    "costs": _Override("costs", ("costs",), lambda p: p.rules.costs),
-    "delta_by": _Override("radii", ("radii",), lambda p: p.rules.radii),
-    "backup": _Override("backup", ("backup",), lambda p: p.rules.backup),
-    "capacity": _Override(
-        "capacity", ("capacity", "existing_capacity"), lambda p: p.rules.capacity
-    ),
+    **{
+        keyword: _Override(fields[0], fields, attrgetter(f"rules.{fields[0]}"))
+        for keyword, (fields, *_) in RULES.items()
+    },
 }
 
 
