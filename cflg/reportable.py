@@ -18,7 +18,7 @@ from cflg.points import Facilities, Facility, Points
 from cflg.problem import Columns, Problem
 
 if TYPE_CHECKING:
-    from cflg.io.outputs.study import Study
+    from cflg.report.study import Study
 
 Zones: TypeAlias = str | os.PathLike[str] | Iterable[Any]
 """A file or a GeoDataFrame of polygons, or the name of a column."""
@@ -157,7 +157,7 @@ class Reportable(ABC):
         Raises:
             InputError: The file cannot be written, or is the network's own.
         """
-        from cflg.io.outputs.writers import table_kind, write
+        from cflg.report.files import table_kind, write
 
         write(self._study(by, bands), path, table_kind(service_areas, allocation))
 
@@ -167,14 +167,14 @@ class Reportable(ABC):
 
         `service_areas` and `allocation` choose another table, as for `write`.
         """
-        from cflg.io.outputs.writers import layer_of, table_kind
+        from cflg.report.files import layer_of, table_kind
 
         return layer_of(self._study(), table_kind(service_areas, allocation)).to_dataframe()
 
     @suggests_keywords
     def to_geodataframe(self, *, service_areas: bool = False, allocation: bool = False) -> Any:
         """Return the same as `to_dataframe` with geometry, in the network's coordinate system."""
-        from cflg.io.outputs.writers import layer_of, table_kind
+        from cflg.report.files import layer_of, table_kind
 
         return layer_of(self._study(), table_kind(service_areas, allocation)).to_geodataframe()
 

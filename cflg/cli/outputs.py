@@ -14,12 +14,13 @@ from cflg.cli.options import Options, declare
 from cflg.cli.printing import print_plan, print_study, unsaid
 from cflg.errors import CflgError, InputError, describe
 from cflg.io.files import PathLike, check_writable, refuse_overwriting
-from cflg.io.outputs.study import Study
-from cflg.io.outputs.writers import check_output, write
+from cflg.io.outputs.writers import check_output
 from cflg.io.proof_file import write_proof
 from cflg.network import Network
 from cflg.problem import Problem
 from cflg.questions.study import parse_bands, read_zones
+from cflg.report.files import write
+from cflg.report.study import Study
 from cflg.reportable import Reportable
 from cflg.result import Plan, proof_of
 

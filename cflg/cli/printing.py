@@ -7,11 +7,11 @@ from itertools import zip_longest
 
 import click
 
-from cflg.io.outputs.naming import address, coordinate_columns, describe, rows_of, street_columns
-from cflg.io.outputs.study import Study
 from cflg.io.outputs.text_tables import TextTable, as_text, printable
 from cflg.points import Facilities, Facility, Points, Stretch
 from cflg.problem import Problem
+from cflg.report.naming import address, coordinate_columns, describe, rows_of, street_columns
+from cflg.report.study import Study
 from cflg.wording import ground_unit, number_text
 
 LISTED = 20

@@ -18,11 +18,11 @@ from cflg.cli.outputs import check_outputs, output_options, study_for, write_out
 from cflg.cli.plans import load_cover
 from cflg.cli.printing import LISTED, print_fields, print_places, print_study, unsaid
 from cflg.cli.scope import problem_options
-from cflg.io.outputs.study import Study
 from cflg.io.outputs.text_tables import printable
 from cflg.points import Facility, Stretch
 from cflg.questions.proof import ProofCheck
 from cflg.questions.verify import SURVEY_TOLERANCE, check_stated, claim_holds, judge, keeps_rules
+from cflg.report.study import Study
 from cflg.wording import (
     count_text,
     delta_text,

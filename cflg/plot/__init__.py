@@ -8,10 +8,10 @@ from typing import Any
 from cflg.errors import InputError
 from cflg.io.extras import require
 from cflg.io.files import PathLike, atomic_write, check_writable, refuse_overwriting
-from cflg.io.outputs.study import Study
 from cflg.network import Network
 from cflg.plot.page import render_page
 from cflg.plot.scene import Scene
+from cflg.report.study import Study
 
 ENDINGS = (".png", ".svg", ".pdf", ".html")
 

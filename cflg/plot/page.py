@@ -14,11 +14,11 @@ import numpy as np
 from cflg.arrays import Floats
 from cflg.io.geometry.crs import LON_LAT, transform
 from cflg.io.geometry.geography import Geography
-from cflg.io.outputs.areas import curves_of
 from cflg.io.outputs.text_tables import as_html
 from cflg.plot.colours import BORDER, FORBIDDEN, INK, PALETTE, UNCOVERED
 from cflg.plot.scene import Scene, Stroke
 from cflg.points import Facilities, Facility
+from cflg.report.areas import curves_of
 from cflg.wording import length_text, shown_unit, weight_unit
 
 _MOST_MISSED = 100

@@ -10,7 +10,7 @@ import numpy as np
 from cflg.arrays import Floats, Mask, starts_of
 from cflg.io.extras import require
 from cflg.io.geometry.geography import Geography
-from cflg.io.outputs.study import Study
+from cflg.report.study import Study
 from cflg.wording import percent
 
 _MOST_TO_NAME = 150

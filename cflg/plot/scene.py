@@ -14,16 +14,16 @@ from cflg.arrays import Floats, Ints, Mask
 from cflg.check.cover import gaps_in
 from cflg.check.rules import lacking_backup, short_of_capacity
 from cflg.io.geometry.geography import Geography, shares
-from cflg.io.outputs.areas import Areas, between, curves_of, point_areas, service_areas
-from cflg.io.outputs.breakdown import Band
-from cflg.io.outputs.captions import caption
-from cflg.io.outputs.study import Study
 from cflg.network import with_loops
 from cflg.plot import colours
 from cflg.plot.embedding import lay_out
 from cflg.plot.regions import ZoneLabel, lie_in, outlines, zone_labels
 from cflg.points import Points, Stretches
 from cflg.problem import DIRECTIONS, TOLERANCE
+from cflg.report.areas import Areas, between, curves_of, point_areas, service_areas
+from cflg.report.breakdown import Band
+from cflg.report.captions import caption
+from cflg.report.study import Study
 from cflg.rules import Rules
 from cflg.units import METRES
 from cflg.wording import ground_unit, length_text

@@ -14,12 +14,12 @@ from cflg.check.cover import Verification, check
 from cflg.check.feasibility import least_radius, unreachable
 from cflg.engine.repair import complete
 from cflg.errors import CflgError, InfeasibleError, InputError, log, option
-from cflg.io.outputs.naming import describe
 from cflg.io.outputs.text_tables import printable
 from cflg.network import with_loops
 from cflg.points import Facilities, Points, Stretch
 from cflg.problem import Problem
 from cflg.questions.cautions import on_fragments, skipped_note
+from cflg.report.naming import describe
 from cflg.result import Result, StopReason
 from cflg.run import Outcome, Run
 from cflg.wording import unit_suffix

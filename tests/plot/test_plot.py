@@ -9,7 +9,6 @@ from matplotlib.text import Text
 
 import cflg
 from cflg.check.feasibility import reachable_part
-from cflg.io.outputs.study import Study
 from cflg.plot import draw_plot
 from cflg.plot.colours import NO_DEMAND, PALETTE, SITE, SKIPPED, UNCOVERED, band_colours
 from cflg.plot.embedding import lay_out
@@ -17,6 +16,7 @@ from cflg.plot.labels import place_labels
 from cflg.plot.scene import Scene
 from cflg.points import Points, locate
 from cflg.problem import Problem
+from cflg.report.study import Study
 from cflg.reportable import Subject
 
 HOSTILE = "</script><img src=x onerror=\"document.title='run'\">$\\bad{$"

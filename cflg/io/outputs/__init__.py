@@ -1,1 +1,1 @@
-"""Results as tables and GIS files."""
+"""Writers of tables and GIS files."""

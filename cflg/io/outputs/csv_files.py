@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 
 from cflg.io.files import PathLike, atomic_write, spreadsheet_text
-from cflg.io.outputs.layers import Layer, texts_in
+from cflg.io.outputs.layer import Layer, texts_in
 
 
 def write_csv(layer: Layer, path: PathLike) -> None:

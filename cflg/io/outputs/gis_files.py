@@ -16,7 +16,7 @@ from typing import Any
 from cflg.errors import InputError, log
 from cflg.io.extras import require
 from cflg.io.files import PathLike, atomic_write
-from cflg.io.outputs.layers import Layer, texts_in
+from cflg.io.outputs.layer import Layer, texts_in
 from cflg.io.text.decoding import some
 
 _NAME_BYTES, _TEXT_BYTES, _MOST_FIELDS = 10, 254, 255

@@ -13,8 +13,7 @@ import numpy as np
 
 from cflg.errors import log
 from cflg.io.files import PathLike, atomic_write
-from cflg.io.outputs.facility_table import beside
-from cflg.io.outputs.layers import Layer
+from cflg.io.outputs.layer import Layer, beside
 from cflg.io.outputs.text_tables import xml_safe
 from cflg.io.text.decoding import counted, some
 

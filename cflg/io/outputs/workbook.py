@@ -15,8 +15,7 @@ from typing import Any
 
 from cflg.errors import InputError, log
 from cflg.io.files import PathLike, atomic_write
-from cflg.io.outputs.layers import Layer
-from cflg.io.outputs.naming import Columns
+from cflg.io.outputs.layer import Columns, Layer
 from cflg.io.outputs.text_tables import xml_safe
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_LETTERS = 1_048_575, 16_384, 32_767

@@ -1,4 +1,4 @@
-"""Writing a result in the format that a path's ending names."""
+"""Writing a layer in the format that a path's ending names."""
 
 from __future__ import annotations
 
@@ -13,10 +13,7 @@ from cflg.io.extras import require
 from cflg.io.files import PathLike, check_writable, refuse_overwriting
 from cflg.io.geometry.geography import geography_of
 from cflg.io.outputs import csv_files, gis_files, waypoints, workbook
-from cflg.io.outputs.layers import Layer, allocation_layer, area_layer, facility_layer, texts_in
-from cflg.io.outputs.naming import Columns
-from cflg.io.outputs.study import Study
-from cflg.io.solution import write_solution
+from cflg.io.outputs.layer import Columns, Layer, texts_in
 from cflg.network import Network
 
 _HALF = re.compile(r"[\ud800-\udfff]")
@@ -40,25 +37,6 @@ _FORMATS = {
     ".kml": _Format(waypoints.write_kml, needs="degrees"),
     ".gpx": _Format(waypoints.write_gpx, needs="degrees"),
 }
-
-
-_LAYERS = {
-    "facilities": facility_layer,
-    "service_areas": area_layer,
-    "allocation": allocation_layer,
-}
-
-
-def table_kind(service_areas: bool, allocation: bool) -> str:
-    """Return the name of the table that two switches ask for."""
-    if service_areas and allocation:
-        raise InputError("service_areas and allocation are two tables; ask for one at a time")
-    return "service_areas" if service_areas else "allocation" if allocation else "facilities"
-
-
-def layer_of(study: Study, kind: str) -> Layer:
-    """Return the table "facilities", "service_areas" or "allocation"."""
-    return _LAYERS[kind](study)
 
 
 def check_output(path: PathLike, network: Network, kind: str = "facilities") -> None:
@@ -85,20 +63,11 @@ def check_output(path: PathLike, network: Network, kind: str = "facilities") -> 
         gis_files.check_unopened(path)
 
 
-def write(study: Study, path: PathLike, kind: str = "facilities") -> None:
-    """Write a solution file or one of the tables, whole or not at all."""
-    check_output(path, study.problem.network, kind)
-    ending = Path(path).suffix.lower()
-    if ending == ".json":
-        subject = replace(study.subject, columns=study.table.new_columns)
-        write_solution(subject, path, study.findings)
-        return
-    layer = layer_of(study, kind)
-    more = {
-        name: _encodable({key: [row[key] for row in rows] for key in rows[0]}, path)
-        for name, rows in (study.breakdowns if ending == ".xlsx" else {}).items()
-    }
-    _FORMATS[ending].write(replace(layer, columns=_encodable(layer.columns, path), more=more), path)
+def write_layer(layer: Layer, path: PathLike) -> None:
+    """Write a layer whole or not at all, to a path that `check_output` has passed."""
+    more = {name: _encodable(columns, path) for name, columns in layer.more.items()}
+    layer = replace(layer, columns=_encodable(layer.columns, path), more=more)
+    _FORMATS[Path(path).suffix.lower()].write(layer, path)
 
 
 def _encodable(columns: Columns, path: PathLike) -> Columns:

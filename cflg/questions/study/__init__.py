@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from cflg.errors import InputError, option
-from cflg.io.outputs.breakdown import Band
-from cflg.io.outputs.study import Study
 from cflg.problem import Problem, Zoning
+from cflg.report.breakdown import Band
+from cflg.report.study import Study
 from cflg.reportable import Bands, Subject, Zones
 from cflg.units import parse_delta, typed_unit
 from cflg.wording import number_text, shown_unit

@@ -80,7 +80,7 @@ def test_half_a_character_costs_no_file(half_emoji, tmp_path):
 
 
 def test_one_writers_failure_costs_no_other_file(save, tmp_path, monkeypatch):
-    monkeypatch.setattr("cflg.io.outputs.facility_table.FacilityTable._work", lambda _: 1 / 0)
+    monkeypatch.setattr("cflg.report.facility_table.FacilityTable._work", lambda _: 1 / 0)
     names = {"--output": "a.csv", "-o": "b.json", "--allocation": "c.csv"}
     options = [word for flag, name in names.items() for word in (flag, tmp_path / name)]
     run = command("verify", save("a b 10"), save("node\na\n", "own.csv"), "--delta", 3, *options)

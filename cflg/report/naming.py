@@ -10,13 +10,12 @@ import numpy as np
 from cflg.arrays import Floats, Ints
 from cflg.io.geometry.crs import LON_LAT, transform
 from cflg.io.geometry.geography import shares
-from cflg.io.outputs.streets import Streets
+from cflg.io.outputs.layer import Columns
 from cflg.io.problem_record.values import finite_cells
 from cflg.network import Network, with_loops
 from cflg.points import Facility, Points, Stretch, locate
+from cflg.report.streets import Streets
 from cflg.units import METRES
-
-Columns = dict[str, list[Any]]
 
 _COMPASS = "north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west"
 

@@ -1,8 +1,8 @@
 import pytest
 
 import cflg
-from cflg.io.outputs.naming import describe, street_columns
 from cflg.points import Facilities, Stretches, locate
+from cflg.report.naming import describe, street_columns
 
 TRUE = 1 / 0.9996
 

@@ -5,10 +5,10 @@ import pytest
 
 import cflg
 from cflg.check.cover import check
-from cflg.io.outputs.facility_table import FacilityTable
 from cflg.network import with_loops
 from cflg.points import Points, Stretches, locate
 from cflg.problem import Problem
+from cflg.report.facility_table import FacilityTable
 
 TRUE = 1 / 0.9996
 

@@ -8,13 +8,13 @@ from typing import Any
 
 from cflg.check.cover import measure
 from cflg.check.spans import Survey
-from cflg.io.outputs.allocation import Allocation
-from cflg.io.outputs.breakdown import Band, Row, band_text, by_band, by_zone, zone_text
-from cflg.io.outputs.facility_table import FacilityTable
 from cflg.io.outputs.text_tables import TextTable
 from cflg.io.problem_record.rows import is_listed
 from cflg.points import Points
 from cflg.problem import Problem, Zoning
+from cflg.report.allocation import Allocation
+from cflg.report.breakdown import Band, Row, band_text, by_band, by_zone, zone_text
+from cflg.report.facility_table import FacilityTable
 from cflg.reportable import Subject
 from cflg.rules import Rules
 

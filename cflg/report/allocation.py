@@ -13,19 +13,19 @@ from cflg.arrays import Floats, Ints, Mask, summed
 from cflg.check.rules import lacking_backup
 from cflg.check.spans import Survey
 from cflg.io.attributes import plain
-from cflg.io.outputs.breakdown import amounts, coverage_of
-from cflg.io.outputs.facility_table import (
-    FacilityTable,
-    attribute_columns,
-    beside,
-    edge_columns,
-    rounded_cells,
-)
-from cflg.io.outputs.naming import Columns, coordinates_of, positions, rows_of
+from cflg.io.outputs.layer import Columns, beside
 from cflg.io.outputs.text_tables import TextTable
 from cflg.io.problem_record.values import finite_cells, plain_cells
 from cflg.points import Points, Stretches
 from cflg.problem import DemandRows, Problem
+from cflg.report.breakdown import amounts, coverage_of
+from cflg.report.facility_table import (
+    FacilityTable,
+    attribute_columns,
+    edge_columns,
+    rounded_cells,
+)
+from cflg.report.naming import coordinates_of, positions, rows_of
 from cflg.wording import shown_unit, weight_unit
 
 SKIPPED = "skipped, since no site reaches it"
@@ -93,7 +93,7 @@ class Allocation:
             "facility_name": [titles[number] or None for number in facility],
             "distance": rounded_cells(distance),
             "weight": rounded_cells(weight),
-            "allocated": rounded_cells(np.append(served.weight, 0 * left)[order]),
+            "allocated": rounded_cells(np.append(served.weight, np.zeros(len(left)))[order]),
             "nearest_facility": [added["facility"][row] for row, _ in lines],
             "reason": [
                 NO_ROOM if n < 0 and lacks_room[r] else added["reason"][r] for r, n in lines

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from functools import cached_property
 from typing import Any
 
@@ -13,25 +13,24 @@ from cflg.arrays import Floats, Ints, summed
 from cflg.check.rules import capacities
 from cflg.check.spans import Survey
 from cflg.io.attributes import plain
-from cflg.io.outputs.catchments import Catchments, covered_once, served
-from cflg.io.outputs.loads import Portions, portions
-from cflg.io.outputs.naming import (
-    Columns,
+from cflg.io.outputs.layer import Columns, beside
+from cflg.io.problem_record.values import finite_cells, plain_cells
+from cflg.network import Network, with_loops
+from cflg.points import Points
+from cflg.problem import TOLERANCE, Problem
+from cflg.problem import Columns as UserData
+from cflg.report.catchments import Catchments, covered_once, served
+from cflg.report.loads import Portions, portions
+from cflg.report.naming import (
     address,
     coordinate_columns,
     in_metres,
     rows_of,
     street_columns,
 )
-from cflg.io.problem_record.values import finite_cells, plain_cells
-from cflg.network import Network, with_loops
-from cflg.points import Points
-from cflg.problem import TOLERANCE, Problem
-from cflg.problem import Columns as UserData
 from cflg.units import SECONDS
 from cflg.wording import ground_unit
 
-_RESERVED = ("fid", "geom", "geometry")
 _TITLES = ("name", "site_name", "title", "label", r".*[\W_]name", "station|facility|site")
 """The patterns of the columns that may hold a facility's name, best first."""
 
@@ -188,14 +187,3 @@ def attribute_columns(network: Network, edges: Ints, taken: Collection[str]) -> 
         for name, values in network.attributes.items()
     }
     return beside([*taken, *_COORDINATES], columns, "street_")
-
-
-def beside(taken: Iterable[str], columns: Columns, prefix: str) -> Columns:
-    """Return the columns, with a prefix on each name that is taken, in whatever case."""
-    folded, renamed = {name.casefold() for name in (*taken, *_RESERVED)}, {}
-    for name, values in columns.items():
-        while name.casefold() in folded:
-            name = prefix + name
-        folded.add(name.casefold())
-        renamed[name] = values
-    return renamed

@@ -1,10 +1,9 @@
-"""A result as tables with geometry, which every output format is written from."""
+"""A table with geometry, which every output format is written from."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -14,14 +13,11 @@ from cflg.arrays import Floats, Ints, expand
 from cflg.io.extras import require
 from cflg.io.geometry.crs import LON_LAT, transform
 from cflg.io.geometry.geography import geography_of
-from cflg.io.outputs.areas import Areas, curves_of, point_areas, service_areas
-from cflg.io.outputs.facility_table import attribute_columns, beside, edge_columns
-from cflg.io.outputs.naming import Columns, coordinate_columns, in_metres, positions
-from cflg.io.outputs.study import Study
-from cflg.io.problem_record.values import finite_cells
 from cflg.network import Network
-from cflg.points import Points
-from cflg.units import SECONDS
+
+Columns = dict[str, list[Any]]
+
+_RESERVED = ("fid", "geom", "geometry")
 
 
 @dataclass(frozen=True)
@@ -83,57 +79,15 @@ def texts_in(values: Sequence[Any]) -> set[str]:
     return {value for value in set(values) if isinstance(value, str)}
 
 
-def facility_layer(study: Study) -> Layer:
-    """Return the new facilities, and then the existing and the closed ones."""
-    network, table = study.problem.network, study.table
-    xy = None if network.geography is None else positions(network, table.listed)
-    titles = [f"{n}: {title}" if title else str(n) for n, title in enumerate(table.titles)]
-    return Layer("facilities", network, table.columns, xy, titles=lambda: titles)
-
-
-def allocation_layer(study: Study) -> Layer:
-    """Return each row of the user's demand, at its own position."""
-    allocation, (columns, rows) = study.allocation, study.allocation.listing
-    xy, titles = (
-        None if allocation.xy is None else allocation.xy[rows],
-        partial(allocation.names, rows),
-    )
-    return Layer("allocation", study.problem.network, columns, xy, titles=titles)
-
-
-def area_layer(study: Study) -> Layer:
-    """Return every stretch of the network, and every point of demand, with its nearest facility.
-
-    Where the demand is nothing but points, the stretches are left out.
-    """
-    problem, network, survey = study.problem, study.problem.network, study.table.survey
-    lines, (dots, away, weight) = service_areas(problem, survey), point_areas(problem, survey)
-    only_points = len(away) > 0 and not (lines.demand | lines.skipped).any()
-    areas = dots if only_points else Areas._make(map(np.concatenate, zip(lines, dots, strict=True)))
-    columns: Columns = {
-        "facility": [index if index >= 0 else None for index in areas.facility.tolist()],
-        **edge_columns(network, areas.edge),
-        **{name: getattr(areas, name).tolist() for name in ("start", "end", "covered", "demand")},
-    }
-    columns |= attribute_columns(network, areas.edge, columns)
-    added: Columns = {"skipped": areas.skipped.tolist()} if len(problem.skipped) else {}
-    if len(away):
-        blanks = [None] * (len(areas.edge) - len(away))
-        added["distance"] = [*blanks, *finite_cells(away)]
-        added["weight"] = [*blanks, *weight.tolist()]
-    if only_points:
-        places = Points(areas.edge, areas.start)
-        added |= coordinate_columns(network, places)
-    elif network.unit in SECONDS:
-        metres = in_metres(network, areas.edge, areas.end - areas.start)
-        added |= {} if metres is None else {"length_m": metres.tolist()}
-    columns |= beside(columns, added, "area_")
-    if network.geography is None:
-        return Layer("service_areas", network, columns)
-    if only_points:
-        return Layer("service_areas", network, columns, positions(network, places))
-    curves = curves_of(network, network.geography, areas)
-    return Layer("service_areas", network, columns, curves.xy, curves.starts)
+def beside(taken: Iterable[str], columns: Columns, prefix: str) -> Columns:
+    """Return the columns, with a prefix on each name that is taken, in whatever case."""
+    folded, renamed = {name.casefold() for name in (*taken, *_RESERVED)}, {}
+    for name, values in columns.items():
+        while name.casefold() in folded:
+            name = prefix + name
+        folded.add(name.casefold())
+        renamed[name] = values
+    return renamed
 
 
 def _typed(values: list[Any]) -> Any:

@@ -7,9 +7,9 @@ import cflg
 from cflg.check.cover import check
 from cflg.check.feasibility import reachable_part
 from cflg.check.spans import Survey
-from cflg.io.outputs.areas import between, point_areas, service_areas
 from cflg.points import Points, Stretches, locate
 from cflg.problem import Problem
+from cflg.report.areas import between, point_areas, service_areas
 
 
 def areas_of(problem, points):

@@ -13,11 +13,11 @@ import numpy as np
 from cflg.arrays import Floats, Ints, Mask, summed
 from cflg.check.cover import covered_in, is_gap
 from cflg.check.spans import Survey
-from cflg.io.outputs.naming import rows_of
 from cflg.io.outputs.text_tables import TextTable
 from cflg.io.problem_record.values import finite_cells
 from cflg.points import Stretches
 from cflg.problem import Problem, Zoning
+from cflg.report.naming import rows_of
 from cflg.rules import Rules
 from cflg.wording import percent, shown_unit, weight_unit
 

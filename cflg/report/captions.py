@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from cflg.check.cover import covered_in, is_gap
-from cflg.io.outputs.study import Study
 from cflg.problem import Problem
+from cflg.report.study import Study
 from cflg.units import SECONDS
 from cflg.wording import SCOPES, delta_text, number_text, percent, weighs_length, weighs_metres
 

@@ -1,0 +1,1 @@
+"""What a plan does, worked out for people: tables, zones, bands, areas and their words."""
