@@ -30,26 +30,49 @@ def table(header: list[str], rows: Iterable[Iterable[str]]) -> str:
     return "\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *lines])
 
 
-def sections(text: str) -> dict[str, str]:
-    """Split a docstring at its headings. What comes before the first is under ""."""
-    first, *rest = re.split(r"^(\w+):\n", text, flags=re.M)
-    bodies = (dedent(body).strip() for body in rest[1::2])
-    return {"": first.strip(), **dict(zip(rest[::2], bodies, strict=True))}
+def sections(text: str) -> list[tuple[str, str]]:
+    """Split a docstring into its indented sections, and the text around them, headed ""."""
+    parts = re.split(r"^(\w+):\n((?: .*\n?|\n)+)", text, flags=re.M)
+    found = [("", parts[0].strip())]
+    for heading, body, after in zip(parts[1::3], parts[2::3], parts[3::3], strict=True):
+        found += [(heading, dedent(body).strip()), ("", after.strip())]
+    return found
 
 
-def entries(body: str) -> dict[str, str]:
-    return dict(re.findall(r"^(\w[\w, ]*): (.*(?:\n +.*)*)", body, re.M))
+def entries(text: str, heading: str) -> dict[str, str]:
+    """Return the words for each name that a docstring lists under a heading."""
+    body = dict(sections(text)).get(heading, "")
+    return dict(re.findall(r"^\**(\w[\w, ]*): (.*(?:\n +.*)*)", body, re.M))
 
 
 def prose(text: str) -> Iterator[str]:
-    for heading, body in sections(text).items():
+    for heading, body in sections(text):
         if heading in TABLES:
-            rows = [(f"`{name}`", words) for name, words in entries(body).items()]
+            listed = entries(text, heading).items()
+            rows = [(re.sub(r"\w+", r"`\g<0>`", names), words) for names, words in listed]
             yield table([TABLES[heading], "Meaning"], rows)
         elif body.startswith(">>>"):
             yield f"```pycon\n{body}\n```"
         elif body:
             yield f"{heading}: {body}" if heading else body
+
+
+def documented(function: Any) -> str:
+    """Return a docstring, with a row for each argument that it leaves to `solve` or `read`."""
+    text = inspect.getdoc(function) or ""
+    home = re.search(r"`cflg\.(solve|read)`", text)
+    if not home:
+        return text
+    own = ", ".join(entries(text, "Args")).split(", ")
+    shared = set(", ".join(entries(inspect.getdoc(getattr(cflg, home[1])), "Args")).split(", "))
+    borrowed = [name for name in inspect.signature(function).parameters if name in shared - {*own}]
+    if not borrowed:
+        return text
+    rows = f"    {', '.join(borrowed)}: As for [`{home[1]}`](#{home[1]}).\n"
+    text, added = re.subn(r"^Args:\n(?: .*\n)+", lambda m: m[0] + rows, text + "\n", flags=re.M)
+    if not added:
+        text = re.sub(r"^(?=\w+:\n)|\Z", f"\nArgs:\n{rows}\n", text, count=1, flags=re.M)
+    return text
 
 
 def signature(name: str, function: Any) -> str:
@@ -60,7 +83,8 @@ def signature(name: str, function: Any) -> str:
             words.append("*")
         if own.name != "self":
             default = "" if own.default is own.empty else f" = {own.default!r}"
-            words.append(f"{own.name}: {spelt(own.annotation)}{default}")
+            stars = "**" if own.kind is own.VAR_KEYWORD else ""
+            words.append(f"{stars}{own.name}: {spelt(own.annotation)}{default}")
     if len(inside := ", ".join(words)) > 60:
         inside = "".join(f"\n    {word}," for word in words) + "\n"
     return f"```text\n{name}({inside}) -> {spelt(found.return_annotation)}\n```"
@@ -84,8 +108,7 @@ def members(kind: type) -> dict[str, Any]:
         else:
             found[name] = (inspect.getdoc(member) or "") if hasattr(member, "__get__") else ""
     for base in own:
-        described = sections(inspect.cleandoc(base.__doc__ or "")).get("Attributes", "")
-        for listed, words in entries(described).items():
+        for listed, words in entries(inspect.cleandoc(base.__doc__ or ""), "Attributes").items():
             found |= dict.fromkeys(listed.split(", "), words)
     return {name: member for name, member in found.items() if not name.startswith("_")}
 
@@ -109,7 +132,7 @@ def class_parts(name: str, seen: dict[tuple[str, Any], str]) -> Iterator[str]:
     for key, method in own.items():
         if not isinstance(method, str):
             yield from (f"#### {name}.{key}", signature(key, method))
-            yield from prose(inspect.getdoc(method) or "")
+            yield from prose(documented(method))
 
 
 def library_page() -> Iterator[str]:
@@ -128,7 +151,7 @@ def library_page() -> Iterator[str]:
     yield from (table(["Name", "Summary"], summaries), "## Functions")
     for name in functions:
         function = getattr(cflg, name)
-        yield from (f"### {name}", signature(name, function), *prose(inspect.getdoc(function)))
+        yield from (f"### {name}", signature(name, function), *prose(documented(function)))
     yield "## Classes"
     seen: dict[tuple[str, Any], str] = {}
     for name in classes:
@@ -188,7 +211,7 @@ def main() -> None:
     for path, parts in pages.items():
         text = "\n\n".join(parts) + "\n"
         if "--check" not in sys.argv:
-            path.write_text(text, encoding="utf-8")
+            path.write_text(text, encoding="utf-8", newline="\n")
         elif path.read_text(encoding="utf-8") != text:
             sys.exit(f"{path} is out of date; run python scripts/make_reference.py")
 
