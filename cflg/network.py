@@ -77,6 +77,7 @@ class Network:
         features: The rows of the input that the edges came from, where it has rows.
         use: What the edges are good for, where the input tells streets apart.
         dropped: The streets that `largest_component` left out, as a network of their own.
+        node_attributes: Columns of data on the nodes, each from a node's name to its value.
     """
 
     names: list[Any]
@@ -93,6 +94,7 @@ class Network:
     features: Features | None = None
     use: EdgeUse | None = None
     dropped: Network | None = None
+    node_attributes: Mapping[str, Mapping[Any, Any]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "ends", np.array(self.ends, dtype=np.int64).reshape(-1, 2))

@@ -54,9 +54,9 @@ def carried_fields(
 ) -> tuple[dict[str, Any], tuple[str, ...]]:
     """Return the fields of a stored problem on another reading, and notes on what differs."""
     notes: tuple[str, ...] = ()
-    if old.reading.get("rules") == 2 != new.reading.get("rules"):
+    if (edition := old.reading.get("rules")) in (2, 3) and edition != new.reading.get("rules"):
         notes = (
-            f"{source} is from release 0.2, which read {new.source} differently. "
+            f"{source} is from release 0.{edition}, which read {new.source} differently. "
             "Its places were carried to the network as it is now read; the command `cflg verify` "
             "checks it as it was read then.",
         )

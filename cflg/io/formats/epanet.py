@@ -29,14 +29,29 @@ Section = list[tuple[int, list[str]]]
 
 
 def parse_epanet(text: str, source: str) -> Listing:
-    """Parse a water network. Whatever concerns the flow of water is passed over."""
+    """Parse a water network. Of the flow of water, only the junctions' demands are kept."""
     sections = _sections(text)
     if sections["conduits"]:  # A long title hid what kind of file it is.
         return parse_swmm(text, source)
     listing = _listing(sections, _WATER_FIELDS, ("junctions", "reservoirs", "tanks"), source)
     if not listing.ends:
         raise InputError(f"{source}: there are no [PIPES], [PUMPS] or [VALVES], as EPANET has")
+    listing.node_columns["demand"] = _demands(sections, listing)
     return listing
+
+
+def _demands(sections: defaultdict[str, Section], listing: Listing) -> dict[str, float]:
+    """Return each node's base demand, or 0 for an inflow. [DEMANDS] overrides [JUNCTIONS]."""
+    demands = dict.fromkeys(listing.nodes, 0.0)
+    for name, column in (("junctions", 2), ("demands", 1)):
+        stated: defaultdict[str, float] = defaultdict(float)
+        for line, words in sections[name]:
+            try:
+                stated[words[0]] += float(words[column]) if len(words) > column else 0
+            except ValueError:
+                raise listing.fault(line, words, "a junction with a number for demand") from None
+        demands |= {node: max(0.0, stated[node]) for node in stated.keys() & demands.keys()}
+    return demands
 
 
 def parse_swmm(text: str, source: str) -> Listing:
@@ -57,6 +72,8 @@ def _listing(
     listing = Listing(source)
     links = _links(sections, fields, listing)
     listing.nodes += [words[0] for kind in nodes for _, words in sections[kind]]
+    singular = {words[0]: kind.removesuffix("s") for kind in nodes for _, words in sections[kind]}
+    listing.node_columns["node_kind"] = singular
     for line, words in sections["options"]:
         if words[0].upper() in ("UNIT", "UNITS", "FLOW_UNITS"):
             if words[-1].upper() not in _LENGTH_UNITS:

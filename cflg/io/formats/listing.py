@@ -28,6 +28,7 @@ class Listing:
         ends: The two nodes of each link.
         lines: The line of each link, where that is known.
         columns: The links' attributes, with "length" among them.
+        node_columns: The nodes' attributes, by name of the node.
         units: The unit of each attribute that has a known one.
         arcs: Whether each link leads one way only, or None if the format has no direction.
         places: The nodes' coordinates.
@@ -40,6 +41,7 @@ class Listing:
     ends: list[tuple[str, str]] = field(default_factory=list)
     lines: list[int] = field(default_factory=list)
     columns: dict[str, list[Any]] = field(default_factory=dict)
+    node_columns: dict[str, dict[str, Any]] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
     arcs: list[bool] | None = None
     places: dict[str, Place] = field(default_factory=dict)
@@ -106,6 +108,7 @@ def network_from_listing(listing: Listing, length: str | None, crs: Any) -> Netw
         source=listing.source,
         one_way=None if listing.arcs is None else np.array(listing.arcs, dtype=np.int8),
         notes=tuple(listing.notes),
+        node_attributes=listing.node_columns,
     )
 
 

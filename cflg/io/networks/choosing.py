@@ -48,7 +48,16 @@ def choose_rows(
                 f'left out {_amount(~kept, measure)} that "{tags.column}" shows to be no way, such '
                 f"as streams, borders and railways; {option('keep')} chooses otherwise"
             )
-        if on_foot.any() and (usable & ~on_foot).any():
+        by_car = tags.each(lambda way: is_street(way, "drive", reading.rules))
+        if reading.implies_driving and by_car.any():
+            kept = by_car
+            if (usable & ~by_car).any():
+                remarks.append(
+                    f"travel times are for driving, so {_amount(usable & ~by_car, measure)} of "
+                    f"footways, service roads and closed ways were left out; "
+                    f"{option('ways', 'walk')} or {option('ways', 'all')} changes that"
+                )
+        elif on_foot.any() and (usable & ~on_foot).any():
             remarks.append(
                 f"footways, steps and cycleways make up {_amount(on_foot, measure)}, and count as "
                 f"streets; {option('ways', 'drive')} leaves them out"

@@ -15,7 +15,7 @@ from cflg.io.attributes import find_attribute
 from cflg.io.networks.edits import noted
 from cflg.io.networks.reading_options import Reading
 from cflg.io.networks.tags import StreetTags, coded, from_osm, street_tags, words_of
-from cflg.io.networks.ways import implies_one_way, way_direction
+from cflg.io.networks.ways import HEADED_KEYS, implies_one_way, way_direction
 from cflg.io.text.decoding import counted, some
 from cflg.io.text.delimited import column_key
 from cflg.io.text.table import BLANKS
@@ -129,13 +129,15 @@ def layer_directions(
         forward, backward = cost >= 0
         return forward.astype(np.int8) - backward, ~(forward | backward)
     is_export = from_osm(columns) or "access_restrictions" in columns or "connectors" in columns
-    if not (tags.column and is_export and ("oneway" in names or "junction" in names)):
+    keys = ("oneway", "junction", *(HEADED_KEYS if reading.rules >= 4 else ()))
+    if not (tags.column and is_export and names.keys() & set(map(column_key, keys))):
         return None, nothing
     if column_key(tags.column) == "fclass" and reading.ways != "walk":
         return tags.each(lambda way: _GEOFABRIK.get(way.get("oneway", ""), 0), np.int8), nothing
     if any(way.get("oneway") in ("f", "t", "ft", "tf", "reversed") for way in tags.distinct):
         return (np.zeros(len(nothing), np.int8) if reading.ways == "walk" else None), nothing
-    return tags.each(lambda way: way_direction(way, reading.ways or "drive"), np.int8), nothing
+    ways = reading.ways or "drive"
+    return tags.each(lambda way: way_direction(way, ways, reading.rules), np.int8), nothing
 
 
 def layer_costs(columns: Mapping[str, Any], name: str | None) -> Floats | None:

@@ -152,7 +152,7 @@ def _connected(
     flat, ids = drawing.flat(lines.xy), None
     ends = flat[lines.ends] @ (1, 1j)
     if reading.reads_tags and not reading.join_crossings:
-        ids = topology.node_ids(columns, lines, ends, reach)
+        ids = topology.node_ids(columns, lines, ends, reach, reading.rules)
     has_ids = ids is not None and ids.decide_all
     if not has_ids:
         refuse_crowds(flat, lines, reach, drawing.source)
@@ -165,17 +165,20 @@ def _connected(
         apart = topology.part_by_end_levels(apart, levels[1])
     elif level.any() and not has_ids:
         apart = topology.part_overpasses(apart, level[lines.feature])
+    if reading.rules >= 4:
+        apart = topology.part_motorways(apart, columns)
     parted = np.zeros(0, dtype=complex) if apart is lines else topology.split_places(lines, apart)
     return apart, parted, has_ids
 
 
 def _barriers(columns: dict[str, Any], rows: Ints, points: Any, reading: Reading) -> Any:
     """Return, as complex numbers, the points among the lines that stop the traveller."""
-    if not (reading.ways and len(rows) and "barrier" in columns):
+    ways = reading.ways or ("drive" if reading.implies_driving else None)
+    if not (ways and len(rows) and "barrier" in columns):
         return np.zeros(0, dtype=complex)
     words = {name: words_of(cells[rows]) for name, cells in columns.items()}
     each = ({key: own[n] for key, own in words.items() if own[n]} for n in range(len(rows)))
-    stopping: Mask = np.array([stops(tags, reading.ways) for tags in each])
+    stopping: Mask = np.array([stops(tags, ways) for tags in each])
     return require("shapely").get_coordinates(points[stopping]) @ (1, 1j)
 
 

@@ -67,7 +67,7 @@ def read_osm(file: Input, reading: Reading) -> Draft:
         lines, drawing, columns, weights, keys_are_names=True, cut_overlaps=reading.first_rules
     )
     assert network.features
-    signs = np.array([way_direction(way.tags, mode) for way in ways], dtype=np.int8)
+    signs = np.array([way_direction(way.tags, mode, rules) for way in ways], dtype=np.int8)
     names = _named(network.names, sides)
     network = replace(network, names=names, one_way=signs[network.features.row], credit=CREDIT)
     level = levels_of(network.attributes, network.edge_count)

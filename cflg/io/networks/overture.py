@@ -131,6 +131,8 @@ def _access(rules: list[Rule]) -> dict[str, str]:
         for key, own in _MODES.items():
             if heading and key in closed and (modes & own or (not modes and key == "motorcar")):
                 (closed[key].add if is_denied else closed[key].discard)(heading)
+            elif heading and key == "emergency" and modes & own:
+                tags[f"{key}:{heading}"] = value
             elif not heading and modes & own:
                 tags[key] = value
             elif not heading and not modes:

@@ -12,7 +12,7 @@ from cflg.io.geometry.crs import parse_crs
 from cflg.io.networks.ways import WAYS
 from cflg.problem import DIRECTIONS
 
-RULES = 3
+RULES = 4
 """The edition of the rules of reading. Whatever renumbers a file's edges needs a new one."""
 
 _KINDS: dict[str, tuple[type, ...]] = {
@@ -79,6 +79,12 @@ class Reading:
     def reads_tags(self) -> bool:
         """Whether classes, levels, ids and barriers count in every format, as since release 0.3."""
         return self.rules >= 3
+
+    @property
+    def implies_driving(self) -> bool:
+        """Whether only the speeds say who travels. Speed limits are for drivers."""
+        by_limits = str(self.speed).strip().lower() in ("auto", "speed_limits")
+        return by_limits and self.rules >= 4 and not (self.ways or self.keep)
 
     def record(self) -> dict[str, Any]:
         """Return the rules and the options that were given, as JSON can hold them."""

@@ -36,6 +36,13 @@ _ZONES = {
     **{"walk": WALKING, "living_street": 10, "bicycle_road": 30, "urban": 50, "rural": 80},
     **{"nsl_restricted": 30 * _MPH, "nsl_single": 60 * _MPH, "nsl_dual": 70 * _MPH},
 }
+_IN_MILES = {
+    r"\bgb-wls:(nsl_restricted|urban)": "20 mph",
+    r"\b(gb|uk)(-\w+)?:urban": "30 mph",
+    r"\b(gb|uk)(-\w+)?:rural": "60 mph",
+    r"\b(gb|uk)(-\w+)?:motorway": "70 mph",
+    r"\b(?:gb|uk|us|im|je|gg)(?:-\w+)?:(?:zone:?)?(\d+)\b(?!\.|\s*[km])": r"\1 mph",
+}
 _SPEED = re.compile(rf"(\d+(?:[.,]\d+)?|\.\d+)\s*({'|'.join(_UNITS)})?")
 _BARE = re.compile(r"(?:[a-z-]{2,6}:)?(?:zone:?)?(\d+(?:[.,]\d+)?|\.\d+)(?:\s*[-/]\s*\d+)?")
 
@@ -68,7 +75,7 @@ def _speeds(
 ) -> tuple[Any, str]:
     """Return the speed of each edge or of all, and where it comes from."""
     given, columns = str(reading.speed).strip(), network.attributes
-    parse = parse_speed if reading.reads_tags else _any_number
+    parse = {3: _in_any_country, 4: parse_speed}.get(reading.rules, _any_number)
     is_cut = given == "speed_limits" and _column(network, "maxspeed") is not None  # Overture's.
     if given.lower() == "auto" or (is_cut and reading.reads_tags):
         if reading.ways == "walk":
@@ -109,7 +116,15 @@ def parse_speed(text: str, unit: str = "km/h") -> float:
     """Return the lowest speed in a value such as "30 mph", "50;70" or "de:urban", or else NaN.
 
     A number is a speed if it stands alone or has a unit. A limit with a condition does not count.
+    A zone of a country that signs in miles, such as "gb:zone20", is in miles an hour.
     """
+    for zone, speed in _IN_MILES.items():
+        text = re.sub(zone, speed, text)
+    return _in_any_country(text, unit)
+
+
+def _in_any_country(text: str, unit: str = "km/h") -> float:
+    """Read a speed without regard to its country, as release 0.3 did."""
     if "{" in text:  # A nested value, in which only a number beside its unit is a speed.
         text = re.sub(r"min_speed\W+\{[^}]*\}", "", text)
         pairs = re.findall(r"""value\W+([\d.]+)["',\s]+unit\W+([a-z/]+)""", text)

@@ -44,7 +44,8 @@ def tidy(draft: Draft, reading: Reading) -> Network:
     if reading.one_way is not None:
         network = directed(network, reading)
     elif reading.ways == "walk" and not draft.is_chosen and network.one_way is not None:
-        network = replace(network, one_way=tags.each(lambda way: way_direction(way, "walk"), "i1"))
+        signs = tags.each(lambda way: way_direction(way, "walk", reading.rules), np.int8)
+        network = replace(network, one_way=signs)
     extent = _extent(network, reading)
     if reading.speed is not None:
         network = timed(network, tags, reading, twins.copy)

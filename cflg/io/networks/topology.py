@@ -13,7 +13,7 @@ import numpy as np
 
 from cflg.arrays import Floats, Ints, Mask
 from cflg.io.networks.lines import Lines
-from cflg.io.networks.tags import coded
+from cflg.io.networks.tags import coded, words_of
 from cflg.io.text.decoding import counted
 from cflg.io.text.delimited import column_key, name_pairs
 from cflg.io.text.table import BLANKS
@@ -31,6 +31,16 @@ _NODE_IDS = (
         (*_SIDES, ("a", "b"), ("1", "2")),
     ),
 )
+_PIPE_IDS = (
+    *(("startnode", "endnoden"), ("upmh", "dnmh")),  # The first is WNTR's, cut for a Shapefile.
+    *name_pairs(
+        ("{}nodename", "{}node", "{}nodeid", "{}mh", "{}manhole", "{}junctionid", "{}bus"),
+        (*_SIDES, ("us", "ds"), ("upstream", "downstream"), ("inlet", "outlet")),
+    ),
+)
+_MOTORWAY, _RAMP = "s1100", "s1630"
+"""TIGER's feature class codes (MTFCC)."""
+
 _LEVELS = (
     *(("nodelevelf", "nodelevelt"), ("frmlvlco", "tolvlco"), ("refzlevel", "nrefzlevel")),
     *name_pairs(("{}zlev", "{}zlevel", "{}level", "zlev{}", "zlevel{}", "{}elev"), _SIDES),
@@ -49,13 +59,15 @@ class NodeIds(NamedTuple):
         return self.are_sound and bool((self.codes != _NONE).all())
 
 
-def node_ids(columns: Mapping[str, Any], lines: Lines, at: Any, reach: float) -> NodeIds | None:
+def node_ids(
+    columns: Mapping[str, Any], lines: Lines, at: Any, reach: float, rules: int
+) -> NodeIds | None:
     """Find the ids of the lines' ends, whose places on the plane are the complex numbers `at`.
 
     Columns count as ids only if they mostly agree with the drawing: the ends that have one id lie
     together, and the ends that lie together have one id.
     """
-    for words, codes in _pairs(columns, _NODE_IDS):
+    for words, codes in _pairs(columns, _NODE_IDS + (_PIPE_IDS if rules >= 4 else ())):
         ids = codes[lines.feature]
         is_whole = np.bincount(lines.feature)[lines.feature] == 1
         has_ids = is_whole & ~np.array([word in BLANKS for word in words])[ids].any(axis=1)
@@ -135,6 +147,27 @@ def part_overpasses(lines: Lines, level: Floats) -> Lines:
 
     Where a bridge only ends, it lands on the ground.
     """
+    through = _running_through(lines, level).items()
+    apart = [place + 1j * own for place, levels in through for own in sorted(levels, key=abs)[1:]]
+    return _lifted(lines, level, apart)
+
+
+def part_motorways(lines: Lines, columns: Mapping[str, Any]) -> Lines:
+    """Part TIGER's motorways from the streets that touch them, unless a ramp is there too.
+
+    TIGER has a node wherever lines cross, and no levels. A motorway that ends joins the street.
+    """
+    name = next((name for name in columns if column_key(name) == "mtfcc"), None)
+    if name is None:
+        return lines
+    kind = np.array(words_of(columns[name]))[lines.feature]
+    level, ramps = 1.0 * (kind == _MOTORWAY), set(lines.key[(kind == _RAMP)[lines.line]].tolist())
+    through = _running_through(lines, level).items()
+    return _lifted(lines, level, [at + 1j for at, own in through if 1 in own and at not in ramps])
+
+
+def _running_through(lines: Lines, level: Floats) -> dict[int, list[float]]:
+    """Return the levels that run straight on through each point where several levels meet."""
     heads, at = lines.heads, lines.xy @ (1, 1j)
     vertex, onward = np.concatenate([heads, heads + 1]), np.concatenate([heads + 1, heads])
     height, key = level[lines.line[vertex]], lines.key[vertex]
@@ -143,10 +176,14 @@ def part_overpasses(lines: Lines, level: Floats) -> Lines:
     for arm in np.flatnonzero(is_mixed[key] & (key != lines.key[onward])).tolist():
         bearing = np.angle(at[onward[arm]] - at[vertex[arm]])
         arms.setdefault(key[arm], {}).setdefault(height[arm], []).append(bearing)
-    apart: list[complex] = []
-    for place, levels in arms.items():
-        through = [own for own, bearings in levels.items() if _runs_through(bearings)]
-        apart += [place + 1j * own for own in sorted(through, key=abs)[1:]]
+    return {
+        int(place): [own for own, bearings in levels.items() if _runs_through(bearings)]
+        for place, levels in arms.items()
+    }
+
+
+def _lifted(lines: Lines, level: Floats, apart: list[complex]) -> Lines:
+    """Give a key of its own to each level at a point, which `apart` lists as key + 1j * level."""
     if not apart:
         return lines
     places = lines.key + 1j * level[lines.line]

@@ -46,10 +46,16 @@ _STOP_CARS = _WALLS | {
 }
 
 CLASSES = frozenset(KM_PER_HOUR.keys() | _NOT_WALKABLE | _NOT_THERE | _NOT_WAYS | _GONE)
+_HEADINGS = ("forward", "backward")
+HEADED_KEYS = tuple(
+    f"{key}:{way}" for key in (*_CAR_KEYS, "foot", "emergency") for way in _HEADINGS
+)
+"""The tags that open or close one direction of a way."""
+
 RULE_KEYS = (
     *("highway", "route", "ferry", "area", "railway", "public_transport", "service", "junction"),
     *(*_CAR_KEYS, "foot", "emergency", "motorroad", "bridge", "tunnel", *sorted(_GONE)),
-    *(*_ONE_WAY_KEYS, "oneway:foot", "oneway:emergency"),
+    *(*_ONE_WAY_KEYS, "oneway:foot", "oneway:emergency", *HEADED_KEYS),
 )
 """The tags that the rules for ways look at."""
 
@@ -59,6 +65,8 @@ CROSSING = "crossing"
 
 def is_street(tags: Tags, ways: str, rules: int) -> bool:
     """Say whether a way belongs to the network for one of `WAYS`, by an edition of the rules."""
+    if rules >= 4 and ways != "all" and not tags.keys().isdisjoint(HEADED_KEYS):
+        return any(_open_headings(tags, ways))
     if rules >= 3 and is_ferry(tags):
         by_car = _access(tags, *_CAR_KEYS[:3], default="") in _OPEN or (
             tags.get("ferry") in _DRIVABLE and _open_to_cars(tags)
@@ -115,8 +123,28 @@ def is_set(word: str) -> bool:
     return word not in _ON_THE_GROUND
 
 
-def way_direction(tags: Tags, ways: str) -> int:
+def way_direction(tags: Tags, ways: str, rules: int) -> int:
     """Return 1 if a way leads only in the order of its nodes, −1 if only against it, or else 0."""
+    if rules >= 4 and not tags.keys().isdisjoint(HEADED_KEYS):
+        forward, backward = _open_headings(tags, "drive" if ways == "all" else ways)
+        if forward or backward:
+            return forward - backward
+    return _one_way(tags, ways)
+
+
+def _open_headings(tags: Tags, ways: str) -> list[bool]:
+    """Say whether the traveller may go forward, and backward. A tag for one heading comes first."""
+    general, found = {key: tags[key] for key in tags.keys() - HEADED_KEYS}, []
+    for heading, against in zip(_HEADINGS, (-1, 1), strict=True):
+        suffix = f":{heading}"
+        own = {key.removesuffix(suffix): tags[key] for key in tags if key.endswith(suffix)}
+        is_exempt = ways == "emergency" and own.get("emergency") in _OPEN
+        may_enter = is_exempt or _one_way(tags, ways) != against
+        found.append(may_enter and is_street(general | own, ways, 3))
+    return found
+
+
+def _one_way(tags: Tags, ways: str) -> int:
     if ways == "walk":
         stated = tags.get("oneway:foot", "no")
     else:

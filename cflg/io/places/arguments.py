@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cflg.arrays import Ints
 from cflg.errors import InputError
 from cflg.io.attributes import filter_edges, is_filter, only_excludes
 from cflg.io.extras import require
@@ -182,11 +183,19 @@ def _nodes(word: str, role: Role, network: Network) -> Selection:
     nodes = np.flatnonzero(streets >= (3 if word == "junctions" else 0))
     if not len(nodes):
         raise InputError(f"{role.name}: three streets meet nowhere in {network.source}")
-    table = Table(f'{role.name} "{word}"', [network.names[node] for node in nodes.tolist()], "node")
+    table = node_table(network, nodes, f'{role.name} "{word}"')
     afloat = (streets[nodes] == 0) & (ferries[nodes] > 0)
     found = Selection.exactly(Points.at_nodes(*with_loops(network), nodes), table).only(~afloat)
     reasons = dict.fromkeys(np.flatnonzero(afloat).tolist(), "only ferries come there")
     return replace(found, left_out=reasons)
+
+
+def node_table(network: Network, nodes: Ints, source: str) -> Table:
+    """Return a row for each of these nodes, with its name and attributes if it has any."""
+    names = [network.names[node] for node in nodes.tolist()]
+    own = {key: list(map(cells.get, names)) for key, cells in network.node_attributes.items()}
+    own = own and {"node": names, **own}
+    return Table(source, names, "node", list(own), [np.fromiter(c, object) for c in own.values()])
 
 
 def _from_file(path: str, role: Role, snapper: Snapper) -> Selection:

@@ -54,6 +54,8 @@ def define_problem(
     radius = None if delta is None else parse_delta(delta, network)
     snapper = Snapper(network, radius, max_snap)
     everything = Selection.of_edges(network, np.arange(len(with_loops(network)[1])))
+    if demand is None and isinstance(weights, str) and weights.lower() in network.node_attributes:
+        demand = "nodes"
     role = DEMAND if weights is None else WEIGHTED_DEMAND
     chosen = [everything] if demand is None else select(demand, role, snapper)
     needs = weigh(chosen, weights, snapper, listed=demand is not None)

@@ -44,7 +44,7 @@ def test_a_reading_is_recorded_and_repeats(drawing):
 
 
 @pytest.mark.parametrize(
-    "record", [{"rules": 4}, {"rules": "1"}, {"colour": 1}, {"unit": []}, {"merge_twins": "no"}]
+    "record", [{"rules": 5}, {"rules": "1"}, {"colour": 1}, {"unit": []}, {"merge_twins": "no"}]
 )
 def test_a_faulty_record_is_refused(save, record):
     with pytest.raises(cflg.InputError, match="read with"):

@@ -108,7 +108,7 @@ def test_an_old_plan_is_carried_to_a_newer_option(save):
     path = save(ARCS)
     assert read_as(path, {"rules": 2, "ways": "drive"}).edge_count == 2
     newer = read_as(path, {"rules": 2, "ways": "drive"}, modernise=True)
-    assert (newer.edge_count, newer.reading["rules"]) == (1, 3)
+    assert (newer.edge_count, newer.reading["rules"]) == (1, 4)
 
 
 def test_emergency_vehicles_take_more():
@@ -268,7 +268,7 @@ def overture(request, tmp_path):
 
 
 def test_overture_segments(overture):
-    network = cflg.read(overture, speed="auto")
+    network = cflg.read(overture, speed="auto", ways="all")
     assert rows(network) == [0, 0, 0, 1, 2, 3]
     assert network.one_way.tolist() == [1, 1, 1, 0, 0, 0]
     assert network.components[network.ends[:, 0]].tolist() == [0, 0, 0, 0, 1, 0]
@@ -278,6 +278,71 @@ def test_overture_segments(overture):
     assert rows(cflg.read(overture, ways="drive")) == [0, 0, 0, 1, 2]
     assert rows(cflg.read(overture, ways="emergency")) == [0, 0, 0, 1, 2, 3]
     assert not cflg.read(overture, ways="walk").one_way.any()
+
+
+@pytest.mark.parametrize(("ways", "sign"), [("drive", 1), ("emergency", 0)])
+def test_overture_lets_emergency_vehicles_against_the_traffic(ways, sign):
+    rules = [
+        {"access_type": "denied", "when": {"heading": "backward"}},
+        {"access_type": "allowed", "when": {"heading": "backward", "mode": ["emergency"]}},
+    ]
+    columns = {"class": ["residential"], "access_restrictions": [rules]}
+    assert row_of_streets({"ways": ways}, **columns).one_way.tolist() == [sign]
+
+
+@pytest.mark.parametrize(
+    ("tags", "ways", "signs"),
+    [
+        ({"motor_vehicle:backward": "no"}, "drive", [1]),
+        ({"vehicle:forward": "private"}, "drive", [-1]),
+        ({"vehicle:forward": "no", "motorcar": "yes"}, "drive", [0]),
+        ({"motor_vehicle": "no", "motor_vehicle:backward": "yes"}, "drive", [-1]),
+        ({"motor_vehicle:forward": "no", "oneway": "yes"}, "drive", []),
+        ({"motor_vehicle:backward": "no"}, "walk", [0]),
+        ({"foot:backward": "no"}, "walk", [1]),
+        ({"motor_vehicle:backward": "no", "emergency": "yes"}, "emergency", [0]),
+    ],
+)
+def test_access_in_one_direction(tags, ways, signs):
+    columns = {key: [None, value] for key, value in tags.items()}
+    network = row_of_streets({"ways": ways}, highway=["road"] * 2, osmid=[1, 2], **columns)
+    assert network.one_way.tolist() == [0, *signs]
+
+
+def test_speed_limits_mean_driving_unless_ways_or_a_filter_say_otherwise():
+    kinds = ["residential", "footway", "service"]
+    assert rows(row_of_streets({"speed": "auto"}, highway=kinds)) == [0]
+    assert rows(row_of_streets({"speed": "auto", "ways": "all"}, highway=kinds)) == [0, 1, 2]
+    assert rows(row_of_streets({"speed": "auto", "keep": "highway!=service"}, highway=kinds)) == [
+        0,
+        1,
+    ]
+    assert rows(row_of_streets({"speed": "5km/h"}, highway=kinds)) == [0, 1, 2]
+    assert rows(row_of_streets({"speed": "auto"}, highway=["path", "steps"])) == [0, 1]
+
+
+@pytest.mark.parametrize(
+    ("text", "miles"),
+    [("gb:zone20", 20), ("uk:zone:40", 40), ("gb:motorway", 70), ("gb:20 mph", 20), ("us:25", 25)],
+)
+def test_zones_in_miles(text, miles):
+    assert parse_speed(text) == pytest.approx(miles * 1.609344)
+
+
+@pytest.mark.parametrize(
+    ("arms", "parts"),
+    [
+        ({0: "S1100", 180: "S1100", 90: "S1400", 270: "S1200"}, 2),
+        ({0: "S1100", 180: "S1100", 90: "S1400"}, 2),
+        ({0: "S1100", 180: "S1100", 20: "S1630"}, 1),
+        ({0: "S1100", 10: "S1100", 90: "S1400", 270: "S1400"}, 1),
+    ],
+)
+def test_only_ramps_join_a_tiger_motorway_that_runs_on(arms, parts):
+    tips = 100 * np.exp(1j * np.radians(list(arms)))
+    lines = [shapely.LineString([(0, 0), (tip.real, tip.imag)]) for tip in tips]
+    frame = geopandas.GeoDataFrame({"MTFCC": list(arms.values())}, geometry=lines)
+    assert Network.from_geodataframe(frame, unit="m").components.max() + 1 == parts
 
 
 def test_a_segment_of_unknown_class_is_a_road_as_in_openstreetmap(tmp_path):
