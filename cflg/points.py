@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Integral, Real
 from typing import Any, overload
 
@@ -98,22 +98,33 @@ class Points:
 
 @dataclass(frozen=True, eq=False)
 class Stretches:
-    """Weighted parts of edges, as parallel arrays. One with no length is a point."""
+    """Weighted parts of edges, as parallel arrays. One with no length is a point.
+
+    `snapped` is the metres by which a point was moved to its street. It is 0 unless it is given.
+    """
 
     edge: Ints
     start: Floats
     end: Floats
     weight: Floats
+    snapped: Floats = field(default_factory=lambda: np.zeros(0))
+
+    def __post_init__(self) -> None:
+        if not len(self.snapped):
+            object.__setattr__(self, "snapped", np.zeros(len(self.edge)))
 
     @classmethod
     def none(cls) -> Stretches:
         return cls.at(Points.none())
 
     @classmethod
-    def at(cls, points: Points, weight: Floats | None = None) -> Stretches:
+    def at(
+        cls, points: Points, weight: Floats | None = None, snapped: Floats | None = None
+    ) -> Stretches:
         """Return points as stretches, by default with a weight of 1 each."""
         weight = np.ones(len(points)) if weight is None else weight
-        return cls(points.edge, points.offset, points.offset, weight)
+        snapped = np.zeros(0) if snapped is None else np.nan_to_num(snapped)
+        return cls(points.edge, points.offset, points.offset, weight, snapped)
 
     @classmethod
     def whole(cls, network: Network, edges: Ints) -> Stretches:
@@ -162,7 +173,7 @@ class Stretches:
         end = np.where(rank < inside[source], offsets[at], whole.end)
         length = whole.end - whole.start
         share = np.divide(end - start, length, where=length > 0, out=np.ones(len(length)))
-        return Stretches(whole.edge, start, end, whole.weight * share), source
+        return Stretches(whole.edge, start, end, whole.weight * share, whole.snapped), source
 
     def split(self, others: Stretches) -> tuple[Stretches, Stretches]:
         """Return what lies on `others`, and the rest. Both keep the points where they meet."""

@@ -91,7 +91,7 @@ def random_case(seed, factor=1.0, stations=0, excluding=False):
     whole = Stretches(
         np.arange(count), 0 * lengths, lengths, lengths if weights is None else weights
     )
-    for edge, start, end, total in zip(
+    for edge, start, end, total, _ in zip(
         *vars(Stretches.join(whole[demand], parts)).values(), strict=True
     ):
         middles = np.arange(start + 0.25, end, 0.5) if start < end else [start]
@@ -99,7 +99,7 @@ def random_case(seed, factor=1.0, stations=0, excluding=False):
         weight += [total / len(middles)] * len(middles)
     places = [
         (e, x)
-        for e, low, high, _ in zip(*vars(hosts).values(), strict=True)
+        for e, low, high, *_ in zip(*vars(hosts).values(), strict=True)
         for x in np.arange(low, high + 0.1, 0.5)
     ]
     covers, by_existing = (

@@ -49,7 +49,7 @@ def carry_stretches(stretches: Stretches, old: Network, new: Network) -> Stretch
     as_before = (edge == counterpart[source]) & ~turned[source]
     as_before &= lengths == with_loops(old)[1][source]
     start, end = np.sort(np.where(as_before, offsets, share * lengths), axis=0)
-    return Stretches(edge, start, end, stretches.weight)
+    return Stretches(edge, start, end, stretches.weight, stretches.snapped)
 
 
 def _counterparts(old: Network, new: Network) -> tuple[Ints, Mask]:
@@ -109,11 +109,12 @@ def _cut(stretches: Stretches, changed: Mask, old: Network, new: Network) -> Str
         cuts[curve].append(offset)
     pieces = []
     rows = zip(changed, *vars(stretches).values(), strict=True)
-    for is_changed, edge, start, end, weight in rows:
+    for is_changed, edge, start, end, weight, snapped in rows:
         inner = {cut for cut in cuts[edge] if is_changed and start < cut < end}
         marks = [start, *sorted(inner), end]
         for a, b in pairwise(marks):
-            pieces.append((edge, a, b, weight * (b - a) / (end - start) if inner else weight))
+            part = weight * (b - a) / (end - start) if inner else weight
+            pieces.append((edge, a, b, part, snapped))
     return Stretches(*map(np.array, zip(*pieces, strict=True)))
 
 

@@ -53,22 +53,26 @@ def _places(records: list[Any], what: str) -> Iterable[Any]:
 
 
 def stretch_record(stretches: Stretches) -> dict[str, list[Any]]:
-    return {name: column.tolist() for name, column in vars(stretches).items()}
+    record = {name: column.tolist() for name, column in vars(stretches).items()}
+    if not stretches.snapped.any():
+        del record["snapped"]
+    return record
 
 
 def read_stretches(columns: Any, network: Network, what: str) -> Stretches:
     if not isinstance(columns, dict) or not isinstance(edges := columns.get("edge"), list):
         raise InputError(f'{what}: expected the lists "edge", "start", "end" and "weight"')
     read_edges(edges, network, what)
-    start, end, weight = (
+    columns = {"snapped": [0] * len(edges), **columns}
+    start, end, weight, snapped = (
         read_amounts(columns.get(key), len(edges), f"{what}, {key}")
-        for key in ("start", "end", "weight")
+        for key in ("start", "end", "weight", "snapped")
     )
     lengths = with_loops(network)[1][edges]
     for at in np.flatnonzero((start > end) | (end > lengths * (1 + 1e-12))):
         raise InputError(f"{what}: {start[at]} to {end[at]} is not on edge {edges[at]}")
     start, end = np.minimum(start, lengths), np.minimum(end, lengths)
-    return Stretches(np.array(edges, dtype=np.int64), start, end, weight)
+    return Stretches(np.array(edges, dtype=np.int64), start, end, weight, snapped)
 
 
 def read_edges(edges: Any, network: Network, what: str) -> Mask:
