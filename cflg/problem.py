@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import compress
 from typing import Any, NamedTuple
 
@@ -12,9 +12,10 @@ import numpy as np
 
 from cflg.arrays import Floats, Ints, Mask, Signs
 from cflg.errors import InputError, option
+from cflg.junctions import Junctions
 from cflg.network import Network, with_loops
 from cflg.points import Facility, Points, Stretches, locate
-from cflg.rules import Rules
+from cflg.rules import ByPlace, Rules, canonical, find
 from cflg.units import parse_delta, typed_unit
 
 TOLERANCE = 1e-9
@@ -206,7 +207,29 @@ class Problem:
     def costs_at(self, points: Points) -> Floats:
         """Return what a new facility costs at each point."""
         costs = self.rules.costs
-        return np.ones(len(points)) if costs is None else costs.at(self.network, points)
+        return np.ones(len(points)) if costs is None else self.value_at(costs, points)
+
+    def value_at(self, values: ByPlace, points: Points) -> Floats:
+        """Return the values, such as costs, of new facilities at these points.
+
+        At a junction, a candidate with no value of its own has that of the edge that it is recorded
+        on. An edge that is no site lends no value to a junction that is one by way of another edge.
+        """
+        found, junctions = values.at(self.network, points), self.junctions
+        slot = find(junctions.ends, points)
+        guests = np.flatnonzero(slot >= 0)
+        hosts = junctions.hosts[slot[guests]]
+        has_own = find(values.points, canonical(self.network, hosts)) >= 0
+        borrows = has_own | ~junctions.is_candidate[slot[guests]] | np.isnan(found[guests])
+        found[guests[borrows]] = values.at(self.network, hosts[borrows])
+        return found
+
+    @cached_property
+    def junctions(self) -> Junctions:
+        """The ends of edges that are sites because a site is at the same junction."""
+        costs = self.rules.costs or ByPlace(np.ones(len(self.demand)))
+        price = partial(costs.at, self.network)
+        return Junctions(self.network, self.flow, self.site_points, self.along_sites, price)
 
     @property
     def is_plain(self) -> bool:

@@ -1,6 +1,6 @@
 """Compare the open model with an independent oracle on many seeded cases.
 
-Usage: python scripts/check_rules.py quotas|rules|large FIRST_SEED COUNT [SOLVER]
+Usage: python scripts/check_rules.py quotas|rules|junctions|large FIRST_SEED COUNT [SOLVER]
 """
 
 import math
@@ -17,6 +17,8 @@ import rules_oracle as oracle
 def case_of(kind: str, seed: int) -> oracle.Case:
     if kind == "quotas":
         return oracle.random_case(seed, ("costs",), rows=True)
+    if kind == "junctions":
+        return oracle.junction_case(seed)
     if kind == "large":
         return oracle.long_path(seed) if seed % 3 else oracle.street_grid(seed)
     if seed % 2:

@@ -2,7 +2,8 @@
 
 Sites at half-integer positions are enough, and the middles of the half-unit cells stand for the
 demand. That holds for costs, counts and radii by edge and for backup, and for capacity where the
-demand is points at whole offsets. It uses scipy's HiGHS and a flow variable for each pair.
+demand is points at whole offsets. A site at a junction is repeated on every edge there.
+It uses scipy's HiGHS and a flow variable for each pair.
 """
 
 import math
@@ -90,6 +91,30 @@ def random_case(seed, rules=("costs", "delta_by", "backup", "capacity"), rows=Fa
     return case
 
 
+def junction_case(seed):
+    """A random case with edges of length 0, more one-way streets, and often sites at the nodes."""
+    case, rng = random_case(seed, rows=seed % 4 > 0), np.random.default_rng([seed, 1])
+    scope, count = case.scope, len(case.edges)
+    case.edges = [(u, v, length * bool(rng.random() < 0.7)) for u, v, length in case.edges]
+    if rng.random() < 0.5:
+        case.one_way = (rng.random(count) < 0.5).tolist()
+        scope["direction"] = str(rng.choice(["from", "to"]))
+    for name in {"demand", "sites", "existing"} & scope.keys():
+        if isinstance(scope[name][0], tuple):
+            scope[name] = [(edge, min(at, case.edges[edge][2])) for edge, at in scope[name]]
+    # A place is a point on an edge, so a node between one-way edges of length 0 has no place.
+    has_places = case.one_way is None or case.network.node_count == len(
+        {name for edge, _, name in _ends(case) if case.edges[edge][2]}
+    )
+    if rng.random() < 0.6 and has_places:
+        scope["sites"], case.delta = "nodes", case.delta + 2
+    if "costs" in scope and scope.get("sites") == "nodes" and case.network.node_count != count:
+        scope["costs"] = list(scope["costs"].values())
+    if "capacity" in scope and rng.random() < 0.5 and "existing" not in scope:
+        scope["capacity"] = dict(enumerate(rng.integers(2, 10, count).tolist()))
+    return case
+
+
 def solve(case, solver="cbc", **settings):
     """Return cflg's result, or None if it proves that there is no plan."""
     try:
@@ -117,12 +142,24 @@ def optimum(case):
 
     def listed(name, offsets):
         given = scope.get(name, list(edges))
+        if given == "nodes":
+            by_length = sorted(_ends(case), key=lambda end: case.edges[end[0]][2] == 0)
+            return list({name: (edge, at) for edge, at, name in by_length[::-1]}.values())
         if isinstance(given[0], tuple):
             return given
         return [(edge, at) for edge in given for at in offsets(case.edges[edge][2])]
 
-    demand = listed("demand", lambda length: np.arange(0.25, length, 0.5))
-    sites = listed("sites", lambda length: np.arange(0, length + 0.1, 0.5))
+    def value(name, edge):
+        given = scope.get(name, 1)
+        return given if np.isscalar(given) else given[edge]
+
+    demand = listed("demand", lambda length: np.arange(0.25, length, 0.5) if length else [0])
+    given = listed("sites", lambda length: np.arange(0, length + 0.1, 0.5))
+    are_points = isinstance(scope.get("sites", [0])[0], tuple | str)
+    sites, source = _at_junctions(case, given, are_points, lambda edge: value("costs", edge))
+    priced = [
+        edge if are_points else given[at][0] for (edge, _), at in zip(sites, source, strict=True)
+    ]
     existing = scope.get("existing", [])
     away = distance[[node(*p) for p in sites + existing]][:, [node(*p) for p in demand]].T
     own = np.array([scope.get("delta_by", {}).get(edge, case.delta) for edge, _ in demand], float)
@@ -141,17 +178,19 @@ def optimum(case):
         flows = places + 1 + np.arange(len(pairs))
         served, load = np.zeros((len(demand), width)), np.zeros((places, width))
         served[pairs[:, 0], flows] = load[pairs[:, 1], flows] = 1
-        load[range(places), range(places)] = -scope["capacity"]
+        load[range(places), range(places)] = [
+            -value("capacity", edge) for edge in priced + [edge for edge, _ in existing]
+        ]
         constraints += [rows(served, scope["weights"]), rows(load, -np.inf, 0)]
     inside = np.array([[edge in each for edge, _ in sites] for each in case.sets], float)
     for factors, factor, side in case.rows:
         row = np.concatenate([factors @ inside, np.zeros(len(existing)), [factor]])
         constraints.append(rows(row[None], side))
     cost, lower, upper = np.zeros(width), np.zeros(width), np.full(width, np.inf)
-    cost[: len(sites)] = [scope.get("costs", {}).get(edge, 1) for edge, _ in sites]
+    cost[: len(sites)] = [value("costs", edge) for edge in priced]
     cost[: len(sites)] += case.extra @ inside if case.sets else 0
-    if isinstance(scope.get("sites", [0])[0], tuple) and {"backup", "capacity"} & scope.keys():
-        upper[: len(sites)] = 1
+    if are_points and {"backup", "capacity"} & scope.keys():
+        constraints.append(rows(1.0 * np.equal.outer(range(len(given)), source), 0, 1))
     lower[len(sites) : places] = upper[len(sites) : places] = 1
     cost[places], upper[places], is_whole = case.variable or (0, 0, True)
     whole = np.arange(width) < places + is_whole
@@ -170,23 +209,44 @@ def fault(case, solver="cbc", **settings):
     return None if is_right and result.lower_bound <= best + 1e-6 else f"{result} against {best}"
 
 
+def _ends(case):
+    """Return both ends of every edge, as the edge, the offset and the node's name."""
+    edges = enumerate(case.edges)
+    return [end for edge, (u, v, length) in edges for end in [(edge, 0, u), (edge, length, v)]]
+
+
+def _at_junctions(case, given, are_points, cost):
+    """Return the sites and the ends of edges at no distance from one, and the site of each."""
+    distance, node = _quarters(case)
+    sites, source = list(given), list(range(len(given)))
+    for end in dict.fromkeys((edge, at) for edge, at, _ in _ends(case)):
+        hosts = [k for k, site in enumerate(given) if distance[node(*site), node(*end)] == 0]
+        if are_points:
+            hosts = [k for k in hosts if node(*given[k]) == node(*end)] or hosts
+        else:
+            hosts = sorted(hosts, key=lambda k: (cost(given[k][0]), k))[: end not in given]
+        sites += [end] * len(hosts)
+        source += hosts
+    return sites, source
+
+
 def _quarters(case):
     """Return the distances from facilities between all quarter-unit points, and their numbering."""
-    names = {}
+    names, way = {}, {"from": 1, "to": -1}.get(case.scope.get("direction"), 0)
+    flow = [way * bool(case.one_way and case.one_way[edge]) for edge in range(len(case.edges))]
 
     def node(edge, offset):
         u, v, length = case.edges[edge]
         name = u if offset == 0 else v if offset == length else (edge, offset)
-        return names.setdefault(name, len(names))
+        # A point on an edge of length 0 reaches both its ends.
+        return names.setdefault(v if length == 0 and flow[edge] < 0 else name, len(names))
 
-    arcs, way = set(), {"from": 1, "to": -1}.get(case.scope.get("direction"), 0)
-    for edge, (_, _, length) in enumerate(case.edges):
-        flow = way * bool(case.one_way and case.one_way[edge])
-        for at in np.arange(0, length, 0.25):
-            arc = node(edge, at), node(edge, at + 0.25)
-            arcs |= {arc[::step] for step in (1, -1) if flow != -step}
-    tails, heads = np.array(list(arcs)).T
-    graph = sparse.csr_array((np.full(len(arcs), 0.25), (tails, heads)), (len(names),) * 2)
+    arcs = {}
+    for edge, (u, v, length) in enumerate(case.edges):
+        steps = [(node(edge, at), node(edge, at + 0.25)) for at in np.arange(0, length, 0.25)]
+        for arc in steps or [tuple(names.setdefault(end, len(names)) for end in (u, v))]:
+            arcs |= {arc[::step]: min(length, 0.25) for step in (1, -1) if flow[edge] != -step}
+    graph = sparse.csr_array((list(arcs.values()), np.array(list(arcs)).T), (len(names),) * 2)
     return dijkstra(graph), node
 
 

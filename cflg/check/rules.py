@@ -72,24 +72,34 @@ def capacities(problem: Problem, points: Points) -> Floats:
     """Return the capacity of the new facilities, and then of the existing ones."""
     network, rules = problem.network, problem.rules
     assert rules.capacity is not None and rules.existing_capacity is not None
-    both = rules.capacity.at(network, points), rules.existing_capacity.at(network, problem.existing)
+    both = (
+        problem.value_at(rules.capacity, points),
+        rules.existing_capacity.at(network, problem.existing),
+    )
     return np.nan_to_num(np.concatenate(both))
 
 
 def crowded(problem: Problem, points: Points) -> Mask:
     """Say which facilities are more than their candidate point may hold."""
+    candidate, room = room_at(problem, points)
+    return ranks(candidate) >= room
+
+
+def room_at(problem: Problem, points: Points) -> tuple[Ints, Floats]:
+    """Return a number for the candidate at each point, or −1, and the most facilities it holds."""
     if not problem.rules.limits_candidates or not len(problem.site_points) or not len(points):
-        return np.zeros(len(points), dtype=bool)
-    network = problem.network
+        return np.full(len(points), -1), np.full(len(points), np.inf)
+    network, junctions = problem.network, problem.junctions
     places, place = distinct(network, problem.site_points)
-    room = np.bincount(place).astype(float)
+    room = np.append(np.bincount(place), np.inf)
     along = Stretches.join(
         Stretches.whole(network, np.flatnonzero(problem.site_edges)), problem.site_parts
     )
-    at_ends = find(places, canonical(network, Points.join(along.starts, along.ends)))
-    room[at_ends[at_ends >= 0]] = room[problem.along_sites(places)] = np.inf
-    slot = find(places, canonical(network, points))
-    return (slot >= 0) & (ranks(slot) >= room[slot])
+    room[find(places, canonical(network, Points.join(along.starts, along.ends)))] = np.inf
+    room[:-1][problem.along_sites(places)] = np.inf
+    slot, guest = find(places, canonical(network, points)), find(junctions.ends, points)
+    slot[guest >= 0] = find(places, canonical(network, junctions.hosts[guest[guest >= 0]]))
+    return slot, room[slot]
 
 
 def service(problem: Problem, points: Points, demand: Stretches, radius: Floats) -> Service:

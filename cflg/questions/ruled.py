@@ -20,7 +20,7 @@ from cflg.problem import Problem
 from cflg.questions.keywords import refuse
 from cflg.questions.steps import MAX_FACILITIES, admit, listed, plan_fields, running
 from cflg.result import Result
-from cflg.rules import Rules
+from cflg.rules import ByPlace, Rules
 from cflg.run import Run
 from cflg.wording import length_text
 
@@ -91,7 +91,9 @@ def admit_rules(problem: Problem) -> Problem:
 def _require_capacity(problem: Problem) -> None:
     assert problem.rules.capacity is not None
     capacity, source = problem.rules.capacity, problem.network.source
-    most = np.nan_to_num(capacity.at(problem.network, problem.all_sites())).max(initial=0)
+    junctions, sites = problem.junctions, problem.all_sites()
+    room = np.nan_to_num(problem.value_at(capacity, Points.join(sites, junctions.ends)))
+    most = room.max(initial=0)
     if most and (needed := problem.needs.weight.sum() / most) > MAX_FACILITIES:
         raise InputError(
             f"{source}: a capacity of {most:g} would need about {needed:.3g} facilities, and the "
@@ -102,8 +104,13 @@ def _require_capacity(problem: Problem) -> None:
     parts = problem.site_parts[has_room[problem.site_parts.edge]]
     roomy = replace(problem, site_edges=problem.site_edges & has_room, site_parts=parts)
     rest = replace(problem, demand=problem.demand & False, parts=_beyond_streets(roomy, None))
-    sites = problem.site_points if most else problem.all_sites()
-    short, sentences = short_of_capacity(rest, sites)
+    # A candidate at a junction may have the capacity of any of its edges.
+    best = ByPlace.of(
+        problem.network, capacity.edges, Points.join(sites, junctions.hosts), room, np.maximum
+    )
+    if np.any(room[len(sites) :] > problem.value_at(capacity, junctions.hosts)):
+        rest = replace(rest, rules=replace(problem.rules, capacity=best))
+    short, sentences = short_of_capacity(rest, problem.site_points if most else sites)
     if sentences:
         places = short.named(problem.network)
         raise InfeasibleError(

@@ -3,7 +3,7 @@
 import math
 
 import pytest
-from rules_oracle import fault, long_path, optimum, random_case, street_grid
+from rules_oracle import fault, junction_case, long_path, optimum, random_case, street_grid
 
 from cflg.rules import RULES
 
@@ -24,6 +24,11 @@ def test_quotas_costs_and_variables(seed):
 @pytest.mark.parametrize("seed", [*range(25), 72, 80, 99])
 def test_everything_together(seed):
     assert fault(random_case(seed, rows=True), **SETTINGS | {"threads": 2}) is None
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_junctions_and_edges_of_no_length(seed):
+    assert fault(junction_case(seed), **SETTINGS) is None
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -57,7 +57,7 @@ class CoreProblem:
 
     def _allowed(self, places: Points) -> Points:
         """Drop the places that are more than their piece holds."""
-        return self.pieces.inside(places[ranks(places.edge) < self.pieces.upper[places.edge]])
+        return self.pieces.inside(self.pieces.allowed(places))
 
     def _sites_for(self, cells: Cells, nearest: int) -> Points:
         """Return the ends of site pieces that are nearest to the cells that have too few places."""

@@ -99,7 +99,9 @@ class RowGeneration:
             most = self.relaxation.cover.needs.max(initial=0)
             upper = np.where(program.cost >= 0, np.minimum(program.upper, most), program.upper)
             program = replace(program, upper=upper)
-        return program.only(
+        rows, side = self.incumbent.pieces.shared_room(self.relaxation.places.edge)
+        rows.resize(len(side), len(program.cost))
+        return program.with_rows(rows, side).only(
             np.pad(useful, (0, len(program.cost) - len(useful)), constant_values=True)
         )
 

@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from cflg.arrays import Floats, Ints, Mask, expand, summed
-from cflg.check.rules import capacities
+from cflg.arrays import Floats, Ints, Mask, expand, ranks, summed
+from cflg.check.rules import capacities, room_at
 from cflg.engine.model.constraints import SideConstraints
 from cflg.errors import InputError
+from cflg.junctions import nodes_of
 from cflg.network import with_loops
 from cflg.points import Points, Stretches
 from cflg.prepare.graph import NOISE, Graph, cut
@@ -80,6 +81,11 @@ class Pieces:
         loops = np.flatnonzero(self.graph.sites & (self.graph.lengths == 0))
         loops = loops[np.argsort(self.spans.starts.keys[loops])]
         slot = find(self.spans.starts[loops], points)
+        # A junction may be a site only as the end of another of its edges.
+        node = nodes_of(self.problem.network, self.problem.flow, points)
+        by_node = np.full(self.graph.node_count + 1, -1)
+        by_node[self.graph.ends[loops, 0]] = np.arange(len(loops))
+        slot = np.where((slot < 0) & ~self.problem.along_sites(points), by_node[node], slot)
         ahead = on_pieces(self._cuts, points[slot < 0])
         turns_back = ~self.graph.sites[ahead.edge] & (ahead.offset == 0)
         piece = np.maximum(ahead.edge - turns_back, 0)
@@ -101,6 +107,17 @@ class Pieces:
         hair = np.minimum(NOISE * self.shortest, length / 4)
         low, high = (self._is_open[places.edge] * hair[:, None]).T
         return Points(places.edge, np.clip(places.offset, low, length - high))
+
+    def allowed(self, places: Points) -> Points:
+        """Return the places without those that are more than their candidate holds."""
+        return places[ranks(self._candidate[places.edge]) < self.upper[places.edge]]
+
+    def shared_room(self, pieces: Ints) -> tuple[sparse.csr_array, Floats]:
+        """Return ≥ rows on columns at these pieces, for each candidate that several stand for."""
+        column = np.flatnonzero(self.upper[pieces] < np.inf)
+        _, first, row, count = np.unique(self._candidate[pieces[column]], True, True, True)
+        rows = sparse.csr_array((-np.ones(len(row)), (row, column)), (len(first), len(pieces)))
+        return rows[count > 1], -self.upper[pieces[column[first]]][count > 1]
 
     def ends_of(self, pieces: Ints) -> Points:
         """Return the first ends of some pieces, and then their second ends."""
@@ -177,14 +194,33 @@ class Pieces:
         own = [self._along(along[has_loop[:, side]], 1.0 * side) for side in (0, 1)]
         self._add_loops(Points.join(*own), sites=True)
 
-        keys, copies = np.unique(problem.site_points.keys, return_counts=True)
-        candidates = self._add_loops(Points.from_keys(keys), sites=True)
+        self._add_loops(self._candidates(self.lift(self.ends_of(along))), sites=True)
+        loops = np.flatnonzero(self.graph.sites & (self.graph.lengths == 0))
         self.upper = np.where(self.graph.sites, np.inf, 0)
-        if problem.rules.limits_candidates:
-            is_alone = ~np.isin(self.graph.ends[candidates.edge, 0], graph.ends[along])
-            self.upper[candidates.edge[is_alone]] = copies[is_alone]
+        self._candidate = np.full(self.graph.edge_count, -1)
+        self._candidate[loops], self.upper[loops] = room_at(problem, self.spans.starts[loops])
         self._is_open: Mask = np.zeros((self.graph.edge_count, 2), dtype=bool)
         self._is_open[along] = is_open
+
+    def _candidates(self, known: Points) -> Points:
+        """Return the candidate points, and the junctions as ends of each of their other edges.
+
+        One is left out if another at its node, or one of the `known` sites, is as good in all ways.
+        """
+        problem, constraints = self.problem, self._constraints
+        own = Points.from_keys(np.unique(problem.site_points.keys))
+        points = Points.join(own, known, problem.junctions.ends)
+        traits = self._traits(points)
+        shares = traits[:, :-1].tocsr()
+        place = np.column_stack([self._nodes(points), room_at(problem, points)[0]])
+        alike = labels(
+            sparse.hstack([sparse.csr_array(place), shares[:, constraints.binding]], "csr")
+        )
+        cost = np.unique(constraints.costs(shares), return_inverse=True)[1]
+        order = np.lexsort((cost, -_last(traits), alike))
+        least = np.minimum.accumulate((cost - len(points) * alike)[order])
+        kept = np.sort(order[np.diff(least, prepend=np.inf) < 0])
+        return points[kept[(kept < len(own)) | (kept >= len(own) + len(known))]]
 
     def _add_loops(self, points: Points, *, sites: bool) -> Points:
         places = Points(self.graph.edge_count + np.arange(len(points)), np.zeros(len(points)))
@@ -193,7 +229,8 @@ class Pieces:
         return places
 
     def _nodes(self, points: Points) -> Ints:
-        return nodes_at(self._unturned, on_pieces(self._cuts, points))
+        node = nodes_of(self.problem.network, self.problem.flow, points)
+        return np.where(node < 0, nodes_at(self._unturned, on_pieces(self._cuts, points)), node)
 
     def _traits(self, points: Points) -> sparse.csr_array:
         """Return the shares of facilities at these points, and their capacity in a last column."""

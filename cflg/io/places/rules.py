@@ -18,6 +18,7 @@ from cflg.io.places.snapping import Snapper
 from cflg.io.places.weights import edge_cells, has_attribute
 from cflg.io.text.decoding import counted, some
 from cflg.io.text.table import Table
+from cflg.junctions import edges_meeting
 from cflg.network import with_loops
 from cflg.points import Points
 from cflg.problem import Problem
@@ -181,8 +182,10 @@ class _Reader:
 
     def _from_cells(self, cells: Any, source: str, target: _Target, values: _Values) -> None:
         """Read the cells of the edges that matter. The others may hold anything."""
-        wanted = target.used.copy()
-        wanted[all_points(target.selections).edge] = True
+        wanted, points = target.used.copy(), all_points(target.selections)
+        wanted[points.edge] = True
+        if target.noun != "radius":
+            wanted |= edges_meeting(self.network, points)
         edges = np.flatnonzero(wanted[: self.network.edge_count])
         cells = np.asarray(cells) if hasattr(cells, "dtype") else np.array(cells, object)
         table = Table(source, edges.tolist(), "edge", columns=[cells[edges]])
