@@ -18,8 +18,9 @@ from commands import table
 import cflg
 from cflg.cli import main
 
-FIRST, SECOND = RELEASES = [Path(__file__).parent / f"release_0_{minor}" for minor in (1, 2)]
-VERDICTS = json.loads((SECOND / "verdicts.json").read_text())
+RELEASES = [Path(__file__).parent / f"release_0_{minor}" for minor in (1, 2, 3)]
+FIRST, SECOND, THIRD = RELEASES
+VERDICTS = {each: json.loads((each / "verdicts.json").read_text()) for each in RELEASES[1:]}
 
 SAME_MEANING = {("verify", "direction"): "None"}
 """Defaults that a signature showed wrongly. With no direction, `verify` takes the stored one."""
@@ -92,21 +93,56 @@ def test_a_solution_verifies_on_the_network_as_it_was_read_then(name):
     assert report["total_weight"] == pytest.approx(stored["network"]["total_length"], rel=1e-12)
 
 
-@pytest.mark.parametrize("plan", VERDICTS)
-def test_a_solution_keeps_its_verdict(plan):
-    case = VERDICTS[plan]
+def name_of(release):
+    return getattr(release, "name", None)
+
+
+@pytest.mark.parametrize(
+    ("release", "plan"), [(each, plan) for each in VERDICTS for plan in VERDICTS[each]], ids=name_of
+)
+def test_a_solution_keeps_its_verdict(release, plan):
+    case = VERDICTS[release][plan]
     for options in {(), tuple(case["reading"])}:
-        report, _ = verified(SECOND, case["network"], plan, *options)
+        report, _ = verified(release, case["network"], plan, *options)
         now = {key: report[key] for key in case["verdict"]}
         assert now == pytest.approx(case["verdict"], rel=1e-9)
 
 
+@pytest.mark.parametrize(
+    "plan", ["every_rule", "shelters", "prices", "risk", "banned", "closed", "moved", "nested"]
+)
+def test_a_solution_opens_whole(plan, tmp_path):
+    network, copy = VERDICTS[THIRD][plan]["network"], tmp_path / "copy.json"
+    _, stored = verified(THIRD, network, plan, "--output", copy)
+    again = json.loads(copy.read_text())
+    for key in {"facilities", "existing", "closed", "columns", "excluded", "rules"} & set(stored):
+        assert holds(again[key], stored[key]), key
+
+
+def holds(now, stored):
+    """Say whether a value of a solution file is as it was, but for keys that were added."""
+    if isinstance(stored, dict):
+        return all(key in now and holds(now[key], value) for key, value in stored.items())
+    if isinstance(stored, list):
+        return len(now) == len(stored) and all(map(holds, now, stored))
+    return now == stored
+
+
+@pytest.mark.parametrize("name", ["table.csv", "table.geojson"])
+def test_a_table_of_facilities_still_verifies(name):
+    result = command("verify", THIRD / "networks/road.geojson", THIRD / "plans" / name, "--json")
+    report = json.loads(result.stdout)
+    assert (report["covered"], report["count"], report["delta"]) == (True, 2, 200)
+
+
+@pytest.mark.parametrize("release", VERDICTS, ids=name_of)
 @pytest.mark.parametrize("plan", ["proven", "proven_sites"])
-def test_a_proof_still_shows_its_bound(plan):
-    network, stored = SECOND / "networks" / VERDICTS[plan]["network"], SECOND / "plans" / plan
+def test_a_proof_still_shows_its_bound(release, plan):
+    case, stored = VERDICTS[release][plan], release / "plans" / plan
+    network = release / "networks" / case["network"]
     result = command("verify", network, f"{stored}.json", "--proof", f"{stored}.proof")
     assert result.exit_code == 0
-    assert f"{VERDICTS[plan]['verdict']['count']}, so this cover is optimal" in result.stdout
+    assert f"{case['verdict']['count']}, so this cover is optimal" in result.stdout
 
 
 @pytest.mark.parametrize("name", FIRST_NETWORKS)
@@ -117,9 +153,9 @@ def test_its_facilities_still_cover_the_network_as_it_is_read_now(name):
     assert cflg.solve(network, stored["delta"] * 1.000001, existing=plan).count == 0
 
 
-def resumed(release, tmp_path, *networks):
+def resumed(release, tmp_path, *arguments, batch="batch"):
     """Check a copy of a release's batch, resume it, and return its rows before and after."""
-    folder = shutil.copytree(release / "batch", tmp_path / "batch")
+    folder = shutil.copytree(release / batch, tmp_path / "batch")
     before = table(folder / "results.csv")
     cases = command("report", folder, "--cases").stdout
     for row in before:
@@ -128,7 +164,7 @@ def resumed(release, tmp_path, *networks):
         assert command("verify", network, folder / row["solution"]).exit_code == 0
 
     settings = ["--delta", 100, "--time-limit", 10, "--jobs", 1, "--quiet", "--output", folder]
-    said = command("batch", *networks, *settings).stdout
+    said = command("batch", *arguments, *settings).stdout
     after = {row["instance"]: row for row in table(folder / "results.csv")}
     assert all((folder / row["solution"]).exists() for row in before)
     return {row["solution"] for row in before}, after, said
@@ -149,3 +185,11 @@ def test_a_batch_of_the_second_release_resumes_too(tmp_path):
     for name in names:
         fresh = cflg.solve(cflg.read(SECOND / "networks" / name), 100, threads=1)
         assert after[name]["count"] == str(fresh.count)
+
+
+@pytest.mark.parametrize(("batch", "rules"), [("batch", []), ("backup_batch", ["--backup", 100])])
+def test_a_batch_of_the_third_release_resumes_with_its_rules(batch, rules, tmp_path):
+    networks = [THIRD / "networks" / name for name in ("path8.txt", "pipes.geojson", "priced.csv")]
+    before, after, said = resumed(THIRD, tmp_path, *networks, *rules, batch=batch)
+    assert "3 of 3 runs finished" in said
+    assert {after["path8.txt"]["solution"], after["priced.csv"]["solution"]} <= before
