@@ -12,9 +12,11 @@ from cflg.arrays import Floats, Mask
 from cflg.errors import InputError, option
 from cflg.formulations.edge_pairs import FAR, EdgePairFormulation
 from cflg.formulations.formulation import Formulation
+from cflg.formulations.interface import OwnMethod
 from cflg.formulations.layout import Layout, adjacency, lay_out
 from cflg.formulations.residual import RECIPES, ResidualFormulation
 from cflg.milp.algebra import Builder
+from cflg.prepare.covers import CoverSets
 from cflg.prepare.distances import bounded_distances
 from cflg.problem import Problem
 
@@ -29,7 +31,7 @@ _NONZEROS_PER_EDGE = 20
 _SAMPLE = 24
 
 
-def prepare(problem: Problem, method: str, keep: Mask | None = None) -> Layout:
+def prepare(problem: Problem, method: str | OwnMethod, keep: Mask | None = None) -> Layout:
     """Return the method's network, unless the method cannot take the problem or would not fit."""
     _require_support(problem, method)
 
@@ -44,21 +46,31 @@ def prepare(problem: Problem, method: str, keep: Mask | None = None) -> Layout:
 
     layout = lay_out(
         problem,
-        method,
+        str(method),
         keep=keep,
         admit=lambda edges: admit(8 * edges**3 if method == "ef" else _NONZEROS_PER_EDGE * edges),
     )
-    admit(estimate_nonzeros(layout, method))
+    if isinstance(method, str):
+        admit(estimate_nonzeros(layout, method))
     return layout
 
 
 def build(
-    layout: Layout, method: str, timings: dict[str, float], checkpoint: Callable[[], None]
+    layout: Layout,
+    method: str | OwnMethod,
+    timings: dict[str, float],
+    checkpoint: Callable[[], None],
 ) -> Formulation:
     """Build the model, and add the time of its cover sets and of its rows to `timings`."""
     started = time.monotonic()
     model: Formulation
-    if method == "ef":
+    if isinstance(method, OwnMethod):
+        from cflg.formulations.own import OwnFormulation  # On use only: python-mip is slow.
+
+        covers = CoverSets(layout.graph, checkpoint)
+        prepared = time.monotonic()
+        model = OwnFormulation(layout, covers, method, checkpoint)
+    elif method == "ef":
         distances = bounded_distances(layout.graph, FAR, checkpoint)
         prepared = time.monotonic()
         model = EdgePairFormulation(layout, distances, Builder(checkpoint))
@@ -104,8 +116,8 @@ def _conflicts(to_ends: Floats, lengths: Floats) -> float:
     )
 
 
-def _require_support(problem: Problem, method: str) -> None:
-    if method not in FORMULATIONS:
+def _require_support(problem: Problem, method: str | OwnMethod) -> None:
+    if not isinstance(method, OwnMethod) and method not in FORMULATIONS:
         raise InputError(
             f'method "{method}" is not one of the models; choose from {", ".join(FORMULATIONS)}'
         )
@@ -119,6 +131,8 @@ def _require_support(problem: Problem, method: str) -> None:
     ]:
         if is_given:
             raise InputError(f'method "{method}" cannot take {what}; use method "auto"')
+    if isinstance(method, OwnMethod):
+        return
     instead = 'use method "f", "sf", "rf", "sfd" or "auto"'
     if method in ("ef", "f0"):
         if not problem.is_plain:

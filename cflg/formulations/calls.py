@@ -9,6 +9,7 @@ from typing import Any
 
 from cflg.arrays import Floats
 from cflg.formulations.building import build
+from cflg.formulations.interface import OwnMethod
 from cflg.formulations.layout import Layout
 from cflg.milp import Answer, News, Program, Solver
 from cflg.points import Points
@@ -42,15 +43,27 @@ def call_solver(solver: Solver, program: Program, run: Run, start: Floats | None
 
 
 def side_cover(
-    solver: Solver, layout: Layout, method: str, run: Run, seconds: float, tick: Callable[[], None]
+    solver: Solver,
+    layout: Layout,
+    method: str | OwnMethod,
+    run: Run,
+    seconds: float,
+    tick: Callable[[], None],
 ) -> Points | None:
     """Build another model, and return the best cover that it gives in this time, if any."""
     try:
         model = build(layout, method, defaultdict(float), run.checkpoint)
     except Stopped:
         return None
-    answer = _call(solver, model.program, run, seconds=min(seconds, run.remaining), tick=tick)
-    return None if answer.values is None else model.cover(answer.values)
+    values = side_solution(solver, model.program, run, seconds, tick)
+    return None if values is None else model.cover(values)
+
+
+def side_solution(
+    solver: Solver, program: Program, run: Run, seconds: float, tick: Callable[[], None]
+) -> Floats | None:
+    """Return the best solution of another program that is found in this time, if any."""
+    return _call(solver, program, run, seconds=min(seconds, run.remaining), tick=tick).values
 
 
 def judge(answer: Answer, run: Run) -> tuple[int, tuple[str, ...]]:

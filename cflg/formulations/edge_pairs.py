@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
 from cflg.arrays import Floats
-from cflg.formulations.formulation import Formulation
+from cflg.formulations.formulation import PaperFormulation
 from cflg.formulations.layout import Layout
 from cflg.formulations.placement import Placement
 from cflg.formulations.variables import EMPTY
@@ -22,7 +22,7 @@ FAR = 2.0
 _TERMS = "none", "a", "b"
 
 
-class EdgePairFormulation(Formulation):
+class EdgePairFormulation(PaperFormulation):
     """Each edge hosts a facility, or picks the two edges whose facilities cover it.
 
     Attributes:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from cflg.formulations.layout import Layout
 from cflg.formulations.placement import Placement
 from cflg.formulations.rounding import polish
 from cflg.milp import Program
-from cflg.milp.algebra import Builder
+from cflg.milp.algebra import Builder, Family
 from cflg.points import Points
 from cflg.result import ModelSize
 
@@ -23,7 +24,6 @@ class Formulation(ABC):
     """A program on a layout, with the ways between its solutions and facilities."""
 
     layout: Layout
-    builder: Builder
     program: Program
 
     @abstractmethod
@@ -31,8 +31,19 @@ class Formulation(ABC):
         """Return the facilities of a solution, as the solver left them."""
 
     @abstractmethod
-    def encode(self, placement: Placement) -> Floats:
-        """Return the value of every variable, for a cover that `starts.normalise` has tidied."""
+    def start(
+        self, placement: Placement, solve: Callable[[Program], Floats | None]
+    ) -> Floats | None:
+        """Return the value of every variable for a cover, or None if the model has no such."""
+
+    @abstractmethod
+    def named(self) -> Program:
+        """Return the program with names for its rows and columns."""
+
+    @property
+    def families(self) -> Mapping[str, Family]:
+        """The variables that have a name in common, and keys."""
+        return {}
 
     def cover(self, values: Floats) -> Points:
         """Return a solution's polished facilities on the user's network, and more for any gap."""
@@ -42,6 +53,26 @@ class Formulation(ABC):
         points = complete(layout.as_problem(), layout.at_nodes(placement.at_node))
         distinct = np.unique(points.keys, return_index=True)[1]
         return layout.exact.lift(points[distinct])
+
+
+class PaperFormulation(Formulation):
+    """One of the papers' models, whose variables and constraints are built in whole families."""
+
+    builder: Builder
+
+    @abstractmethod
+    def encode(self, placement: Placement) -> Floats:
+        """Return the value of every variable, for a cover that `starts.normalise` has tidied."""
+
+    def start(self, placement: Placement, solve: Callable[[Program], Floats | None]) -> Floats:
+        return self.encode(placement)
+
+    def named(self) -> Program:
+        return self.builder.with_names(self.program)
+
+    @property
+    def families(self) -> Mapping[str, Family]:
+        return self.builder.families
 
 
 def _closed(layout: Layout, points: Points) -> Points:

@@ -83,14 +83,14 @@ class Layout:
         """Return these nodes as points of `exact`."""
         return Points.at_nodes(self.graph.ends, self.exact.graph.lengths, np.flatnonzero(nodes))
 
-    def as_problem(self) -> Problem:
-        """Return the problem on `exact` itself, whose covers need no mapping."""
-        graph = self.exact.graph
+    def as_problem(self, graph: Graph | None = None, delta: float = 1.0) -> Problem:
+        """Return the problem on `exact` itself, whose covers need no mapping, or on `graph`."""
+        graph = graph or self.exact.graph
         names = list(range(graph.node_count))
         network = Network(names, graph.ends, graph.lengths, source=self.problem.network.source)
         site_points = self.at_nodes(self.site_nodes & self.discrete)
         site_edges = graph.sites & (not self.discrete)
-        return Problem(network, 1.0, graph.demand, site_edges, site_points, Points.none())
+        return Problem(network, delta, graph.demand, site_edges, site_points, Points.none())
 
     def network(self) -> Network:
         """Return it in the user's unit. A new node is named by its place, as a `Facility`."""

@@ -16,7 +16,7 @@ import numpy as np
 
 from cflg.arrays import Floats, Ints, Mask
 from cflg.formulations import blocks
-from cflg.formulations.formulation import Formulation
+from cflg.formulations.formulation import PaperFormulation
 from cflg.formulations.layout import Layout
 from cflg.formulations.placement import Placement
 from cflg.formulations.variables import Neighbourhoods, Variables
@@ -63,7 +63,7 @@ RECIPES = {
 }
 
 
-class ResidualFormulation(Formulation):
+class ResidualFormulation(PaperFormulation):
     """Each node takes its residual from one facility, and residuals cover the edges."""
 
     def __init__(

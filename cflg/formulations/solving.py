@@ -11,6 +11,7 @@ from cflg.errors import InputError
 from cflg.formulations.building import build, prepare
 from cflg.formulations.calls import call_solver, judge, side_cover, stop_reason
 from cflg.formulations.formulation import Formulation, size_of, trivial_cover
+from cflg.formulations.interface import OwnMethod
 from cflg.formulations.layout import Layout
 from cflg.formulations.starts import WARM_STARTS, warm_start
 from cflg.milp import Solver, require_solver
@@ -19,8 +20,8 @@ from cflg.problem import Problem
 from cflg.run import Outcome, Run, Stopped
 
 
-def run_formulation(problem: Problem, method: str, run: Run) -> Outcome:
-    """Solve one of the papers' models."""
+def run_formulation(problem: Problem, method: str | OwnMethod, run: Run) -> Outcome:
+    """Solve one of the papers' models, or the user's own."""
     _check_settings(method, run)
     started = time.monotonic()
     layout = prepare(problem, method)
@@ -30,14 +31,13 @@ def run_formulation(problem: Problem, method: str, run: Run) -> Outcome:
     except Stopped:
         note = "The run ended before the model was built, so this is a trivial cover."
         points = trivial_cover(layout)
-        return Outcome(
-            points, 0, run.stop_reason, _scope(layout), None, timings, (note,), fell_back=True
-        )
+        scope = _scope(layout, method)
+        return Outcome(points, 0, run.stop_reason, scope, None, timings, (note,), fell_back=True)
     with Solver(run.solver) as solver:
         return solve_model(model, method, run, solver, timings)
 
 
-def _check_settings(method: str, run: Run) -> None:
+def _check_settings(method: str | OwnMethod, run: Run) -> None:
     require_solver(run.solver)
     if run.work_limit is not None:
         raise InputError(f'method "{method}" cannot take a work limit; give it a time limit')
@@ -55,7 +55,7 @@ def _check_settings(method: str, run: Run) -> None:
 
 
 def solve_model(
-    model: Formulation, method: str, run: Run, solver: Solver, timings: dict[str, float]
+    model: Formulation, method: str | OwnMethod, run: Run, solver: Solver, timings: dict[str, float]
 ) -> Outcome:
     """Solve a built model. Whatever the solver does, there is a cover to return."""
     start: Floats | None = None
@@ -66,6 +66,16 @@ def solve_model(
         timings["start"] = run.elapsed - before
     started = time.monotonic()
     answer = call_solver(solver, model.program, run, start)
+    if isinstance(method, OwnMethod):
+        if answer.status == "infeasible" and start is None:
+            raise InputError(
+                f'method "{method}" has no solution, according to {run.solver}, although '
+                f"{model.layout.problem.network.source} has a cover"
+            )
+        notes += (
+            f"The lower bound is the claim of {method}. It holds only if that formulation admits "
+            "a best cover, which cflg has not checked.",
+        )
     bound, failure = judge(answer, run)
     notes += failure
     cost = model.program.cost
@@ -87,12 +97,12 @@ def solve_model(
             notes += ("The solver's cover was a hair too thin, and facilities were added.",)
     timings["solve"] = time.monotonic() - started
     stopped_by = stop_reason(answer, run, claimed, len(points))
-    scope, size = _scope(model.layout), size_of(model.program)
+    scope, size = _scope(model.layout, method), size_of(model.program)
     return Outcome(points, bound, stopped_by, scope, size, timings, notes, fell_back=values is None)
 
 
 def _mended(
-    solver: Solver, layout: Layout, method: str, run: Run, points: Points, bound: int
+    solver: Solver, layout: Layout, method: str | OwnMethod, run: Run, points: Points, bound: int
 ) -> Points:
     """For when an optimum hung on rounding the lengths down: try again with them rounded up."""
     cautious, seconds = replace(layout, cautious=True), 2 + 3 * run.elapsed
@@ -102,7 +112,9 @@ def _mended(
     return points if other is None else min(points, other, key=len)
 
 
-def _scope(layout: Layout) -> str:
+def _scope(layout: Layout, method: str | OwnMethod) -> str:
+    if isinstance(method, OwnMethod):
+        return "custom"
     return "discrete" if layout.discrete else "continuous"
 
 

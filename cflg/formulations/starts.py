@@ -7,7 +7,7 @@ import numpy as np
 from cflg.arrays import Floats, Mask
 from cflg.errors import InputError
 from cflg.formulations.building import prepare
-from cflg.formulations.calls import side_cover
+from cflg.formulations.calls import side_cover, side_solution
 from cflg.formulations.formulation import Formulation
 from cflg.formulations.layout import Layout
 from cflg.formulations.placement import Placement
@@ -40,7 +40,16 @@ def warm_start(
         cover = _discrete_cover(problem, run, solver, seconds)
     if cover is None:
         return None, ("SFD was too large or found no cover in time, so there was no warm start.",)
-    return model.encode(normalise(model.layout, cover)), ()
+    values = model.start(
+        normalise(model.layout, cover),
+        lambda program: side_solution(solver, program, run, seconds, lambda: run.report(None, 0)),
+    )
+    if values is None:
+        return None, (
+            f"No solution of the model was found for a cover of {len(cover)} facilities, "
+            "so there was no warm start.",
+        )
+    return values, ()
 
 
 def _discrete_cover(problem: Problem, run: Run, solver: Solver, seconds: float) -> Points | None:

@@ -1,4 +1,4 @@
-"""The papers' models as objects, to inspect and extend before they are solved."""
+"""Formulations as objects, to inspect and extend before they are solved."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ from cflg.errors import CflgError, InfeasibleError, InputError
 from cflg.formulations.building import build, prepare
 from cflg.formulations.calls import call_solver, judge, stop_reason
 from cflg.formulations.formulation import Formulation, size_of
+from cflg.formulations.interface import OwnMethod
 from cflg.formulations.solving import solve_model
 from cflg.milp import Program, Solver
 from cflg.network import Network
@@ -28,7 +29,7 @@ from cflg.run import Outcome, Run
 class PaperModel(Model):
     """One of the formulations, whole, in python-mip."""
 
-    def __init__(self, problem: Problem, method: str, solver: str) -> None:
+    def __init__(self, problem: Problem, method: str | OwnMethod, solver: str) -> None:
         super().__init__(problem, solver)
         started = time.monotonic()
         layout = prepare(problem, method)
@@ -53,7 +54,7 @@ class PaperModel(Model):
                 key[0] if len(key) == 1 else tuple(key): columns[column]
                 for column, key in enumerate(family.keys.tolist(), family.columns.start)
             }
-            for name, family in self._formulation.builder.families.items()
+            for name, family in self._formulation.families.items()
         }
 
     @property
@@ -70,7 +71,8 @@ class PaperModel(Model):
         return sum((cost * variable for cost, variable in terms if cost), 0 * self.mip.vars[0])
 
     def _export(self) -> tuple[Program, list[str]]:
-        return self._changed() or self._named, [f"cflg's model {self._method}, whole."]
+        whose = "The" if isinstance(self._method, OwnMethod) else "cflg's"
+        return self._changed() or self._named, [f"{whose} model {self._method}, whole."]
 
     def _solve(self, run: Run) -> Result:
         refuse("work_limit", run.work_limit, f'method "{self._method}"')
@@ -80,7 +82,7 @@ class PaperModel(Model):
                 outcome = self._solve_changed(changed, run, solver)
             else:
                 outcome = solve_model(self._formulation, self._method, run, solver, timings)
-            return conclude(self._problem, outcome, self._method, run)
+            return conclude(self._problem, outcome, str(self._method), run)
 
     def _solve_changed(self, program: Program, run: Run, solver: Solver) -> Outcome:
         """There is no trivial cover to fall back on, since it might break the user's rules."""
@@ -105,7 +107,7 @@ class PaperModel(Model):
 
     @cached_property
     def _named(self) -> Program:
-        return self._formulation.builder.with_names(self._formulation.program)
+        return self._formulation.named()
 
     def _changed(self) -> Program | None:
         """Return the program in `mip`, if the user has changed it."""
