@@ -10,13 +10,16 @@ from collections.abc import Callable
 from functools import cache, wraps
 from typing import Any
 
-from numba import extending, types
+from numba import extending, types, version_info
 from numba.core import codegen, compiler, registry
 
 IS_SUPPORTED = all(
     hasattr(getattr(codegen, "CPUCodeLibrary", None), name)
     for name in ("_optimize_final_module", "_finalize_final_module")
 )
+
+_CAN_FORBID_INLINING = version_info.short >= (0, 66)
+"""Before that, llvmlite puts the attribute on the return value, and LLVM rejects the module."""
 
 
 def register_step(function: Callable[..., Any], options: dict[str, Any]) -> None:
@@ -33,7 +36,7 @@ def register_step(function: Callable[..., Any], options: dict[str, Any]) -> None
         library._finalize_final_module = lambda: setattr(library, "_finalized", True)
         contexts = target.typing_context, target.target_context
         result = compiler.compile_extra(*contexts, function, arguments, None, flags, {}, library)
-        if not options["forceinline"]:
+        if not options["forceinline"] and _CAN_FORBID_INLINING:
             library.get_function(result.fndesc.llvm_func_name).add_function_attribute("noinline")
         return result
 
