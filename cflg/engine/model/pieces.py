@@ -1,6 +1,7 @@
-"""The network in pieces that no rule tells apart, and that are shorter than every radius.
+"""The network in pieces that no rule tells apart, and that are no longer than their radius.
 
-The other reductions of the default method do not hold under rules, so this is the only one.
+It is cut wherever a rule changes, chains that are alike are merged, and what is too long is cut
+again. The other reductions of the default method do not hold under rules.
 """
 
 from __future__ import annotations
@@ -18,6 +19,7 @@ from cflg.errors import InputError
 from cflg.junctions import nodes_of
 from cflg.network import with_loops
 from cflg.points import Points, Stretches
+from cflg.prepare.chains import merge_chains
 from cflg.prepare.graph import NOISE, Graph, cut
 from cflg.prepare.marking import interior, nodes_at, on_pieces, with_empty_loops
 from cflg.problem import Problem
@@ -40,7 +42,7 @@ class Pieces:
     A point of demand, and a site that is just a point, is an empty loop.
 
     Attributes:
-        spans: Where each piece lies on the network. One that was turned starts after it ends.
+        spans: The network as first cut. A span that was turned starts after it ends.
         weight: The demand's weight on each piece.
         existing: The existing facilities, each on a loop of its own.
         shares: By site piece, what a facility there adds to each total.
@@ -61,45 +63,74 @@ class Pieces:
         spread = sparse.csr_array(
             (np.ones(len(sites)), (sites, np.arange(len(sites)))), (graph.edge_count, len(sites))
         )
+        radius = np.full(graph.edge_count, self.shortest)
+        radius[graph.demand] = problem.radius_on(self.spans[graph.demand])
+        self.weight = np.pad(self.weight, (0, graph.edge_count - len(self.weight)))
+        span = self._merge_chains(labels((spread @ traits).tocsr()), radius)
+        spread = spread[span]
         self.shares, self.capacity = (spread @ traits[:, :-1]).tocsr(), spread @ _last(traits)
         self.cost = constraints.costs(self.shares)
         self.kind = labels((spread @ traits[:, np.append(constraints.binding, True)]).tocsr())
-        self.weight = np.pad(self.weight, (0, graph.edge_count - len(self.weight)))
 
-        demand, backup = np.flatnonzero(graph.demand), problem.rules.backup
-        self.requirements = [Requirement(demand, problem.radius_on(self.spans[demand]), 1)]
+        demand, backup = np.flatnonzero(self.graph.demand), problem.rules.backup
+        self.requirements = [Requirement(demand, radius[span[demand]], 1)]
         if backup is not None:
             self.requirements.append(Requirement(demand, np.full(len(demand), backup), 2))
         self.longest = max(each.radius.max(initial=0) for each in self.requirements)
 
     def lift(self, places: Points) -> Points:
         """Return places on the pieces as points of the network."""
-        return self._along(places.edge, self._fraction(places))
+        on_spans = self._merged.lift(self._divided.lift(places))
+        length = self._first_cut.lengths[on_spans.edge]
+        # Rounding must not move a facility off its node.
+        offset, blur = on_spans.offset, np.minimum(NOISE / 100 * self.shortest, length / 8)
+        offset = np.where(offset < blur, 0, np.where(offset > length - blur, length, offset))
+        fraction = np.divide(offset, length, where=length > 0, out=np.zeros(len(length)))
+        return self._along(on_spans.edge, fraction)
 
     def lower(self, points: Points) -> Points:
         """Return the places on site pieces of those points of the network that have one."""
-        loops = np.flatnonzero(self.graph.sites & (self.graph.lengths == 0))
+        graph = self._first_cut
+        loops = np.flatnonzero(graph.sites & (graph.lengths == 0))
         loops = loops[np.argsort(self.spans.starts.keys[loops])]
         slot = find(self.spans.starts[loops], points)
         # A junction may be a site only as the end of another of its edges.
         node = nodes_of(self.problem.network, self.problem.flow, points)
-        by_node = np.full(self.graph.node_count + 1, -1)
-        by_node[self.graph.ends[loops, 0]] = np.arange(len(loops))
+        by_node = np.full(graph.node_count + 1, -1)
+        by_node[graph.ends[loops, 0]] = np.arange(len(loops))
         slot = np.where((slot < 0) & ~self.problem.along_sites(points), by_node[node], slot)
         ahead = on_pieces(self._cuts, points[slot < 0])
-        turns_back = ~self.graph.sites[ahead.edge] & (ahead.offset == 0)
+        turns_back = ~graph.sites[ahead.edge] & (ahead.offset == 0)
         piece = np.maximum(ahead.edge - turns_back, 0)
         offset = abs(points.offset[slot < 0] - self.spans.start[piece])
-        fits = self.graph.sites[piece] & (self.spans.edge[piece] == points.edge[slot < 0])
+        fits = graph.sites[piece] & (self.spans.edge[piece] == points.edge[slot < 0])
         at_loops = Points(loops[slot[slot >= 0]], np.zeros(np.count_nonzero(slot >= 0)))
-        return self.inside(Points.join(at_loops, Points(piece, offset)[fits]))
+        return self.inside(self._from_spans(Points.join(at_loops, Points(piece, offset)[fits])))
 
     def as_demand(self, points: Points) -> tuple[Points, Mask]:
         """Return points of the network on the pieces, and which lie strictly inside demand."""
         piece = on_pieces(self._cuts, points).edge
-        offset = abs(points.offset - self.spans.start[piece])
-        is_inside = (offset > 0) & (offset < self.graph.lengths[piece])
-        return Points(piece, offset), is_inside & self.graph.demand[piece]
+        places = self._from_spans(Points(piece, abs(points.offset - self.spans.start[piece])))
+        is_inside = (places.offset > 0) & (places.offset < self.graph.lengths[places.edge])
+        return places, is_inside & self.graph.demand[places.edge]
+
+    def carry(self, demand: Stretches) -> tuple[Stretches, Ints]:
+        """Return some of the problem's demand on the pieces, and where each stretch came from."""
+        graph = self._first_cut
+        parts, source = demand.cut(self._cuts)
+        span = on_pieces(self._cuts, parts.starts).edge
+        offsets = abs(np.array([parts.start, parts.end]) - self.spans.start[span])
+        is_point = (parts.start == parts.end) & ~(graph.demand[span] & (graph.lengths[span] == 0))
+        loops = np.flatnonzero(graph.demand & (graph.ends[:, 0] == graph.ends[:, 1]))
+        loops, loop_at = loops[graph.lengths[loops] == 0], np.zeros(graph.node_count, np.int64)
+        loop_at[graph.ends[loops, 0]] = loops
+        span[is_point], offsets[:, is_point] = loop_at[self._nodes(parts.starts[is_point])], 0
+        first, second = (self._merged.lower(Points(span, each)) for each in offsets)
+        low, high = np.sort([first.offset, second.offset], axis=0)
+        parts, part = Stretches(first.edge, low, high, parts.weight).cut(self._divisions)
+        at = on_pieces(self._divisions, parts.starts)
+        end = np.minimum(at.offset + (parts.end - parts.start), self.graph.lengths[at.edge])
+        return Stretches(at.edge, at.offset, end, parts.weight), source[part]
 
     def inside(self, places: Points) -> Points:
         """Move places a hair away from the ends at which a facility would count differently."""
@@ -128,21 +159,7 @@ class Pieces:
         ends, lengths = with_loops(network)
         radii = np.append(problem.radius_on(problem.needs), problem.rules.backup or np.inf)
         self.shortest = float(radii.min() if len(problem.needs) else max(1.0, lengths.max()))
-        matters = problem.demand | problem.site_edges
-        matters[problem.parts.edge[problem.parts.start < problem.parts.end]] = True
-        matters[problem.site_parts.edge] = True
-        # The bound takes a piece's best end for all of it, so capacity gains from short pieces.
-        longest = self.shortest / (1 if problem.rules.capacity is None else 2)
-        counts = np.maximum(1, np.ceil(matters * lengths / longest))
-        if counts.sum() - len(counts) > MAX_PIECES:
-            raise InputError(
-                f"{network.source}: a radius of {self.shortest:g} would cut the streets into "
-                f"{counts.sum():.3g} pieces, and the limit under rules is {MAX_PIECES:,}; "
-                "is every radius in the same unit as the lengths?"
-            )
-        edge, rank = expand(counts.astype(np.int64) - 1)
         marks = Points.join(
-            Points(edge, lengths[edge] * (rank + 1) / counts[edge]),
             *(problem.site_marks, problem.existing, problem.parts.starts, problem.parts.ends),
             *(total.borders for total in self._constraints.totals),
         )
@@ -190,17 +207,63 @@ class Pieces:
         first, second, middle = labels(traits).reshape(3, -1)
         is_open = np.column_stack([first != middle, second != middle])
         # A facility at the tail of a one-way piece is at the node, and leaves by any street.
-        has_loop = is_open | np.outer(graph.one_way[along], [True, False])
+        # Within a street, the head of the piece before is that same place.
+        tails, heads = graph.ends[along].T + 1j * middle
+        leads_on = graph.one_way[along] & ~is_open[:, 1] & (graph.lengths[along] > 0)
+        follows = np.isin(tails, heads[leads_on]) & (graph.degrees[graph.ends[along, 0]] == 2)
+        has_loop = is_open | np.outer(graph.one_way[along] & ~follows, [True, False])
         own = [self._along(along[has_loop[:, side]], 1.0 * side) for side in (0, 1)]
         self._add_loops(Points.join(*own), sites=True)
 
-        self._add_loops(self._candidates(self.lift(self.ends_of(along))), sites=True)
+        ends = Points.join(self._along(along, 0.0), self._along(along, 1.0))
+        self._add_loops(self._candidates(ends), sites=True)
         loops = np.flatnonzero(self.graph.sites & (self.graph.lengths == 0))
         self.upper = np.where(self.graph.sites, np.inf, 0)
         self._candidate = np.full(self.graph.edge_count, -1)
         self._candidate[loops], self.upper[loops] = room_at(problem, self.spans.starts[loops])
         self._is_open: Mask = np.zeros((self.graph.edge_count, 2), dtype=bool)
         self._is_open[along] = is_open
+
+    def _merge_chains(self, label: Ints, radius: Floats) -> Ints:
+        """Merge spans that are alike, and cut them to length. Return a span of each new piece."""
+        self._first_cut = graph = self.graph
+        problem, is_empty = self.problem, graph.lengths == 0
+        density = self.weight / np.where(is_empty, 1, graph.lengths)
+        keep = np.zeros(graph.node_count, dtype=bool)
+        keep[graph.ends[is_empty | self._is_open.any(axis=1)]] = True
+        for values in (label, radius, density):
+            beside = np.zeros(graph.node_count)
+            beside[graph.ends] = values[:, None]
+            keep[
+                graph.ends[abs(beside[graph.ends] - values[:, None]) > 1e-14 * values[:, None]]
+            ] = True
+        self._merged = merged = merge_chains(graph, keep)
+        chains = merged.graph
+        span = merged.lift(Points(np.arange(chains.edge_count), chains.lengths / 2)).edge
+        longest = np.minimum(radius[span], problem.rules.backup or np.inf)
+        # The bound takes a piece's best end for all of it, so capacity gains from short pieces.
+        longest /= 1 if problem.rules.capacity is None else 2
+        counts = np.maximum(1, np.ceil((chains.demand | chains.sites) * chains.lengths / longest))
+        if counts.sum() - len(counts) > MAX_PIECES:
+            raise InputError(
+                f"{problem.network.source}: a radius of {self.shortest:g} would cut the streets "
+                f"into {counts.sum():.3g} pieces, and the limit under rules is {MAX_PIECES:,}; "
+                "is every radius in the same unit as the lengths?"
+            )
+        chain, rank = expand(counts.astype(np.int64))
+        self._divisions = Points(chain, chains.lengths[chain] * rank / counts[chain])[rank > 0]
+        self._divided = cut(chains, self._divisions)
+        self.graph, span = self._divided.graph, span[chain]
+        self.weight = np.where(is_empty[span], 1, self.graph.lengths) * density[span]
+        self._is_open = self._is_open[span] & np.column_stack(
+            [rank == 0, rank == counts[chain] - 1]
+        )
+        self.upper, self._candidate = self.upper[span], self._candidate[span]
+        self.existing = self._from_spans(self.existing)
+        return span
+
+    def _from_spans(self, points: Points) -> Points:
+        return on_pieces(self._divisions, self._merged.lower(points))
 
     def _candidates(self, known: Points) -> Points:
         """Return the candidate points, and the junctions as ends of each of their other edges.
@@ -239,10 +302,6 @@ class Pieces:
             capacity = capacities(self.problem, points)[: len(points)]
         last = sparse.csr_array(capacity[:, None])
         return sparse.hstack([self._constraints.shares(points), last], format="csr")
-
-    def _fraction(self, places: Points) -> Floats:
-        length = self.graph.lengths[places.edge]
-        return np.divide(places.offset, length, where=length > 0, out=np.zeros(len(length)))
 
     def _along(self, pieces: Ints, fraction: Floats | float) -> Points:
         spans = self.spans[pieces]
