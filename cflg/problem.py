@@ -52,6 +52,7 @@ class DemandRows:
         left_out: By row, why it became no demand.
         pieces: What the other rows became, with their weights, before any demand was skipped.
         row: The row of each piece.
+        left_out_weight: What the rows that were left out would have weighed.
     """
 
     columns: Columns
@@ -61,6 +62,7 @@ class DemandRows:
     left_out: Mapping[int, str]
     pieces: Stretches
     row: Ints
+    left_out_weight: float = 0.0
 
     def __len__(self) -> int:
         return len(self.xy)
@@ -104,6 +106,7 @@ class Problem:
         delta_unit: The unit in which the user gave delta, such as "mi", if any.
         closed: The existing facilities that a plan closes. They are no longer in `existing`.
         closed_columns: The user's own data on those.
+        inputs: The options that posed the problem, by keyword, as text for people to read.
         rules: Costs, the demand's own radii, backup and capacity.
     """
 
@@ -127,6 +130,7 @@ class Problem:
     closed: Points = field(default_factory=Points.none)
     closed_columns: Columns = field(default_factory=dict)
     rules: Rules = field(default_factory=Rules)
+    inputs: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def define(

@@ -35,6 +35,8 @@ class Subject:
         figures: What is claimed of them, under the names of the solution file.
         facts: The other keys of that file: what the checker measured, and how the run went.
         columns: The user's own data on them, if they came from a file.
+        role: "new", or "given" for points that were only checked, and may as well be today's.
+        faults: A sentence for each rule that they break.
     """
 
     problem: Problem
@@ -42,6 +44,8 @@ class Subject:
     figures: Mapping[str, Any] = field(default_factory=dict)
     facts: Mapping[str, Any] = field(default_factory=dict)
     columns: Columns = field(default_factory=dict)
+    role: str = "new"
+    faults: tuple[str, ...] = ()
 
 
 class Summarised(ABC):
@@ -86,11 +90,18 @@ class Reportable(ABC):
         """Return the facilities with their problem."""
 
     def _study(
-        self, by: Zones | None = None, bands: Bands | None = None, title: str | None = None
+        self,
+        by: Zones | None = None,
+        bands: Bands | None = None,
+        title: str | None = None,
+        build_order: bool = False,
     ) -> Study:
-        from cflg.questions.study import study_of
+        from cflg.report.asking import parse_bands, read_zones
+        from cflg.report.study import Study
 
-        return study_of(self._subject(), by, bands, title)
+        subject = self._subject()
+        zones, limits = read_zones(subject.problem, by), parse_bands(subject.problem, bands)
+        return Study(subject, zones, limits, title, build_order)
 
     @property
     def closed(self) -> list[Facility]:
@@ -111,8 +122,9 @@ class Reportable(ABC):
 
         Returns:
             For each zone: `zone`, the `total` weight of its demand, `share_before`, `share`,
-            `mean_distance` and `worst_distance`. The distances leave out the weight `unconnected`,
-            which has no route to any facility. A figure that does not exist is None.
+            `mean_distance`, `worst_distance`, and the `second_share` that a second facility also
+            reaches. The distances leave out the weight `unconnected`, which has no route to any
+            facility. A figure that does not exist is None.
 
         Raises:
             InputError: There is no such file or column, or the file has no polygons.
@@ -126,7 +138,8 @@ class Reportable(ABC):
             bands: The distances, each as for `delta`: a list, or text such as "4min,6min,8min".
 
         Returns:
-            For each distance, nearest first: `within`, `covered`, `share_before` and `share`.
+            For each distance, nearest first: `within`, `covered`, `share_before`, `share`, and the
+            `second_share` that has two facilities within it.
 
         Example:
             >>> network = cflg.Network.from_edges([("a", "b", 10)])
@@ -135,48 +148,87 @@ class Reportable(ABC):
         """
         return self._study(bands=bands).band_rows
 
+    def build_order(self) -> list[dict[str, Any]]:
+        """Return an order in which to build the new facilities. It is greedy, not proven best.
+
+        Each step builds the facility that then adds the most covered weight for its cost.
+
+        Returns:
+            For each `step`, from 1: the `facility` with its `name` and `cost`, the weight that is
+            its `gain`, and the `share` that is covered once it stands.
+
+        Example:
+            >>> network = cflg.Network.from_edges([("a", "b", 10)])
+            >>> steps = cflg.verify(network, ["a", (0, 6.0)], 2).build_order()
+            >>> [(step["facility"], round(step["share"], 6)) for step in steps]
+            [(1, 0.4), (0, 0.6)]
+        """
+        return self._study(build_order=True).steps
+
     @suggests_keywords
     def write(
         self,
         path: str | os.PathLike[str],
         *,
+        facilities: bool = False,
         service_areas: bool = False,
         allocation: bool = False,
+        service_polygons: bool = False,
         by: Zones | None = None,
         bands: Bands | None = None,
+        build_order: bool = False,
+        title: str | None = None,
     ) -> None:
-        """Write a .json solution file, or the facility table in the format that the ending names.
+        """Write a .json solution file, or a table in the format that the ending names.
+
+        With no switch, that is the facility table. A .gpkg or .xlsx file holds as many tables as
+        are switched on, and any other file holds one.
 
         Args:
             path: The file. An older one is replaced whole, or else left as it is.
-            service_areas: Write each stretch of the network with its nearest facility instead.
-            allocation: Write each row of the demand with its two nearest facilities instead.
-            by: Add the table of `zones` to a solution file or a workbook.
-            bands: Add the table of `bands` to the same.
+            facilities: Write the facility table beside the others that are asked for.
+            service_areas: Write each stretch of the network with its nearest facility.
+            allocation: Write each row of the demand with its two nearest facilities.
+            service_polygons: Write an outline around the streets that each facility covers.
+            by: Add the table of `zones` to a solution file, a workbook, or several layers.
+            bands: Add the table of `bands` to the same, and cut the polygons into these bands.
+            build_order: Add the table of `build_order` to the same, and number the facilities.
+            title: The heading of a workbook's summary.
 
         Raises:
             InputError: The file cannot be written, or is the network's own.
         """
-        from cflg.report.files import table_kind, write
+        from cflg.report.files import write
 
-        write(self._study(by, bands), path, table_kind(service_areas, allocation))
+        write(self._study(by, bands, title, build_order), path, _tables(locals()))
 
     @suggests_keywords
-    def to_dataframe(self, *, service_areas: bool = False, allocation: bool = False) -> Any:
+    def to_dataframe(
+        self, *, service_areas: bool = False, allocation: bool = False, build_order: bool = False
+    ) -> Any:
         """Return the facility table as a pandas DataFrame: the new, existing and closed ones.
 
-        `service_areas` and `allocation` choose another table, as for `write`.
+        The keywords are those of `write`, for one table.
         """
-        from cflg.report.files import layer_of, table_kind
+        from cflg.report.files import one_layer
 
-        return layer_of(self._study(), table_kind(service_areas, allocation)).to_dataframe()
+        return one_layer(self._study(build_order=build_order), _tables(locals())).to_dataframe()
 
     @suggests_keywords
-    def to_geodataframe(self, *, service_areas: bool = False, allocation: bool = False) -> Any:
+    def to_geodataframe(
+        self,
+        *,
+        service_areas: bool = False,
+        allocation: bool = False,
+        service_polygons: bool = False,
+        bands: Bands | None = None,
+        build_order: bool = False,
+    ) -> Any:
         """Return the same as `to_dataframe` with geometry, in the network's coordinate system."""
-        from cflg.report.files import layer_of, table_kind
+        from cflg.report.files import one_layer
 
-        return layer_of(self._study(), table_kind(service_areas, allocation)).to_geodataframe()
+        study = self._study(bands=bands, build_order=build_order)
+        return one_layer(study, _tables(locals())).to_geodataframe()
 
     @suggests_keywords
     def plot(
@@ -187,6 +239,7 @@ class Reportable(ABC):
         by: Zones | None = None,
         bands: Bands | None = None,
         title: str | None = None,
+        build_order: bool = False,
     ) -> Any:
         """Draw the facilities, what each serves, and what is missed.
 
@@ -196,13 +249,20 @@ class Reportable(ABC):
             by: Zones to outline and name, as for `zones`. A page also lists their coverage.
             bands: Colour the demand by these distances, and not by its nearest facility.
             title: The heading, in place of the count of facilities.
+            build_order: Label each new facility with its step in the `build_order`.
 
         Returns:
             The axes, unless only a file was asked for.
         """
         from cflg.plot import draw_plot, write_plot
 
-        study = self._study(by, bands, title)
+        study = self._study(by, bands, title, build_order)
         if path is not None:
             write_plot(study, path)
         return draw_plot(study, ax) if path is None or ax is not None else None
+
+
+def _tables(switches: Mapping[str, Any]) -> list[str]:
+    """Return the names of the tables that are switched on, or else that of the facility table."""
+    names = "facilities", "service_areas", "allocation", "service_polygons"
+    return [name for name in names if switches.get(name)] or ["facilities"]

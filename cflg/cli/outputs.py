@@ -13,13 +13,14 @@ import numpy as np
 from cflg.cli.options import Options, declare
 from cflg.cli.printing import print_plan, print_study, unsaid
 from cflg.errors import CflgError, InputError, describe
-from cflg.io.files import PathLike, check_writable, refuse_overwriting
-from cflg.io.outputs.writers import check_output
+from cflg.io.files import PathLike, check_writable, refuse_overwriting, same_file
+from cflg.io.outputs.writers import check_output, holds_several
 from cflg.io.proof_file import write_proof
 from cflg.network import Network
 from cflg.problem import Problem
-from cflg.questions.study import parse_bands, read_zones
+from cflg.report.asking import parse_bands, read_zones
 from cflg.report.files import write
+from cflg.report.layers import LAYERS
 from cflg.report.study import Study
 from cflg.reportable import Reportable
 from cflg.result import Plan, proof_of
@@ -29,11 +30,13 @@ _FILES: dict[str, dict[str, Any]] = {
     name: {"metavar": "FILE", "multiple": True, "help": f"{words} May be repeated."}
     for name, words in {
         "output": "Write the solution as .json, or its facilities as .csv, .xlsx, .geojson, .gpkg, "
-        ".shp, .kml, .gpx or .parquet.",
+        ".shp, .kml, .gpx or .parquet. One .xlsx or .gpkg file may be given to several outputs.",
         "plot": "Draw a map as .png, .svg or .pdf, or as .html to pan and zoom.",
         "service_areas": "Write each stretch with its nearest facility, as a table or GIS file.",
         "allocation": "Write each row of the demand with its nearest facility and the next, and "
         "whether it is covered, as a table or GIS file.",
+        "service_polygons": "Write an outline around the streets that each facility covers, cut "
+        "into any --bands, as a GIS file.",
     }.items()
 }
 _STUDY: dict[str, dict[str, Any]] = {
@@ -47,9 +50,13 @@ _STUDY: dict[str, dict[str, Any]] = {
         "help": "Give the share within each of these distances, such as 4min,6min,8min, and colour "
         "maps by them.",
     },
-    "title": {"metavar": "TEXT", "help": "The heading of a map."},
+    "build_order": {
+        "is_flag": True,
+        "help": "Give a greedy order in which to build: each step adds the most for its cost.",
+    },
+    "title": {"metavar": "TEXT", "help": "The heading of a map, and of a workbook's summary."},
 }
-_TABLES = {"output": "facilities", "service_areas": "service_areas", "allocation": "allocation"}
+_TABLES = {"output": "facilities"} | {name: name for name in _FILES if name in LAYERS}
 
 output_options = declare(_FILES | _STUDY)
 study_options = declare(_STUDY)
@@ -71,13 +78,13 @@ def protect_inputs(
 def check_outputs(problem: Problem, options: Options, also_read: Iterable[str] = ()) -> None:
     """Refuse, before the work starts, an output that could not be made or would erase a file."""
     network = problem.network
-    outputs = [path for name in _FILES for path in options.get(name, ())]
+    outputs = [*(path for path, _ in _table_files(options)), *options.get("plot", ())]
     if options.get("proof") is not None:
         outputs.append(options["proof"])
         check_writable(options["proof"])
     protect_inputs(network, options, outputs, also_read)
-    for name, kind in _TABLES.items():
-        for path in options.get(name, ()):
+    for path, kinds in _table_files(options):
+        for kind in kinds:
             check_output(path, network, kind)
     for path in options.get("plot", ()):
         from cflg.plot import check_plot
@@ -88,6 +95,19 @@ def check_outputs(problem: Problem, options: Options, also_read: Iterable[str] =
     click.get_current_context().meta["zones"] = problem.needs, zones
 
 
+def _table_files(options: Options) -> list[tuple[str, list[str]]]:
+    """Return each file with its tables. Only a format that holds several is shared."""
+    files: list[tuple[str, list[str]]] = []
+    for name, kind in _TABLES.items():
+        for path in options.get(name, ()):
+            sharing = [kinds for other, kinds in files if same_file(path, other)]
+            if sharing and holds_several(path):
+                sharing[0].append(kind)
+            else:
+                files.append((path, [kind]))
+    return files
+
+
 def study_for(result: Reportable, options: Options) -> Study:
     """Return the study that the options ask for, with the zones that `check_outputs` has read."""
     subject = result._subject()
@@ -95,15 +115,13 @@ def study_for(result: Reportable, options: Options) -> Study:
     if needs is None or not np.array_equal(needs.weight, subject.problem.needs.weight):
         zones = read_zones(subject.problem, options.get("by"))
     bands = parse_bands(subject.problem, options.get("bands"))
-    return Study(subject, zones, bands, options.get("title"))
+    return Study(subject, zones, bands, options.get("title"), options.get("build_order", False))
 
 
 def write_outputs(study: Study, options: Options, proof: bytes | None = None) -> None:
     """Write every file that was asked for, the solution first. None can cost another."""
     jobs: list[tuple[str, Callable[[str], object]]] = [
-        (path, partial(write, study, kind=kind))
-        for name, kind in _TABLES.items()
-        for path in options.get(name, ())
+        (path, partial(write, study, kinds=kinds)) for path, kinds in _table_files(options)
     ]
     if proof:
         jobs.insert(0, (options["proof"], partial(write_proof, content=proof)))
@@ -126,11 +144,11 @@ def write_outputs(study: Study, options: Options, proof: bytes | None = None) ->
         raise (CflgError if unexpected else InputError)("\n".join(faults))
 
 
-def deliver(result: Plan, summary: str, options: Options) -> None:
+def deliver(result: Reportable, summary: str, options: Options) -> None:
     """Write the files, then print the answer. If a file fails, the printout is complete."""
     study, saved = study_for(result, options), False
     try:
-        write_outputs(study, options, proof_of(result))
+        write_outputs(study, options, proof_of(result) if isinstance(result, Plan) else None)
         saved = bool(options["output"])
     finally:
         print_plan(study, saved=saved)

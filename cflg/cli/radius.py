@@ -33,4 +33,4 @@ def radius(network_path: str, budget: int, **options: Any) -> None:
         result = search_radius(
             problem, budget, run, lambda best, bound: show(f"radius {best:.8g}  bound {bound:.8g}")
         )
-    deliver(result.solution, result.summary(), options)
+    deliver(result, result.summary(), options)

@@ -18,6 +18,7 @@ from cflg.io.formats.gml import without_links
 from cflg.io.formats.kml import read_kml
 from cflg.io.formats.parquet import read_parquet
 from cflg.io.formats.self_contained import plain_topology, refuse_links
+from cflg.io.formats.tables import is_handover
 from cflg.io.geometry.crs import parse_crs
 from cflg.io.sniff import Input
 from cflg.io.text.decoding import decode, parse_json, some
@@ -168,7 +169,7 @@ def _choose_layer(
         return chosen
     for word in (*prefer, "Unknown", ""):
         fitting = [name for name, kind in layers.items() if kind and word in kind]
-        if len(fitting) == 1:
+        if len(fitting) == 1 or (fitting and is_handover(layers)):
             return fitting[0]
         if fitting:
             raise InputError(

@@ -29,6 +29,7 @@ FORMAT = 4
 _FIGURES = (
     *("status", "count", "cost", "gap", "covered", "total", "share", "scope"),
     *("lower_bound", "required_share", "upper_bound", "budget"),
+    *("radius_bound", "radius_budget"),
 )
 
 _PLACELESS = {"existing_columns", "closed_columns", "delta_unit"}
@@ -47,6 +48,9 @@ class Solution:
         surveyed: Whether some facilities were given only as coordinates.
         notes: What was assumed in reading them.
         columns: The user's own data, with a value for each facility.
+        inputs: The options that the file says it was made with. A table cannot hold all they mean.
+        remarks: The notes that the file itself holds.
+        is_plan: Whether the facilities are known to be new. Bare points may as well be today's.
     """
 
     facilities: Points
@@ -56,6 +60,9 @@ class Solution:
     surveyed: bool = False
     notes: tuple[str, ...] = ()
     columns: Columns = field(default_factory=dict)
+    inputs: Mapping[str, str] = field(default_factory=dict)
+    remarks: tuple[str, ...] = ()
+    is_plan: bool = False
 
 
 def to_record(subject: Subject, findings: Mapping[str, Any]) -> dict[str, Any]:
@@ -74,6 +81,8 @@ def to_record(subject: Subject, findings: Mapping[str, Any]) -> dict[str, Any]:
         "delta": problem.delta,
         "unit": network.unit,
         **subject.facts,
+        **({} if subject.role == "new" else {"role": subject.role}),
+        "inputs": dict(problem.inputs),
         "network": {
             "nodes": network.node_count,
             "edges": network.edge_count,
@@ -159,7 +168,7 @@ def from_record(record: Any, network: Network, source: str) -> Solution:
         fields["closed"] = carry(solution.stated["closed"], then, network)
     delta = solution.delta if then.unit == network.unit else None
     points = carry(solution.facilities, then, network)
-    return Solution(points, delta, fields, notes=notes, columns=solution.columns)
+    return replace(solution, facilities=points, delta=delta, stated=fields, figures={}, notes=notes)
 
 
 def _placed(record: dict[str, Any], network: Network, source: str) -> Solution:
@@ -179,7 +188,14 @@ def _placed(record: dict[str, Any], network: Network, source: str) -> Solution:
     }
     stated |= {f"{key}_columns": columns[key] for key in columns.keys() - {"facilities"}}
     radius, figures = None if delta is None else float(delta), _figures(record, source)
-    return Solution(points, radius, stated, figures, columns=columns.get("facilities", {}))
+    inputs, notes = record.get("inputs"), record.get("notes")
+    return Solution(
+        *(points, radius, stated, figures),
+        columns=columns.get("facilities", {}),
+        inputs={k: str(v) for k, v in inputs.items()} if isinstance(inputs, dict) else {},
+        remarks=tuple(map(str, notes)) if isinstance(notes, list) else (),
+        is_plan=record.get("role") != "given",
+    )
 
 
 def _figures(record: dict[str, Any], source: str) -> dict[str, Any]:

@@ -14,7 +14,7 @@ import numpy as np
 from cflg.arrays import Floats
 from cflg.io.geometry.crs import LON_LAT, transform
 from cflg.io.geometry.geography import Geography
-from cflg.io.outputs.text_tables import as_html
+from cflg.io.outputs.text_tables import as_html, printable
 from cflg.plot.colours import BORDER, FORBIDDEN, INK, PALETTE, UNCOVERED
 from cflg.plot.scene import Scene, Stroke
 from cflg.points import Facilities, Facility
@@ -35,10 +35,12 @@ _SCRIPTS = ("drawing.js", "moving.js", "panel.js")
 def render_page(scene: Scene) -> str:
     """Return the page. The user's text reaches it only escaped, or as JSON that is never markup."""
     data = json.dumps(_data(scene), separators=(",", ":"), allow_nan=False)
-    words = {**scene.captions._asdict(), "credit": scene.network.credit or ""}
+    title, reach, status, notes = scene.captions
+    words = {"title": title, "reach": reach, "status": status, "credit": scene.network.credit or ""}
     return Template(_asset("page.html")).substitute(
         {name: html.escape(text) for name, text in words.items()},
         data=data.replace("<", "\\u003c"),
+        notes="".join(f"<li>{html.escape(printable(note))}</li>" for note in notes),
         tables="".join(
             f"<details open><summary>{html.escape(table.title)}</summary>{as_html(table)}</details>"
             # The missed rows may be many, so they go below the zones and bands.
@@ -162,7 +164,7 @@ def _facilities(scene: Scene, plane: _Plane) -> list[dict[str, Any]]:
         {
             "at": xy[number],
             "colour": PALETTE[scene.colours[number]],
-            "role": table.roles[number],
+            "role": scene.markers[number],
             "title": table.titles[number] or _by_edge(scene, place),
             "name": scene.names[number] if scene.names else None,
             "row": [cells[number] for cells in table.columns.values()],

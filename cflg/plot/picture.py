@@ -87,7 +87,7 @@ def draw(scene: Scene, ax: Any) -> tuple[float, float]:
     ax.set_aspect("equal", adjustable="datalim")
     ax.margins(_MARGIN)
     ax.set_axis_off()
-    title, *captions = scene.captions
+    title, *captions, _ = scene.captions
     letters = max(30, int(room[0] / 5.5) - 18)  # The scale and north stand beside the captions.
     lines = [line for caption in captions for line in textwrap.wrap(caption, letters)]
     heading = {"size": 16, "weight": "bold", "color": INK, "parse_math": False, "usetex": False}
@@ -147,7 +147,7 @@ def _draw_strokes(scene: Scene, ax: Any) -> list[Line2D]:
 
 
 def _draw_facilities(scene: Scene, ax: Any, size: float) -> list[Line2D]:
-    xy, roles = scene.flat(scene.table.listed), np.array(scene.table.roles, dtype=str)
+    xy, roles = scene.flat(scene.table.listed), np.array(scene.markers, dtype=str)
     colours = np.array(PALETTE)[scene.colours]
     if scene.study.bands:
         colours[:] = "white"

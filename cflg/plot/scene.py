@@ -21,7 +21,7 @@ from cflg.plot.regions import ZoneLabel, lie_in, outlines, zone_labels
 from cflg.points import Points, Stretches
 from cflg.problem import DIRECTIONS, TOLERANCE
 from cflg.report.areas import Areas, between, curves_of, point_areas, service_areas
-from cflg.report.breakdown import Band
+from cflg.report.breakdown import Band, ordinal, ring_text
 from cflg.report.captions import caption
 from cflg.report.study import Study
 from cflg.rules import Rules
@@ -105,6 +105,11 @@ class Scene:
         return len(self.table.points) > _MOST_TO_TELL_APART and len(self.problem.existing) > 0
 
     @cached_property
+    def markers(self) -> list[str]:
+        """Each listed facility's kind of marker: "new", "existing" or "closed"."""
+        return ["new" if role == "given" else role for role in self.table.roles]
+
+    @cached_property
     def colours(self) -> Ints:
         """Each listed facility's position in `PALETTE`."""
         is_new = np.arange(len(self.table.listed)) < len(self.table.new)
@@ -116,14 +121,16 @@ class Scene:
     def names(self) -> list[str]:
         """What to write beside each facility, if the user named some and they are few."""
         table = self.table
-        if len(table.listed) > _MOST_TO_NAME or not any(table.names):
+        steps = {row["facility"]: ordinal(row["step"]) for row in self.study.steps}
+        if len(table.listed) > _MOST_TO_NAME or not (any(table.names) or steps):
             return []
         streets = table.streets.get("street", [None] * len(table.listed))
         names = []
         for number, (name, role) in enumerate(zip(table.names, table.roles, strict=True)):
             own = name or streets[number] or f"no. {number}"
             is_plain = role == "existing" or len(table.new) == len(table.listed)
-            names.append(own if is_plain else f"{role.capitalize()}: {own}")
+            kind = steps.get(number) or ("" if is_plain else role.capitalize())
+            names.append(f"{kind}: {own}" if kind else own)
         return names
 
     @cached_property
@@ -175,7 +182,7 @@ class Scene:
         rank = np.where(dots.demand & dots.covered, np.searchsorted(limits[:-1], self._away), -1)
         shades, strokes, points = colours.band_colours(within, len(bands) - within), [], []
         for index, (near, far) in enumerate(pairwise([Band(0, ""), *bands])):
-            label = f"{near.label} to {far.label}" if index else f"Within {far.label}"
+            label = ring_text(bands, index)
             streets, own = between(survey, near.within, far.within), dots.only(rank == index)
             width = self.line_width * (1 if self._lines.demand.any() else 0.7)
             width *= 1 if index < within else 1.5

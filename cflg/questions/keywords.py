@@ -12,11 +12,13 @@ import inspect
 import math
 import os
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from functools import wraps
 from typing import Any, Literal, ParamSpec, Protocol, TypeAlias, TypeVar
 
 from cflg.check.feasibility import reachable_part
 from cflg.errors import InputError, option, suggests_keywords
+from cflg.io.made_with import as_typed
 from cflg.io.places.problems import define_problem
 from cflg.network import Direction as Direction
 from cflg.network import Network
@@ -24,6 +26,7 @@ from cflg.problem import Problem
 from cflg.questions.cautions import cautioned
 from cflg.rules import RULES
 from cflg.run import DEFAULT_TIME_LIMIT, Progress, Run, available_cores
+from cflg.units import typed_unit
 
 
 class HasFacilities(Protocol):
@@ -83,7 +86,12 @@ def pose(network: Network, delta: float | str | None, options: Options) -> Probl
 
 def define(network: Network, delta: float | str | None, options: Options) -> Problem:
     """Return the problem for the scope among the options."""
-    return define_problem(network, delta, **_among(options, SCOPE))
+    scope = _among(options, SCOPE)
+    inputs = {name: as_typed(value) for name, value in scope.items() if value is not None}
+    if inputs.get("direction") == "ignore":
+        del inputs["direction"]
+    typed = {"delta": str(delta)} if typed_unit(delta) else {}
+    return replace(define_problem(network, delta, **scope), inputs=typed | inputs)
 
 
 def start(options: Options) -> Run:

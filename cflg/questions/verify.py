@@ -106,10 +106,23 @@ def judge(problem: Problem, solution: Solution, tolerance: float | str) -> Verif
             covered_weight=verdict.total_weight,
         )
     notes += (*skipped_note(problem), *problem.network.notes, *problem.notes)
+    notes = tuple(dict.fromkeys((*notes, *(solution.remarks if holds else ()))))
     facts = {name: getattr(verdict, name) for name in ("covering_radius", "mean_distance")}
     figures = {"cost": verdict.cost, **(stated if is_intact else {}), **measured}
-    subject = Subject(problem, points, figures, facts | {"notes": list(notes)}, solution.columns)
+    facts["notes"] = list(notes)
+    role = "new" if solution.is_plan or len(problem.existing) else "given"
+    subject = Subject(problem, points, figures, facts, solution.columns, role, _faults(verdict))
     return replace(verdict, notes=notes)._of(subject)
+
+
+def _faults(verdict: Verification) -> tuple[str, ...]:
+    """Say which rules are broken."""
+    faults = {
+        "Some demand lacks its second facility.": verdict.without_backup,
+        "Some facilities have too little capacity.": verdict.over_capacity,
+        "Some facilities stand where none is allowed.": verdict.misplaced,
+    }
+    return tuple(words for words, places in faults.items() if places)
 
 
 def _surveyed(solution: Solution) -> Mask:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -15,11 +15,13 @@ from cflg.check.cover import covered_in, is_gap
 from cflg.check.spans import Survey
 from cflg.io.outputs.text_tables import TextTable
 from cflg.io.problem_record.values import finite_cells
-from cflg.points import Stretches
+from cflg.points import Points, Stretches
 from cflg.problem import Problem, Zoning
+from cflg.report.facility_table import FacilityTable
 from cflg.report.naming import rows_of
+from cflg.report.second import without_second
 from cflg.rules import Rules
-from cflg.wording import percent, shown_unit, weight_unit
+from cflg.wording import NOISE, number_text, percent, shown_unit, weight_unit
 
 Row = dict[str, Any]
 
@@ -32,6 +34,13 @@ class Band(NamedTuple):
 
     within: float
     label: str
+
+
+def ring_text(bands: Sequence[Band], index: int) -> str:
+    """Name the distances from the band before to this one."""
+    return (
+        f"{bands[index - 1].label} to {bands[index].label}" if index else f"Within {bands[0].label}"
+    )
 
 
 class Measures(NamedTuple):
@@ -56,8 +65,7 @@ class Measures(NamedTuple):
     @property
     def share(self) -> Floats:
         """The covered share of each group, or NaN if it has no weight. Only the whole is 1."""
-        share = _ratio(self.covered, self.total)
-        return np.where(self.missed, np.minimum(share, np.nextafter(1, 0)), share)
+        return _share(self.covered, self.total, self.missed)
 
 
 def coverage_of(
@@ -85,12 +93,27 @@ def coverage_of(
     )
 
 
-def by_zone(problem: Problem, zones: Zoning, survey: Survey, before: Survey | None) -> list[Row]:
+def second_share(
+    problem: Problem, new: Points, parts: Stretches, group: Ints, count: int
+) -> Floats:
+    """Return the share of each group of demand that two facilities or more cover."""
+    lacking, part = without_second(problem, new, parts)
+    total = summed(group, parts.weight, count)
+    twice = total - summed(group[part], lacking.weight, count)
+    is_short = np.bincount(group[part], minlength=count) > 0
+    return _share(np.where(twice > NOISE * total, twice, 0), total, is_short)
+
+
+def zone_groups(zones: Zoning) -> tuple[list[str], Ints]:
+    """Return the zones' names, with one more for any demand in none, and each piece's position."""
+    is_outside = zones.zone < 0
+    rest = [OUTSIDE if len(zones.areas) else BLANK] * bool(is_outside.any())
+    return [*zones.names, *rest], np.where(is_outside, len(zones.names), zones.zone)
+
+
+def by_zone(table: FacilityTable, zones: Zoning, before: Survey | None) -> list[Row]:
     """Return a row for each zone, and one for the demand that is in none, if there is any."""
-    names, is_outside = list(zones.names), zones.zone < 0
-    group = np.where(is_outside, len(names), zones.zone)
-    if is_outside.any():
-        names.append(OUTSIDE if len(zones.areas) else BLANK)
+    problem, survey, (names, group) = table.problem, table.survey, zone_groups(zones)
     now = coverage_of(problem, survey, zones.pieces, group, len(names))
     then = None if before is None else coverage_of(problem, before, zones.pieces, group, len(names))
     columns = {
@@ -100,15 +123,14 @@ def by_zone(problem: Problem, zones: Zoning, survey: Survey, before: Survey | No
         "mean_distance": now.connected_mean,
         "worst_distance": now.connected_worst,
         "unconnected": now.unconnected,
+        "second_share": second_share(problem, table.new, zones.pieces, group, len(names)),
     }
     return rows_of({"zone": names} | {key: finite_cells(values) for key, values in columns.items()})
 
 
-def by_band(
-    problem: Problem, bands: Sequence[Band], survey: Survey, before: Survey | None
-) -> list[Row]:
+def by_band(table: FacilityTable, bands: Sequence[Band], before: Survey | None) -> list[Row]:
     """Return a row for each band, with all the demand that is at most so far from a facility."""
-    needs, rows = problem.needs, []
+    problem, survey, needs, rows = table.problem, table.survey, table.problem.needs, []
     everything = np.zeros(len(needs), dtype=np.int64)
     for within, _ in bands:
         asked = replace(problem, delta=within, rules=Rules())
@@ -116,7 +138,8 @@ def by_band(
         then = before and coverage_of(asked, before, needs, everything, 1)
         row = {"within": within, "covered": float(now.covered[0])}
         share_before, share = then and finite_cells(then.share)[0], finite_cells(now.share)[0]
-        rows.append({**row, "share_before": share_before, "share": share})
+        (second,) = finite_cells(second_share(asked, table.new, needs, everything, 1))
+        rows.append({**row, "share_before": share_before, "share": share, "second_share": second})
     return rows
 
 
@@ -140,13 +163,34 @@ def band_text(problem: Problem, bands: Sequence[Band], rows: list[Row]) -> TextT
     return TextTable.of({"Within": [b.label for b in bands], **columns}, "Coverage by distance")
 
 
+def step_text(problem: Problem, rows: list[Row]) -> TextTable:
+    """Return the order of building for people to read."""
+    gains, is_priced = [row["gain"] for row in rows], problem.rules.costs is not None
+    columns = {
+        "Build": [f"{ordinal(row['step'])}: {row['name'] or ''}".rstrip(": ") for row in rows],
+        "Facility": [row["facility"] for row in rows],
+        **({"Cost": [number_text(row["cost"], digits=10) for row in rows]} if is_priced else {}),
+        **amounts("Adds", gains, weight_unit(problem), gains, math.floor),
+        "Covered": percents(row["share"] for row in rows),
+    }
+    aim = "for its cost" if is_priced else "at that step"
+    return TextTable.of(columns, f"Build order (greedy: each adds the most {aim})")
+
+
+def ordinal(number: int) -> str:
+    endings = {} if number % 100 in (11, 12, 13) else {1: "st", 2: "nd", 3: "rd"}
+    return f"{number}{endings.get(number % 10, 'th')}"
+
+
 def _shares(rows: list[Row]) -> dict[str, list[str]]:
     has_before = any(row["share_before"] is not None for row in rows)
     keys = {"Before": "share_before", "After": "share"} if has_before else {"Covered": "share"}
-    return {
-        name: ["-" if row[key] is None else percent(row[key]) for row in rows]
-        for name, key in keys.items()
-    }
+    keys["By two"] = "second_share"
+    return {name: percents(row[key] for row in rows) for name, key in keys.items()}
+
+
+def percents(shares: Iterable[float | None]) -> list[str]:
+    return ["-" if share is None else percent(share) for share in shares]
 
 
 def amounts(
@@ -168,6 +212,11 @@ def amounts(
         return f"{rounding(round(value * scale * 10**decimals, 6)) / 10**decimals:,.{decimals}f}"
 
     return {f"{name} ({unit})" if unit else name: list(map(text, values))}
+
+
+def _share(part: Floats, whole: Floats, is_short: Mask) -> Floats:
+    share = _ratio(part, whole)
+    return np.where(is_short, np.minimum(share, np.nextafter(1, 0)), share)
 
 
 def _ratio(part: Floats, whole: Floats) -> Floats:

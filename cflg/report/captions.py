@@ -1,7 +1,8 @@
-"""The words above a map: how many facilities, what they cover, and what is proven."""
+"""A plan in the words of a committee: its facilities, what they cover, and what is proven."""
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,57 +11,101 @@ from cflg.check.cover import covered_in, is_gap
 from cflg.problem import Problem
 from cflg.report.study import Study
 from cflg.units import SECONDS
-from cflg.wording import SCOPES, delta_text, number_text, percent, weighs_length, weighs_metres
+from cflg.wording import (
+    SCOPES,
+    delta_text,
+    length_text,
+    number_text,
+    percent,
+    weighs_length,
+    weighs_metres,
+)
 
 _WAYS = {"ignore": "", "from": ", travelling from it", "to": ", travelling to it"}
+_FOLDERS = re.compile(r"^(?:[A-Za-z]:)?[^:;,]*[/\\](?=[^:/\\]+:)")
 
 
 class Captions(NamedTuple):
-    """A title, what the checker finds covered, and the status with its bound, if any is claimed."""
+    """A title, what the checker finds covered, what is proven, and what was left out or assumed."""
 
     title: str
     reach: str
     status: str
+    notes: list[str]
 
 
 def caption(study: Study) -> Captions:
-    status = _status(study.subject.figures, len(study.problem.closed))
-    return Captions(study.title or _title(study), _reach(study), status)
+    problem, reach = study.problem, reach_text(study)
+    if problem.network.source != "network" and not study.title:
+        reach = f"{Path(problem.network.source).name}: {reach}"
+    status = status_text(problem, study.subject.figures) or " ".join(study.subject.faults)
+    return Captions(study.title or title_text(study), sentence(reach, ""), status, notes_of(study))
 
 
-def _title(study: Study) -> str:
+def sentence(text: str, end: str = ".") -> str:
+    """Start text with a capital, unless it starts with a file's name, and end it."""
+    return (text if re.match(r"\S+\.\w+:", text) else text[:1].upper() + text[1:]) + end
+
+
+def facilities_text(count: int, kind: str = "") -> str:
+    """Return words such as "1 new facility" or "2,000 facilities"."""
+    return " ".join([f"{count:,}", *kind.split(), "facility" if count == 1 else "facilities"])
+
+
+def title_text(study: Study) -> str:
     problem = study.problem
     count, existing, closed = len(study.table.new), len(problem.existing), len(problem.closed)
-    noun = "facility" if (count or existing) == 1 else "facilities"
     if not existing and not closed:
-        return f"{count:,} {noun}"
+        return facilities_text(count)
     if count:
-        title = f"{count:,} new {noun}, beside {existing:,} existing"
+        title = f"{facilities_text(count, 'new')}, beside {existing:,} existing"
     else:
-        title = f"{existing:,} existing {noun}"
+        title = facilities_text(existing, "existing")
     return title + (f"; {closed:,} closed" if closed else "")
 
 
-def _reach(study: Study) -> str:
-    problem, network = study.problem, study.problem.network
+def within_text(problem: Problem) -> str:
+    """Return words such as "within 4 min of a facility"."""
+    radius = delta_text(problem)
+    if problem.rules.radii:
+        radius = f"its own radius ({radius.removesuffix(', by place')})"
+    return f"within {radius} of a facility{_WAYS[problem.direction]}"
+
+
+def reach_text(study: Study) -> str:
+    """Say how much is covered, and how much was never counted."""
+    problem, dropped = study.problem, left_out_text(study.problem)
     pieces, weight = study.table.survey.over(problem)
     if is_gap(problem, pieces).any():
         share = covered_in(problem, pieces, weight).sum() / (weight.sum() or 1)
         covered = f"{percent(min(share, 0.9999))} of the {_measure(problem)}"
-    elif len(problem.skipped):
-        covered = "all demand that a site reaches is"
+    elif dropped or problem.network.reading.get("largest_component"):
+        covered = "the demand that was counted is"
     else:
         covered = "every point is" if problem.demand.all() else "all demand is"
-    radius = delta_text(problem)
-    if problem.rules.radii:
-        radius = f"its own radius ({radius.removesuffix(', by place')})"
-    text = f"{covered} within {radius} of a facility{_WAYS[problem.direction]}"
+    text = f"{covered} {within_text(problem)}"
     changes = len(study.table.new) or len(problem.closed)
     if changes and study.share_before is not None:
         text += f" ({percent(study.share_before)} before)"
-    if network.source != "network" and not study.title:
-        return f"{Path(network.source).name}: {text}"
-    return text[0].upper() + text[1:]
+    return f"{text}; {dropped}" if dropped else text
+
+
+def left_out_text(problem: Problem) -> str:
+    """Say how much of the user's demand is in no total, since it was left out or skipped."""
+    rows = problem.demand_rows
+    weight = problem.skipped.weight.sum() + (0 if rows is None else rows.left_out_weight)
+    if weight:
+        share = percent(weight / (weight + problem.needs.weight.sum()), up=True)
+        return f"{share.replace('.00%', '%')} of the demand was left out"
+    is_partial = len(problem.skipped) or (rows is not None and rows.left_out)
+    return "some of the demand was left out" if is_partial else ""
+
+
+def notes_of(study: Study) -> list[str]:
+    """Return what was left out or assumed. Files are named without their folders."""
+    problem = study.problem
+    notes = (*study.subject.facts.get("notes", ()), *problem.network.notes, *problem.notes)
+    return list(dict.fromkeys(_FOLDERS.sub("", note) for note in notes))
 
 
 def _measure(problem: Problem) -> str:
@@ -75,28 +120,50 @@ def _measure(problem: Problem) -> str:
     return "demand, by weight, is"
 
 
-def _status(figures: Mapping[str, Any], closed: int) -> str:
+def status_text(problem: Problem, figures: Mapping[str, Any]) -> str:
+    """Say whether a better plan is possible, and by how much, if anything is claimed."""
     is_optimal = figures.get("status") == "optimal"
-    verdict = "Optimal" if is_optimal else "Feasible, not proven optimal"
-    if is_optimal and figures.get("gap", 0) > 0:
-        verdict = "Optimal to within a millionth"
-    if "upper_bound" in figures and figures.get("total"):
-        budget = figures.get("budget")
-        if budget == 0 and not closed:
+    is_exact = is_optimal and not figures.get("gap")
+    if "radius_bound" in figures:
+        plan, least = (
+            f"with {facilities_text(figures['radius_budget'], 'new')}",
+            figures["radius_bound"],
+        )
+        is_optimal = is_exact = least >= problem.delta * (1 - 1e-7)
+        better = "has a smaller radius"
+        limit = f"has a radius under {length_text(problem, least, 'down')}"
+    elif figures.get("scope") == "custom":
+        return "Proven best under this model" if is_optimal else "A better plan may exist"
+    elif "upper_bound" in figures and figures.get("total"):
+        if not (plan := choice_text(problem, figures)):
             return ""
-        choice = "this budget" if budget is None else f"a budget of {budget:,}"
-        if closed:
-            choice = f"closing {closed:,}" + (f" and opening {budget:,}" if budget else "")
-        if verdict == "Optimal":
-            return f"Optimal: {choice} cannot cover more"
         most = percent(figures["upper_bound"] / figures["total"], up=True)
-        return f"{verdict}: {choice} can cover at most {most}"
-    if "lower_bound" not in figures:
+        better, limit = "covers more", f"covers more than {most}"
+    elif "lower_bound" in figures:
+        plan = SCOPES.get(figures.get("scope", ""), "").strip()
+        if "required_share" in figures:
+            plan += f" that covers {100 * figures['required_share']:.12g}%"
+        least = number_text(figures["lower_bound"], "down", 10)
+        better, limit = "has fewer facilities", f"has fewer than {least}"
+        if problem.rules.costs is not None and "cost" in figures:
+            better = f"costs less than this one's {number_text(figures['cost'], 'down', 10)}"
+            limit = (
+                f"costs less than {least}; this one costs {number_text(figures['cost'], 'up', 10)}"
+            )
+    else:
         return ""
-    task = SCOPES.get(figures.get("scope", ""), "")
-    if "required_share" in figures:
-        task += f" to cover {100 * figures['required_share']:.12g}%"
-    bound = f"the lower bound{task} is {number_text(figures['lower_bound'], 'down', 10)}"
-    if figures.get("cost") != figures.get("count") and "cost" in figures:
-        bound = f"the cost is {number_text(figures['cost'], 'up', 10)}, and {bound}"
-    return f"{verdict}: {bound}"
+    if is_optimal:
+        words = f"Proven best: no plan {plan} {better if is_exact else limit}"
+    else:
+        words = f"A better plan may exist, but none {plan} {limit}"
+    return " ".join(words.split())
+
+
+def choice_text(problem: Problem, figures: Mapping[str, Any]) -> str:
+    """Return what a plan for a budget was free to do, such as "with 2 new facilities"."""
+    budget, closed = figures.get("budget"), len(problem.closed)
+    if closed:
+        return f"that closes {closed:,}" + (f" and opens {budget:,}" if budget else "")
+    if budget is None:
+        return "within this budget"
+    return f"with {facilities_text(budget, 'new' * bool(len(problem.existing)))}" if budget else ""

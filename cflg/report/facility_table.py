@@ -13,12 +13,14 @@ from cflg.arrays import Floats, Ints, summed
 from cflg.check.rules import capacities
 from cflg.check.spans import Survey
 from cflg.io.attributes import plain
+from cflg.io.made_with import as_cell, options_of
 from cflg.io.outputs.layer import Columns, beside
 from cflg.io.problem_record.values import finite_cells, plain_cells
 from cflg.network import Network, with_loops
 from cflg.points import Points
 from cflg.problem import TOLERANCE, Problem
 from cflg.problem import Columns as UserData
+from cflg.report.build_order import BuildOrder, build_order
 from cflg.report.catchments import Catchments, covered_once, served
 from cflg.report.loads import Portions, portions
 from cflg.report.naming import (
@@ -34,6 +36,11 @@ from cflg.wording import ground_unit
 _TITLES = ("name", "site_name", "title", "label", r".*[\W_]name", "station|facility|site")
 """The patterns of the columns that may hold a facility's name, best first."""
 
+_READ = (
+    *("change", "build_order", "share_after", "street", "cross_street", "cross_m", "cross_dir"),
+    *("served", "served_m", "farthest", "uncovered_without", "cost", "load", "capacity"),
+)
+_IN_THE_ROWS = ("facilities", "existing")
 _COORDINATES = ("x", "y", "lon", "lat")
 
 
@@ -43,16 +50,23 @@ class FacilityTable:
     Attributes:
         points: The facilities that are open: the new and the existing ones.
         listed: Those, and then the closed ones.
-        roles: For each of `listed`, "new", "existing" or "closed".
+        roles: For each of `listed`, "new" (or "given"), "existing" or "closed".
     """
 
-    def __init__(self, problem: Problem, new: Points, columns: UserData | None = None) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        new: Points,
+        columns: UserData | None = None,
+        role: str = "new",
+        ordered: bool = False,
+    ) -> None:
         """`columns` is the user's data on the new ones, where they came from a file."""
-        self.problem, self.new, self._columns = problem, new, columns
+        self.problem, self.new, self._columns, self._ordered = problem, new, columns, ordered
         self.points = Points.join(new, problem.existing)
         self.listed = Points.join(self.points, problem.closed)
-        groups = {"new": new, "existing": problem.existing, "closed": problem.closed}
-        self.roles = [role for role, points in groups.items() for _ in range(len(points))]
+        groups = {role: new, "existing": problem.existing, "closed": problem.closed}
+        self.roles = [kind for kind, points in groups.items() for _ in range(len(points))]
 
     @cached_property
     def survey(self) -> Survey:
@@ -73,6 +87,17 @@ class FacilityTable:
         return portions(self.problem, self.new)
 
     @cached_property
+    def order(self) -> BuildOrder | None:
+        """The order in which to build the new ones, if that was asked for."""
+        return build_order(self.problem, self.new) if self._ordered else None
+
+    @property
+    def leading(self) -> list[str]:
+        """The names of the columns that a person reads, in the order in which to read them."""
+        names = [name for name, values in self.columns.items() if values in self._name_columns]
+        return [name for name in ("facility", "role", *names, *_READ) if name in self.columns]
+
+    @cached_property
     def columns(self) -> Columns:
         """The columns, with those that a scheduler needs first and the street's attributes last."""
         problem, network, points = self.problem, self.problem.network, self.listed
@@ -80,10 +105,13 @@ class FacilityTable:
         number: Columns = {"facility": list(range(count))}
         role = {"role": self.roles}
         exact = {**edge_columns(network, points.edge), "offset": points.offset.tolist()}
-        radius = {"delta": [problem.delta] * count}
+        options = {k: v for k, v in options_of(problem).items() if k not in _IN_THE_ROWS}
+        stated = {"delta": problem.delta, "delta_unit": network.unit, "made_with": as_cell(options)}
+        radius = {name: [value] * count for name, value in stated.items() if value}
         fixed = [*number, *role, *exact, *radius]
         attributes = attribute_columns(network, points.edge, fixed)
         scheduler = self.streets | coordinate_columns(network, points) | self._work()
+        scheduler |= self._steps()
         scheduler = beside([*fixed, *attributes], scheduler, "facility_")
         if network.unit in SECONDS:
             metres = in_metres(network, points.edge, points.offset)
@@ -98,12 +126,16 @@ class FacilityTable:
         return street_columns(self.problem.network, self.listed)
 
     @cached_property
+    def _name_columns(self) -> list[list[Any]]:
+        own = self.own_columns
+        return [own[key] for title in _TITLES for key in own if re.fullmatch(title, key.casefold())]
+
+    @cached_property
     def names(self) -> list[str]:
         """For each facility, the user's own name for it, or else nothing."""
-        names, own = [""] * len(self.listed), self.own_columns
-        for pattern in _TITLES:
-            for key in (key for key in own if re.fullmatch(pattern, key.casefold())):
-                names = [old or str(cell or "") for old, cell in zip(names, own[key], strict=True)]
+        names = [""] * len(self.listed)
+        for cells in self._name_columns:
+            names = [old or str(cell or "") for old, cell in zip(names, cells, strict=True)]
         return names
 
     @cached_property
@@ -142,6 +174,15 @@ class FacilityTable:
                 for cell in columns.get(name, [None] * count)
             ]
             for name in {**problem.existing_columns, **problem.closed_columns, **self.new_columns}
+        }
+
+    def _steps(self) -> Columns:
+        if self.order is None:
+            return {}
+        step, others = np.argsort(self.order.facility), [None] * (len(self.listed) - len(self.new))
+        return {
+            "build_order": [*(step + 1).tolist(), *others],
+            "share_after": [*self.order.share[step].tolist(), *others],
         }
 
     def _work(self) -> Columns:

@@ -2,46 +2,43 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 
 from cflg.errors import InputError
 from cflg.io.files import PathLike
 from cflg.io.outputs.layer import Layer
-from cflg.io.outputs.writers import check_output, write_layer
+from cflg.io.outputs.writers import check_output, ending_of, holds_several, write_layers
 from cflg.io.solution import write_solution
-from cflg.report.layers import allocation_layer, area_layer, facility_layer
+from cflg.report.layers import LAYERS, for_people, table_layers
 from cflg.report.study import Study
-
-_LAYERS = {
-    "facilities": facility_layer,
-    "service_areas": area_layer,
-    "allocation": allocation_layer,
-}
+from cflg.report.summary import summary_of
 
 
-def table_kind(service_areas: bool, allocation: bool) -> str:
-    """Return the name of the table that two switches ask for."""
-    if service_areas and allocation:
-        raise InputError("service_areas and allocation are two tables; ask for one at a time")
-    return "service_areas" if service_areas else "allocation" if allocation else "facilities"
+def one_layer(study: Study, kinds: Sequence[str]) -> Layer:
+    """Return the only table that was asked for."""
+    if kinds[1:]:
+        raise InputError(f"{kinds[0]} and {kinds[1]} are two tables; ask for one at a time")
+    return LAYERS[kinds[0]](study)
 
 
-def layer_of(study: Study, kind: str) -> Layer:
-    """Return the table "facilities", "service_areas" or "allocation"."""
-    return _LAYERS[kind](study)
-
-
-def write(study: Study, path: PathLike, kind: str = "facilities") -> None:
-    """Write a solution file or one of the tables, whole or not at all."""
-    check_output(path, study.problem.network, kind)
-    ending = Path(path).suffix.lower()
-    if ending == ".json":
+def write(study: Study, path: PathLike, kinds: Sequence[str] = ("facilities",)) -> None:
+    """Write a solution file, or these of the `LAYERS`, whole or not at all."""
+    for kind in kinds:
+        check_output(path, study.problem.network, kind)
+    if kinds[1:] and not holds_several(path):
+        raise InputError(
+            f"{path}: {kinds[0]} and {kinds[1]} are two tables; ask for one at a time, or write "
+            "them to one .gpkg or .xlsx file"
+        )
+    if ending_of(path) == ".json":
         subject = replace(study.subject, columns=study.table.new_columns)
         write_solution(subject, path, study.findings)
         return
-    more = {
-        name: {key: [row[key] for row in rows] for key in rows[0]}
-        for name, rows in (study.breakdowns if ending == ".xlsx" else {}).items()
-    }
-    write_layer(replace(layer_of(study, kind), more=more), path)
+    layers = [make(study) for kind, make in LAYERS.items() if kind in kinds]
+    is_workbook = ending_of(path) == ".xlsx"
+    if is_workbook or kinds[1:]:
+        layers += table_layers(study.problem.network, study.breakdowns, study.zones)
+    if is_workbook and "facilities" in kinds:
+        layers[0] = for_people(layers[0], study.table)
+    write_layers(layers, path, summary_of(study) if is_workbook else ())

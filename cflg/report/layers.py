@@ -2,16 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from cflg.io.outputs.layer import Columns, Layer, beside
+from cflg.io.extras import require
+from cflg.io.geometry.geography import geography_of
+from cflg.io.outputs.layer import Columns, Layer, beside, columns_of
 from cflg.io.problem_record.values import finite_cells
+from cflg.network import Network
 from cflg.points import Points
+from cflg.problem import Zoning
 from cflg.report.areas import Areas, curves_of, point_areas, service_areas
-from cflg.report.facility_table import attribute_columns, edge_columns
+from cflg.report.breakdown import Row, ring_text
+from cflg.report.facility_table import FacilityTable, attribute_columns, edge_columns
 from cflg.report.naming import coordinate_columns, in_metres, positions
+from cflg.report.polygons import service_polygons
 from cflg.report.study import Study
 from cflg.units import SECONDS
 
@@ -67,3 +75,51 @@ def area_layer(study: Study) -> Layer:
         return Layer("service_areas", network, columns, positions(network, places))
     curves = curves_of(network, network.geography, areas)
     return Layer("service_areas", network, columns, curves.xy, curves.starts)
+
+
+def polygon_layer(study: Study) -> Layer:
+    """Return an outline for each facility or, given bands, for each facility and band."""
+    problem, table, bands = study.problem, study.table, study.bands
+    geography = geography_of(problem.network, "a service polygon")
+    shapes, facility, band, area = service_polygons(problem, table.survey, bands)
+    numbers = facility.tolist()
+    columns: Columns = {
+        "facility": numbers,
+        "name": [table.titles[number] or None for number in numbers],
+        "role": [table.roles[number] for number in numbers],
+    }
+    if bands:
+        columns["band"] = [ring_text(bands, index) for index in band.tolist()]
+        columns["within"] = [bands[index].within for index in band.tolist()]
+    if geography.crs is not None:
+        columns["area_m2"] = area.round().tolist()
+    return Layer("service_polygons", problem.network, columns, polygons=shapes)
+
+
+LAYERS = {
+    "facilities": facility_layer,
+    "allocation": allocation_layer,
+    "service_areas": area_layer,
+    "service_polygons": polygon_layer,
+}
+"""The tables that can be asked for, in the order in which one file holds them."""
+
+
+def table_layers(
+    network: Network, tables: Mapping[str, list[Row]], zones: Zoning | None
+) -> list[Layer]:
+    """Return tables by their names as layers. The one of the zones gets their polygons."""
+    layers = {name: Layer(name, network, columns_of(rows)) for name, rows in tables.items() if rows}
+    if zones is not None and len(zones.areas) and "zones" in layers:
+        shapely, shapes = require("shapely"), np.full(len(tables["zones"]), None)
+        for number, area in enumerate(zones.areas):
+            parts = shapely.get_parts(shapely.get_parts(area))
+            shapes[number] = shapely.multipolygons(parts[shapely.get_dimensions(parts) == 2])
+        layers["zones"] = replace(layers["zones"], polygons=shapes)
+    return list(layers.values())
+
+
+def for_people(facilities: Layer, table: FacilityTable) -> Layer:
+    """Lead the facility table with who and where each is and what it does, before coordinates."""
+    order = dict.fromkeys([*table.leading, *facilities.columns])
+    return replace(facilities, columns={name: facilities.columns[name] for name in order})

@@ -13,20 +13,25 @@ from cflg.io.problem_record.rows import is_listed
 from cflg.points import Points
 from cflg.problem import Problem, Zoning
 from cflg.report.allocation import Allocation
-from cflg.report.breakdown import Band, Row, band_text, by_band, by_zone, zone_text
+from cflg.report.breakdown import Band, Row, band_text, by_band, by_zone, step_text, zone_text
 from cflg.report.facility_table import FacilityTable
+from cflg.report.naming import rows_of
 from cflg.reportable import Subject
 from cflg.rules import Rules
 
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """Facilities, and the zones, bands of distance and heading by which to report on them."""
+    """Facilities, and the zones, bands of distance and heading by which to report on them.
+
+    If it is `ordered`, the reports also give an order in which to build the new ones.
+    """
 
     subject: Subject
     zones: Zoning | None = None
     bands: tuple[Band, ...] = ()
     title: str | None = None
+    ordered: bool = False
 
     @property
     def problem(self) -> Problem:
@@ -39,7 +44,8 @@ class Study:
 
     @cached_property
     def table(self) -> FacilityTable:
-        return FacilityTable(self.problem, self.subject.points, self.subject.columns)
+        own = self.subject
+        return FacilityTable(own.problem, own.points, own.columns, own.role, self.ordered)
 
     @cached_property
     def allocation(self) -> Allocation:
@@ -54,18 +60,35 @@ class Study:
     def zone_rows(self) -> list[Row]:
         if self.zones is None:
             return []
-        return by_zone(self.problem, self.zones, self.table.survey, self._survey_before)
+        return by_zone(self.table, self.zones, self._survey_before)
 
     @cached_property
     def band_rows(self) -> list[Row]:
         if not self.bands:
             return []
-        return by_band(self.problem, self.bands, self.table.survey, self._survey_before)
+        return by_band(self.table, self.bands, self._survey_before)
+
+    @cached_property
+    def steps(self) -> list[Row]:
+        """The new facilities in the order of building, if that was asked for."""
+        if (order := self.table.order) is None:
+            return []
+        numbers = order.facility.tolist()
+        return rows_of(
+            {
+                "step": list(range(1, len(numbers) + 1)),
+                "facility": numbers,
+                "name": [self.table.titles[number] or None for number in numbers],
+                "cost": self.problem.costs_at(self.table.new)[order.facility].tolist(),
+                "gain": order.gain.tolist(),
+                "share": order.share.tolist(),
+            }
+        )
 
     @property
     def breakdowns(self) -> dict[str, list[Row]]:
-        """The tables by zone and by band that were asked for, by their names."""
-        tables = {"zones": self.zone_rows, "bands": self.band_rows}
+        """The tables by zone, by band and by step that were asked for, by their names."""
+        tables = {"zones": self.zone_rows, "bands": self.band_rows, "build_order": self.steps}
         return {name: rows for name, rows in tables.items() if rows}
 
     @property
@@ -73,11 +96,11 @@ class Study:
         """The keys that a study adds to JSON."""
         return {"share_before": self.share_before, **self.breakdowns}
 
-    def texts(self, most_missed: int) -> list[TextTable]:
-        """Return the tables for people to read: the worst missed rows, the zones and the bands."""
-        tables = []
+    def texts(self, most: int) -> list[TextTable]:
+        """Return the tables for people to read, with at most so many of the missed rows."""
+        tables = [step_text(self.problem, self.steps)] if self.steps else []
         if self.has_rows and len(self.allocation.missed):
-            tables.append(self.allocation.missed_text(most_missed))
+            tables.append(self.allocation.missed_text(most))
         if self.zones is not None:
             tables.append(zone_text(self.problem, self.zone_rows))
         if self.bands:

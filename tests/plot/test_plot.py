@@ -103,7 +103,7 @@ def test_a_picture_has_numbers_status_north_and_credit(frame, result_at):
     network = replace(cflg.Network.from_geodataframe(frame), credit="© Surveyors")
     result = result_at(network, 900, [(0, 500)], existing=[(3, 100)])
     ax = result.plot(ax=Figure((10, 8)).add_subplot())
-    assert {"Feasible, not proven optimal: the lower bound is 0", "© Surveyors"} <= {*texts_of(ax)}
+    assert {"A better plan may exist, but none has fewer than 0", "© Surveyors"} <= {*texts_of(ax)}
     assert "N" in [text.get_text() for text in ax.artists[0].findobj(Text)]
     numbered = {text.get_text(): np.array(text.xy) for text in ax.texts}
     table = result.to_dataframe().set_index("facility")[["x", "y"]]
@@ -132,14 +132,14 @@ def test_no_number_hides_another_or_a_marker():
     ("figures", "status"),
     [
         ({}, ""),
-        ({"status": "optimal", "lower_bound": 1}, "Optimal: the lower bound is 1"),
+        ({"status": "optimal", "lower_bound": 1}, "Proven best: no plan has fewer facilities"),
         (
             {"status": "optimal", "lower_bound": 1, "scope": "discrete", "required_share": 0.5},
-            "Optimal: the lower bound at the nodes to cover 50% is 1",
+            "Proven best: no plan at the nodes that covers 50% has fewer facilities",
         ),
         (
             {"status": "feasible", "upper_bound": 2, "total": 6, "budget": 1},
-            "Feasible, not proven optimal: a budget of 1 can cover at most 33.34%",
+            "A better plan may exist, but none with 1 facility covers more than 33.34%",
         ),
     ],
 )

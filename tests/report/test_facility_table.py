@@ -63,7 +63,7 @@ def test_a_crews_columns_come_first_and_the_users_own_are_kept(frame):
     )  # The first is the Library's node.
     assert " ".join(table.columns) == (
         "facility street cross_street cross_m cross_dir lon lat x y served farthest "
-        "uncovered_without role site_name beds snapped_m edge u v offset delta "
+        "uncovered_without role site_name beds snapped_m edge u v offset delta delta_unit "
         "feature name highway minutes"
     )
     assert table.columns["site_name"] == ["Library", None, "Old Town Clinic"]

@@ -89,7 +89,7 @@ def test_a_plan_with_costs_verifies_and_keeps_its_claim(streets, tmp_path):
     assert run.stdout.endswith("Optimal: no plan costs less.\n")
     assert json.loads(plan.read_text())["cost"] == 3.5
     assert command("verify", streets, plan, "--plot", page).exit_code == 0
-    assert "the cost is 3.5, and the lower bound is 3.5" in page.read_text()
+    assert "no plan costs less than this one&#x27;s 3.5" in page.read_text()
     assert (
         "cannot be checked with --cost"
         in command("verify", streets, plan, "--proof", "a.proof").stderr

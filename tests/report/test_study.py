@@ -88,10 +88,13 @@ def test_addresses_zones_and_bands_agree_with_networkx(seed, result_at):
                 else None,
                 "worst_distance": first[joined].max() if joined.any() else None,
                 "unconnected": people[own & ~joined].sum(),
+                "second_share": np.average(second[own] <= 5, weights=people[own]),
             }
         )
     shares = [np.average(first <= limit, weights=people) for limit in (2, 7)]
     assert [band["share"] for band in plan.bands("7,2")] == pytest.approx(shares)
+    shares = [np.average(second <= limit, weights=people) for limit in (2, 7)]
+    assert [band["second_share"] for band in plan.bands("7,2")] == pytest.approx(shares)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -206,7 +209,7 @@ def test_a_workbook_has_a_sheet_for_zones_and_bands_and_still_reads_back(frame, 
     plan = cflg.verify(network, [(0, 100)], 300)
     plan.write(tmp_path / "a.xlsx", by="highway", bands=[100])
     book = openpyxl.load_workbook(tmp_path / "a.xlsx")
-    assert book.sheetnames == ["facilities", "zones", "bands"]
+    assert book.sheetnames == ["facilities", "zones", "bands", "summary"]
     assert list(book["zones"].values)[1:] == [tuple(row.values()) for row in plan.zones("highway")]
     assert cflg.verify(network, tmp_path / "a.xlsx").covered_share == plan.covered_share
 

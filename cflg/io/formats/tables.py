@@ -6,7 +6,7 @@ import json
 import re
 import subprocess
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from cflg.errors import InputError, option
@@ -16,6 +16,14 @@ from cflg.io.sniff import Input
 from cflg.io.text import limits
 from cflg.io.text.decoding import decode, some
 from cflg.io.text.delimited import Records, Row, parse_table, table_from_rows
+
+_OWN_TABLES = {"facilities", "allocation", "service_areas", "service_polygons"}
+_OWN_TABLES |= {"zones", "bands", "build_order", "summary"}
+
+
+def is_handover(names: Iterable[str]) -> bool:
+    """Say whether sheets or layers are those that cflg writes. The first is then the one meant."""
+    return _OWN_TABLES.issuperset(names)
 
 
 def read_table(
@@ -35,6 +43,8 @@ def read_table(
         text = decode(file.data, file.source, encoding)
         return take_header_above_geometry(parse_table(text, file.source, width, is_header))
     found = _sheets(file, decimal)
+    if layer is None and is_handover(name for name, _, _ in found):
+        found = found[:1]
     tables = {
         name: _table(dict(rows), f'{file.source}, sheet "{name}"', width, is_header)
         for name, shown, rows in found

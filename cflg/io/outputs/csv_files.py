@@ -10,7 +10,8 @@ from cflg.io.outputs.layer import Layer, texts_in
 
 def write_csv(layer: Layer, path: PathLike) -> None:
     columns, is_ascii = [], True
-    for name, values in layer.columns.items():
+    outlines = {} if layer.polygons is None else {"wkt": [shape.wkt for shape in layer.polygons]}
+    for name, values in (layer.columns | outlines).items():
         cells, texts = [name, *values], {name, *texts_in(values)}
         is_ascii &= all(map(str.isascii, texts))
         is_safe = all(text[:1].isalnum() or spreadsheet_text(text) == text for text in texts)

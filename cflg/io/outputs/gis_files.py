@@ -6,7 +6,7 @@ import json
 import os
 import shutil
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -30,11 +30,12 @@ _STALE = (".prj", ".qix", ".sbn", ".sbx", ".qpj")
 
 def write_geojson(layer: Layer, path: PathLike) -> None:
     """Write with every digit: a cover is tight to a billionth of delta, and GDAL would round."""
+    is_point = layer.kind == "Point"
     features = (
         {
             "type": "Feature",
             "properties": dict(zip(layer.columns, row, strict=True)),
-            "geometry": {"type": layer.kind, "coordinates": shape if shape[1:] else shape[0]}
+            "geometry": {"type": layer.kind, "coordinates": shape[0] if is_point else shape}
             if shape
             else None,
         }
@@ -48,9 +49,8 @@ def write_geojson(layer: Layer, path: PathLike) -> None:
 
 def write_parquet(layer: Layer, path: PathLike) -> None:
     """Write GeoParquet, or a plain table if the network has no coordinates."""
-    frame = layer.to_dataframe() if layer.xy is None else layer.to_geodataframe()
     with atomic_write(path) as draft:
-        frame.to_parquet(draft, index=False)
+        layer.to_frame().to_parquet(draft, index=False)
 
 
 def check_unopened(path: PathLike) -> None:
@@ -63,11 +63,11 @@ def check_unopened(path: PathLike) -> None:
             )
 
 
-def write_geopackage(layer: Layer, path: PathLike) -> None:
-    frame = _with_whole_ids(layer, always=False)
+def write_geopackage(layers: Sequence[Layer], path: PathLike) -> None:
     with atomic_write(path) as draft:
         draft.unlink()
-        _write_with_gdal(frame, layer, draft, "GPKG")
+        for layer in layers:
+            _write_with_gdal(_with_whole_ids(layer, always=False), layer, draft, "GPKG")
         check_unopened(path)
 
 
@@ -126,7 +126,7 @@ def _with_whole_ids(layer: Layer, *, always: bool) -> Any:
         for name, values in layer.columns.items()
         if (always or None in values) and any(type(c) is int and abs(c) >= 10**15 for c in values)
     }
-    return replace(layer, columns=layer.columns | as_text).to_geodataframe()
+    return replace(layer, columns=layer.columns | as_text).to_frame()
 
 
 def _write_with_gdal(frame: Any, layer: Layer, path: Path, driver: str) -> None:
@@ -137,16 +137,20 @@ def _write_with_gdal(frame: Any, layer: Layer, path: Path, driver: str) -> None:
         warnings.filterwarnings("ignore", harmless)
         try:
             pyogrio.write_dataframe(frame, path, layer.name, driver, geometry_type=layer.kind)
-            written = pyogrio.read_dataframe(path)
-            is_indexed = pyogrio.read_info(path)["capabilities"]["fast_spatial_filter"]
+            name = layer.name if driver == "GPKG" else None
+            written = pyogrio.read_dataframe(path, layer=name)
+            is_indexed = pyogrio.read_info(path, layer=name)["capabilities"]["fast_spatial_filter"]
         except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
             raise OSError(str(error)) from None
     numbers = list(frame.select_dtypes("number"))
-    if not (
-        written.shape == frame.shape
-        and (is_indexed or driver != "GPKG")
+    has_its_shapes = not layer.kind or (
+        (is_indexed or driver != "GPKG")
         and (written.crs is not None or frame.crs is None)
         and written.geometry.isna().equals(frame.geometry.isna())
+    )
+    if not (
+        has_its_shapes
+        and written.shape == frame.shape
         and (written[numbers].isna().to_numpy() == frame[numbers].isna().to_numpy()).all()
     ):
         raise OSError("the draft does not read back whole; is the disk full?")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
@@ -22,12 +22,13 @@ _RESERVED = ("fid", "geom", "geometry")
 
 @dataclass(frozen=True)
 class Layer:
-    """Rows that are points, or lines if `starts` says where each begins in `xy`.
+    """Rows that are points, lines, polygons, or just a table.
 
     Attributes:
-        xy: The vertices. A point that has no position is NaN.
-        titles: Returns what to call each row on a map. By default, that is its facility.
-        more: Further tables by their names, for a format that holds several.
+        xy: The vertices of points or lines. A point that has no position is NaN.
+        starts: For lines, where each begins in `xy`.
+        polygons: A shapely multipolygon or None for each row, in place of vertices.
+        titles: Returns what to call each row on a map. By default, that is its first cell.
     """
 
     name: str
@@ -35,18 +36,29 @@ class Layer:
     columns: Columns
     xy: Floats | None = None
     starts: Ints | None = None
+    polygons: Any = None
     titles: Callable[[], Sequence[str]] | None = None
-    more: Mapping[str, Columns] = field(default_factory=dict)
 
     @property
-    def kind(self) -> str:
+    def kind(self) -> str | None:
+        """The type of the geometry, if there is any."""
+        if self.xy is None:
+            return None if self.polygons is None else "MultiPolygon"
         return "Point" if self.starts is None else "LineString"
 
     def rows(self) -> Iterator[tuple[Any, ...]]:
         return zip(*self.columns.values(), strict=True)
 
-    def lon_lat(self) -> list[list[list[float]]]:
-        """Return the vertices of each row as longitudes and latitudes. A point has one, or none."""
+    def lon_lat(self) -> list[Any]:
+        """Return each row's vertices as longitudes and latitudes. A point has one, or none.
+
+        A multipolygon has a list of rings for each part: anticlockwise, and then its holes.
+        """
+        if self.polygons is not None:
+            shapely, crs = require("shapely"), self.network.geography.crs
+            shapes = shapely.transform(self.polygons, lambda xy: transform(xy, crs, LON_LAT))
+            shapes = shapely.reverse(shapely.normalize(shapes))
+            return [shape.__geo_interface__["coordinates"] for shape in shapes]
         assert self.xy is not None
         degrees = transform(self.xy, self.network.geography.crs, LON_LAT)
         vertices = degrees.tolist()
@@ -59,17 +71,27 @@ class Layer:
         columns = {name: _typed(values) for name, values in self.columns.items()}
         return require("pandas").DataFrame(columns)
 
+    def to_frame(self) -> Any:
+        """Return the rows with their geometry if they have any, or else without."""
+        return self.to_geodataframe() if self.kind else self.to_dataframe()
+
     def to_geodataframe(self) -> Any:
         """Return the rows in the network's coordinate system."""
         crs = geography_of(self.network, "a GeoDataFrame").crs
         geopandas, shapely = require("geopandas"), require("shapely")
-        assert self.xy is not None
-        if self.starts is None:
+        if self.xy is None:
+            shapes = self.polygons
+        elif self.starts is None:
             shapes = shapely.points(self.xy)
             shapes[~np.isfinite(self.xy).all(axis=1)] = None
         else:
             shapes = shapely.linestrings(self.xy, indices=expand(np.diff(self.starts))[0])
         return geopandas.GeoDataFrame(self.to_dataframe(), geometry=shapes, crs=crs)
+
+
+def columns_of(rows: Sequence[Mapping[str, Any]]) -> Columns:
+    """Return rows that all have the same keys as columns."""
+    return {key: [row[key] for row in rows] for key in rows[0]}
 
 
 def texts_in(values: Sequence[Any]) -> set[str]:

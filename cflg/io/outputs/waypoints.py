@@ -47,9 +47,23 @@ def write_kml(layer: Layer, path: PathLike) -> None:
         data = SubElement(mark, "ExtendedData")
         for name, value in row.items():
             _add(SubElement(data, "Data", name=xml_safe(name)), "value", value)
-        if vertices := " ".join(f"{_degrees(lon)},{_degrees(lat)}" for lon, lat in shape):
-            _add(SubElement(mark, layer.kind), "coordinates", vertices)
+        if layer.polygons is not None:
+            _add_polygons(SubElement(mark, "MultiGeometry"), shape)
+        elif shape:
+            _add_vertices(SubElement(mark, str(layer.kind)), shape)
     _save(root, path)
+
+
+def _add_polygons(parent: Element, parts: Any) -> None:
+    for rings in parts:
+        polygon = SubElement(parent, "Polygon")
+        for rank, ring in enumerate(rings):
+            border = SubElement(polygon, "innerBoundaryIs" if rank else "outerBoundaryIs")
+            _add_vertices(SubElement(border, "LinearRing"), ring)
+
+
+def _add_vertices(parent: Element, vertices: Any) -> None:
+    _add(parent, "coordinates", " ".join(f"{_degrees(x)},{_degrees(y)}" for x, y in vertices))
 
 
 def write_gpx(layer: Layer, path: PathLike) -> None:
@@ -88,8 +102,10 @@ def _narrowed(layer: Layer, path: PathLike) -> Layer:
 
 def _features(layer: Layer, names: list[str]) -> Iterator[tuple[str, dict[str, Any], Any]]:
     """Yield each row's title, its filled cells under these names, and its vertices."""
-    numbers = ("No facility" if n is None else str(n) for n in layer.columns["facility"])
-    titles = layer.titles() if layer.titles else numbers
+    first = next(iter(layer.columns.values()))
+    titles = (
+        layer.titles() if layer.titles else ("No facility" if n is None else str(n) for n in first)
+    )
     for title, row, shape in zip(titles, layer.rows(), layer.lon_lat(), strict=True):
         cells = {name: cell for name, cell in zip(names, row, strict=True) if cell is not None}
         yield title, cells, shape

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from cflg.network import Network
 from cflg.points import Facility
@@ -71,7 +71,9 @@ class RadiusResult(Summarised, Reportable):
         return f"<RadiusResult {self.status}: radius {radius} with {self.count} facilities>"
 
     def _subject(self) -> Subject:
-        return self.solution._subject()
+        subject = self.solution._subject()
+        claims = {"radius_bound": self.lower_bound, "radius_budget": self.budget}
+        return replace(subject, figures={**subject.figures, **claims})
 
     def _rows(self) -> dict[str, str]:
         problem, rows = problem_of(self.solution), self.solution._rows()

@@ -12,13 +12,14 @@ import numpy as np
 
 from cflg.check.feasibility import reachable_part
 from cflg.errors import InputError, log, option
+from cflg.io.made_with import as_typed
 from cflg.io.places.problems import given_facilities
 from cflg.io.solution import Solution
 from cflg.network import Network
 from cflg.points import Stretches
 from cflg.problem import Problem
 from cflg.questions.cautions import cautioned
-from cflg.questions.keywords import Options, define
+from cflg.questions.keywords import SCOPE, Options, define
 from cflg.rules import RULES
 from cflg.units import typed_unit
 
@@ -76,16 +77,23 @@ def stated_problem(
         raise InputError(
             f"the solution has demand points; to weigh them anew, also give {option('demand')}"
         )
+    kept = {
+        name: text
+        for name, text in solution.inputs.items()
+        if name in (*SCOPE, "delta") and (name != "delta" or delta is None)
+    }
     problem = define(network, solution.delta if delta is None else delta, given)
     if "rules" in stated:
         own = {key: rule for key, rule in vars(problem.rules).items() if key in overridden}
         stated["rules"] = replace(stated["rules"], **own)
-    problem = replace(problem, **stated)
+    inputs = {"facilities": as_typed(facilities), **kept, **problem.inputs}
+    problem = replace(problem, **stated, inputs=inputs)
     problem = _with_reachable(problem.without_excluded() if "exclude" in given else problem)
     problem = reachable_part(problem) if given.get("skip_unreachable") else problem
     if changes := _changes(problem, solution, {*given, "delta"}):
         log.warning("%s: %s", source, changes)
-        solution = replace(solution, figures={}, notes=(*solution.notes, f"{source}: {changes}."))
+        notes = (*solution.notes, f"{source}: {changes}.")
+        solution = replace(solution, figures={}, notes=notes, remarks=())
     return cautioned(problem, has_delta=True), solution
 
 

@@ -153,7 +153,7 @@ def test_text_stays_text_in_a_workbook(result_at, tmp_path):
     result_at(network, 2, [(0, 0.5), (1, 1)]).write(tmp_path / "a.xlsx")
     columns = {
         head.value: rest
-        for head, *rest in openpyxl.load_workbook(tmp_path / "a.xlsx").active.columns
+        for head, *rest in openpyxl.load_workbook(tmp_path / "a.xlsx").worksheets[0].columns
     }
     cells = [(cell.value, cell.data_type) for cell in columns["u"] + columns["v"]]
     assert cells == [(text, "s") for text in ("=1+1", r"007\x00", "#N/A", str(2**60))]

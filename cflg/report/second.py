@@ -1,0 +1,53 @@
+"""What a second facility also reaches.
+
+Two facilities' numbers differ in some binary digit. So each digit parts the facilities into two
+halves, and a place is reached twice if both halves reach it for some digit. That takes a few
+surveys, however many facilities there are and however far they reach.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from cflg.arrays import Ints, Mask
+from cflg.check.cover import gaps_in, is_gap
+from cflg.check.spans import Survey
+from cflg.points import Points, Stretches
+from cflg.problem import Problem
+
+
+def halves(count: int) -> Iterator[Mask]:
+    """Yield, for each binary digit, which of `count` numbers have a 1 there."""
+    for digit in range(max(0, count - 1).bit_length()):
+        yield (np.arange(count) >> digit) & 1 == 1
+
+
+def without_second(problem: Problem, new: Points, parts: Stretches) -> tuple[Stretches, Ints]:
+    """Return what fewer than two facilities cover of some demand, and the part that each is of."""
+    everyone, source = Points.join(new, problem.existing), np.arange(len(parts))
+    for half in halves(len(everyone)):
+        one, other = (Survey(problem.network, everyone[h], problem.flow) for h in (half, ~half))
+        (missed, of_missed), (covered, of_covered) = _parted(problem, one, parts)
+        (once, of_once), _ = _parted(problem, other, covered)
+        parts = Stretches.join(missed, once)
+        source = source[np.append(of_missed, of_covered[of_once])]
+    return parts, source
+
+
+def _parted(problem: Problem, survey: Survey, parts: Stretches) -> list[tuple[Stretches, Ints]]:
+    """Return the gaps in some demand and then the rest, each with the parts that they are of."""
+    pieces, weight, part = survey.along(parts)
+    whole, has_gap = (
+        Stretches(pieces.edge, pieces.start, pieces.end, weight),
+        is_gap(problem, pieces),
+    )
+    gaps, split = gaps_in(problem, pieces, weight), whole[has_gap]
+    rest, source = [whole[~has_gap]], [part[~has_gap]]
+    for start, end in [(split.start, gaps.start), (gaps.end, split.end)]:
+        kept = start < end
+        share = (end - start)[kept] / (split.end - split.start)[kept]
+        rest.append(Stretches(split.edge[kept], start[kept], end[kept], share * split.weight[kept]))
+        source.append(part[has_gap][kept])
+    return [(gaps, part[has_gap]), (Stretches.join(*rest), np.concatenate(source))]
