@@ -7,6 +7,7 @@ is no index, so processes that share a folder have nothing to disagree about.
 from __future__ import annotations
 
 import hashlib
+import ntpath
 import pickle
 import sys
 import uuid
@@ -75,14 +76,18 @@ class KernelCache(FunctionCache):
     def _module(self) -> str:
         return Path(self._py_func.__code__.co_filename).stem
 
+    @property
+    def _folder(self) -> Path:
+        return Path(extended(self.cache_path) if sys.platform == "win32" else self.cache_path)
+
     def _path(self, signature: Any, codegen: Any) -> Path:
         variant = fingerprint((signature, codegen.magic_tuple()))
         parts = self._module, self._py_func.__name__, _PYTHON, self._fingerprint, variant, "kernel"
-        return Path(self.cache_path, ".".join(parts))
+        return self._folder / ".".join(parts)
 
     def _remove_stale(self) -> None:
         """Remove this kernel's older versions, its module's lost kernels, and numba's own files."""
-        folder, function = Path(self.cache_path), self._py_func
+        folder, function = self._folder, self._py_func
         for path in folder.glob(f"{self._module}.*.{_PYTHON}.*.kernel"):
             _, name, _, version, *_ = path.name.split(".")
             is_own = name == function.__name__
@@ -90,6 +95,14 @@ class KernelCache(FunctionCache):
                 _remove(path)
         for path in folder.glob(f"{self._module}.*.nb[ic]"):
             _remove(path)
+
+
+def extended(path: str) -> str:
+    """Spell a Windows path in the form that is not limited to 260 characters."""
+    path = ntpath.abspath(path)
+    if path.startswith("\\\\?\\"):
+        return path
+    return "\\\\?\\" + ("UNC" + path[1:] if path.startswith("\\\\") else path)
 
 
 def _remove(path: Path) -> None:

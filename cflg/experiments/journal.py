@@ -23,6 +23,9 @@ from cflg.io.files import atomic_write
 JOURNAL = "journal.jsonl"
 FORMAT = 2
 
+_LOCKED_BYTE = 2**31 - 2
+"""Windows lets no one else read what is locked, so the lock lies far beyond the end."""
+
 
 class Journal:
     """The finished runs of a folder, by the key of their network and settings."""
@@ -105,13 +108,17 @@ def check_format(folder: Path) -> None:
 
 
 def _lock(file: BinaryIO, folder: Path) -> None:
-    if sys.platform == "win32":
-        return
-    import fcntl
-
     try:
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
+        if sys.platform == "win32":
+            import msvcrt
+
+            file.seek(_LOCKED_BYTE)
+            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):
         raise InputError(f"{folder}: another batch is writing here; wait for it to end") from None
     except OSError:
         pass  # Some cluster file systems have no locks.

@@ -5,8 +5,9 @@ from __future__ import annotations
 import os
 import secrets
 import shutil
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,8 @@ from cflg.errors import InputError
 PathLike = str | os.PathLike[str]
 
 SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
+
+_ACCESS_DENIED, _SHARING_VIOLATION = 5, 32
 
 
 def is_present(path: PathLike) -> bool:
@@ -55,18 +58,21 @@ def _parts(path: PathLike) -> list[Path]:
 
 
 def check_writable(path: PathLike) -> None:
-    """Raise `InputError` unless `atomic_write(path)` can be expected to work."""
-    target = Path(os.path.realpath(path))
-    try:
-        if target.is_dir():
-            raise InputError(f"{path}: cannot be written: it is a folder")
-        if not target.parent.is_dir():
-            raise InputError(f"{path}: cannot be written: there is no folder {target.parent}")
-        if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):
-            raise InputError(f"{path}: cannot be written: it is read-only or no ordinary file")
-        _new_draft(target).unlink()
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+    """Raise `InputError` unless a file, with its companions, can be expected to be written."""
+    for part in _parts(path):
+        target = Path(os.path.realpath(part))
+        with _writing(part):
+            if target.is_dir():
+                raise InputError(f"{part}: cannot be written: it is a folder")
+            if not target.parent.is_dir():
+                raise InputError(f"{part}: cannot be written: there is no folder {target.parent}")
+            if target.exists():
+                if not (target.is_file() and os.access(target, os.W_OK)):
+                    raise InputError(
+                        f"{part}: cannot be written: it is read-only or no ordinary file"
+                    )
+                _move(target, target)  # Windows refuses this while a program has the file open.
+            _new_draft(target).unlink()
 
 
 @contextmanager
@@ -75,20 +81,79 @@ def atomic_write(path: PathLike) -> Iterator[Path]:
 
     The temporary file lies in the same folder and has the same ending.
     """
+    with _drafting(path) as (draft, target):
+        yield draft
+        _finish(draft, target)
+        _move(draft, target)
+
+
+def replace_together(sources: Mapping[Path, Path], removing: Iterable[Path] = ()) -> None:
+    """Put a copy of its source at each path, and remove other files: all of that, or none."""
+    with ExitStack() as drafts, ExitStack() as undo:
+        moves = []
+        for path in [*sources, *filter(is_present, removing)]:
+            old, target = drafts.enter_context(_drafting(path))
+            if target.exists():
+                moves.append((path, target if path in sources else path, old))
+        for path, source in sources.items():
+            new, target = drafts.enter_context(_drafting(path))
+            shutil.copyfile(source, new)
+            _finish(new, target)
+            moves.append((path, new, target))
+        for path, origin, destination in moves:
+            with _writing(path):
+                _move(origin, destination)
+            undo.callback(_move, destination, origin)
+        undo.pop_all()
+
+
+@contextmanager
+def _drafting(path: PathLike) -> Iterator[tuple[Path, Path]]:
+    """Yield a new file that lasts for the block, and the real path beside which it lies."""
     check_writable(path)
     target = Path(os.path.realpath(path))
-    draft = _new_draft(target)
+    with _writing(path):
+        draft = _new_draft(target)
+        try:
+            yield draft, target
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def _writing(path: PathLike) -> Iterator[None]:
     try:
-        yield draft
-        with draft.open("rb+") as file:
-            os.fsync(file.fileno())
-        if target.exists():
-            shutil.copymode(target, draft)
-        draft.replace(target)
+        yield
     except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
-    finally:
-        draft.unlink(missing_ok=True)
+        cause = error.strerror or error
+        if _is_held(error):
+            cause = "a program such as Excel or a GIS has it open; close it, or choose another name"
+        raise InputError(f"{path}: cannot be written: {cause}") from None
+
+
+def _is_held(error: OSError) -> bool:
+    """Windows has a code for a file in use, but says "access denied" of a move on to one."""
+    code = getattr(error, "winerror", None)
+    return code == _SHARING_VIOLATION or (code == _ACCESS_DENIED and error.filename2 is not None)
+
+
+def _move(origin: Path, destination: Path) -> None:
+    """Rename a file. A virus scanner may hold one for a moment, so give it that."""
+    for pause in (0.02, 0.1, 0.4, None):
+        try:
+            origin.replace(destination)
+            return
+        except OSError as error:
+            if pause is None or not _is_held(error):
+                raise
+            time.sleep(pause)
+
+
+def _finish(draft: Path, target: Path) -> None:
+    with draft.open("rb+") as file:
+        os.fsync(file.fileno())
+    if target.exists():
+        shutil.copymode(target, draft)
 
 
 def _new_draft(target: Path) -> Path:

@@ -7,11 +7,14 @@ use, and the decimal mark to write.
 
 from __future__ import annotations
 
+import ctypes
 import json
 import sys
 from contextlib import suppress
 from io import BytesIO
 from typing import Any
+
+_EXTENDED_LIMITS, _LIMIT_PROCESS_MEMORY = 9, 0x100
 
 
 def cell_text(value: Any, decimal: str) -> str:
@@ -21,15 +24,41 @@ def cell_text(value: Any, decimal: str) -> str:
     return str(value)
 
 
+class _JobLimits(ctypes.Structure):
+    """JOBOBJECT_EXTENDED_LIMIT_INFORMATION of 64-bit Windows, with the two fields that are set."""
+
+    _fields_ = (
+        ("times", ctypes.c_int64 * 2),
+        ("flags", ctypes.c_uint32),
+        ("other_limits_and_counters", ctypes.c_uint64 * 11),
+        ("process_memory", ctypes.c_size_t),
+        ("job_memory_and_peaks", ctypes.c_size_t * 3),
+    )
+
+
+def limit_memory(most: int) -> None:
+    """Have this process fail where it would take more than so many bytes."""
+    if sys.platform == "win32":
+        kernel = ctypes.WinDLL("kernel32")
+        kernel.CreateJobObjectW.restype = ctypes.c_void_p
+        job = ctypes.c_void_p(kernel.CreateJobObjectW(None, None))
+        limits = _JobLimits(flags=_LIMIT_PROCESS_MEMORY, process_memory=most)
+        size, this_process = ctypes.sizeof(limits), ctypes.c_void_p(-1)
+        kernel.SetInformationJobObject(job, _EXTENDED_LIMITS, ctypes.byref(limits), size)
+        kernel.AssignProcessToJobObject(job, this_process)
+    else:
+        import resource
+
+        with suppress(ValueError, OSError):  # macOS may refuse these.
+            resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+            resource.setrlimit(resource.RLIMIT_AS, (most, most))
+
+
 def main(memory: str, decimal: str) -> None:
     """Print each sheet's name, whether it is shown, and its filled rows by number."""
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-    with suppress(ImportError, ValueError, OSError):  # Not every system has such limits.
-        import resource
-
-        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-        resource.setrlimit(resource.RLIMIT_AS, (int(memory), int(memory)))
+    limit_memory(int(memory))
     book, sheets = CalamineWorkbook.from_filelike(BytesIO(sys.stdin.buffer.read())), []
     for about in book.sheets_metadata:
         if about.typ == SheetTypeEnum.WorkSheet:

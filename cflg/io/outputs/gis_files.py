@@ -4,10 +4,8 @@ from __future__ import annotations
 
 import json
 import os
-import shutil
 import warnings
 from collections.abc import Iterable, Sequence
-from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -15,7 +13,7 @@ from typing import Any
 
 from cflg.errors import InputError, log
 from cflg.io.extras import require
-from cflg.io.files import PathLike, atomic_write
+from cflg.io.files import PathLike, atomic_write, replace_together
 from cflg.io.outputs.layer import Layer, texts_in
 from cflg.io.text.decoding import some
 
@@ -72,7 +70,7 @@ def write_geopackage(layers: Sequence[Layer], path: PathLike) -> None:
 
 
 def write_shapefile(layer: Layer, path: PathLike) -> None:
-    """Write a Shapefile and its companions. None replaces an older one until all are written."""
+    """Write a Shapefile and its companions. They replace all the older ones, or none."""
     names = short_names(layer.columns)
     frame = _with_whole_ids(layer, always=True).rename(columns=names)
     for name in _EXACT:
@@ -93,16 +91,14 @@ def write_shapefile(layer: Layer, path: PathLike) -> None:
             )
     target = Path(path)
     spell = str.upper if target.suffix.isupper() else str.lower
-    with TemporaryDirectory() as folder, ExitStack() as drafts:
-        main = drafts.enter_context(atomic_write(path))
-        _write_with_gdal(frame, layer, Path(folder, "a.shp"), "ESRI Shapefile")
-        made = {file.suffix: file for file in Path(folder).iterdir()}
-        shutil.copyfile(made.pop(".shp"), main)
-        for ending, file in made.items():
-            companion = target.with_suffix(spell(ending))
-            shutil.copyfile(file, drafts.enter_context(atomic_write(companion)))
-    for ending in set(_STALE) - set(made):
-        target.with_suffix(spell(ending)).unlink(missing_ok=True)
+    with TemporaryDirectory() as folder:
+        try:
+            _write_with_gdal(frame, layer, Path(folder, "a.shp"), "ESRI Shapefile")
+        except OSError as error:
+            raise InputError(f"{path}: cannot be written: {error}") from None
+        made = {target.with_suffix(spell(file.suffix)): file for file in Path(folder).iterdir()}
+        stale = {target.with_suffix(spell(ending)) for ending in _STALE}
+        replace_together(made, stale - made.keys())
 
 
 def short_names(names: Iterable[str]) -> dict[str, str]:

@@ -33,9 +33,9 @@ def read_bytes(path: str | os.PathLike[str]) -> bytes:
             data = _within_limit(file, path)
     except FileNotFoundError:
         raise InputError(f"{path}: there is no such file") from None
-    except IsADirectoryError:
-        raise InputError(f"{path}: this is a folder; name a file in it") from None
     except OSError as error:
+        if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir can raise)
+            raise InputError(f"{path}: this is a folder; name a file in it") from None
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     for magic, unpack in _UNPACKERS.items():
         if data.startswith(magic):
