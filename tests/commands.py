@@ -1,18 +1,36 @@
 """Running the command line from tests: in this process, or as a process of its own."""
 
 import csv
+import os
+import signal
 import subprocess
 import sys
 import time
 from contextlib import contextmanager
 from pathlib import Path
 
+import pytest
 from click.testing import CliRunner
 
 from cflg.cli import main
 
 ROOT = Path(__file__).parent.parent
 PATH8 = ROOT / "instances" / "path8.txt"
+
+WINDOWS = sys.platform == "win32"
+needs_posix = pytest.mark.skipif(WINDOWS, reason="needs a shell, or the signals or limits of Unix")
+
+OWN_TERMINAL = {"creationflags": subprocess.CREATE_NO_WINDOW} if WINDOWS else {"process_group": 0}
+"""The settings of a process at which `press_ctrl_c` can be aimed."""
+
+_CTRL_C = """
+import ctypes, sys
+kernel = ctypes.windll.kernel32
+kernel.FreeConsole()
+assert kernel.AttachConsole(int(sys.argv[1]))
+kernel.SetConsoleCtrlHandler(None, True)
+assert kernel.GenerateConsoleCtrlEvent(0, 0)
+"""
 
 
 def cflg(*arguments):
@@ -22,7 +40,11 @@ def cflg(*arguments):
 @contextmanager
 def running(*arguments, module="cflg", **settings):
     """Yield `python -m module` as a process that does not outlive the block."""
-    settings = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | settings
+    settings = {
+        "stdout": subprocess.PIPE,
+        "stderr": subprocess.PIPE,
+        "encoding": "utf-8",
+    } | settings
     with subprocess.Popen(
         [sys.executable, "-m", module, *map(str, arguments)], **settings
     ) as process:
@@ -30,6 +52,15 @@ def running(*arguments, module="cflg", **settings):
             yield process
         finally:
             process.kill()
+
+
+def press_ctrl_c(process):
+    """Interrupt a process and its children, as its terminal would."""
+    if WINDOWS:
+        words = sys.executable, "-c", _CTRL_C, str(process.pid)
+        subprocess.run(words, check=True, creationflags=subprocess.DETACHED_PROCESS)
+    else:
+        os.killpg(process.pid, signal.SIGINT)
 
 
 def wait_until(condition, patience=180):

@@ -1,14 +1,16 @@
 """The README, the guide and the notebooks run as written, and the docs' links lead somewhere."""
 
 import json
+import os
 import re
+import shutil
 import subprocess
 import sys
 import sysconfig
 from pathlib import Path
 
 import pytest
-from commands import ROOT
+from commands import ROOT, needs_posix
 
 GUIDE = [ROOT / "README.md", *sorted((ROOT / "docs" / "guide").glob("*.md"))]
 NOTEBOOKS = sorted((ROOT / "examples").glob("*.ipynb"))
@@ -20,30 +22,32 @@ def name_of(path):
 
 
 def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.M | re.S)
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
 
 
 def cells(notebook, kind):
-    found = json.loads(notebook.read_text())["cells"]
+    found = json.loads(notebook.read_text(encoding="utf-8"))["cells"]
     return ["".join(cell["source"]) for cell in found if cell["cell_type"] == kind]
 
 
 @pytest.fixture
 def succeeds(tmp_path, monkeypatch):
     """Return a function that runs a program in a folder that looks like the checkout."""
-    (tmp_path / "instances").symlink_to(ROOT / "instances")
-    (tmp_path / "examples").mkdir()
-    monkeypatch.setenv("PATH", sysconfig.get_path("scripts"), prepend=":")
+    for name in ("instances", "examples"):
+        shutil.copytree(ROOT / name, tmp_path / name)
+    monkeypatch.setenv("PATH", sysconfig.get_path("scripts"), prepend=os.pathsep)
+    monkeypatch.setenv("PYTHONIOENCODING", "utf-8")
     monkeypatch.setenv("MPLBACKEND", "agg")
 
     def run(*words, folder="."):
-        done = subprocess.run(words, cwd=tmp_path / folder, capture_output=True, text=True)
+        done = subprocess.run(words, cwd=tmp_path / folder, capture_output=True, encoding="utf-8")
         assert done.returncode == 0, done.stdout[-2000:] + done.stderr[-4000:]
         return done.stdout
 
     return run
 
 
+@needs_posix
 @pytest.mark.parametrize("page", GUIDE, ids=name_of)
 def test_the_commands_run(page, succeeds):
     script = "".join(blocks(page, "sh"))
@@ -64,12 +68,18 @@ def test_the_examples_of_the_reference_run_to_their_end(name, succeeds):
 
 @pytest.mark.parametrize("notebook", NOTEBOOKS, ids=name_of)
 def test_the_notebook_runs_and_is_stored_without_outputs(notebook, succeeds):
-    assert not any(cell.get("outputs") for cell in json.loads(notebook.read_text())["cells"])
+    assert not any(
+        cell.get("outputs") for cell in json.loads(notebook.read_text(encoding="utf-8"))["cells"]
+    )
     assert succeeds(sys.executable, "-c", "\n".join(cells(notebook, "code")), folder="examples")
 
 
 def prose(path):
-    text = "\n".join(cells(path, "markdown")) if path.suffix == ".ipynb" else path.read_text()
+    text = (
+        "\n".join(cells(path, "markdown"))
+        if path.suffix == ".ipynb"
+        else path.read_text(encoding="utf-8")
+    )
     return re.sub(r"^```.*?^```", "", text, flags=re.M | re.S)
 
 
@@ -103,6 +113,6 @@ def test_the_source_names_only_pages_that_exist():
     named = {
         page
         for path in (ROOT / "cflg").rglob("*.py")
-        for page in re.findall(r"docs/[\w/]+\.md", path.read_text())
+        for page in re.findall(r"docs/[\w/]+\.md", path.read_text(encoding="utf-8"))
     }
     assert {page for page in named if not Path(ROOT, page).exists()} == set()

@@ -5,6 +5,7 @@ import doctest
 import inspect
 import os
 import re
+import shutil
 import subprocess
 import sys
 from collections import defaultdict
@@ -73,7 +74,7 @@ def test_a_function_spells_out_its_keywords_and_gives_an_example(name):
 
 @pytest.mark.parametrize("name", cflg.__all__)
 def test_the_examples_in_the_docstrings_hold(name, tmp_path, monkeypatch):
-    (tmp_path / "instances").symlink_to(ROOT / "instances")
+    shutil.copytree(ROOT / "instances", tmp_path / "instances")
     monkeypatch.chdir(tmp_path)
     public = getattr(cflg, name)
     members = [m for key, m in inspect.getmembers(public) if key[0] != "_" and name[0].isupper()]
@@ -128,7 +129,7 @@ def test_an_error_passes_on_no_terminal_codes():
 def test_no_class_name_means_two_things():
     homes = defaultdict(list)
     for path in Path(cflg.__file__).parent.rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text())):
+        for node in ast.walk(ast.parse(path.read_bytes())):
             if isinstance(node, ast.ClassDef):
                 homes[node.name.lstrip("_")].append(os.path.relpath(path, ROOT))
     assert not {name: paths for name, paths in homes.items() if len(paths) > 1}

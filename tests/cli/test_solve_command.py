@@ -3,7 +3,7 @@ import signal
 from importlib import import_module
 
 import pytest
-from commands import PATH8, cflg, hard_network, running
+from commands import OWN_TERMINAL, PATH8, cflg, hard_network, press_ctrl_c, running
 
 from cflg import __version__
 from cflg.cli import COMMANDS, options, outputs
@@ -135,9 +135,9 @@ def test_ctrl_c_while_writing_loses_nothing(tmp_path, monkeypatch):
 def test_ctrl_c_writes_the_best_cover(tmp_path):
     network, cover = hard_network(tmp_path / "town.txt"), tmp_path / "cover.json"
     arguments = ["--delta", 300, "--threads", 1, "--time-limit", 300, "--output", cover]
-    with running("solve", network, *arguments) as process:
+    with running("solve", network, *arguments, **OWN_TERMINAL) as process:
         next(line for line in process.stderr if "count" in line)
-        process.send_signal(signal.SIGINT)
+        press_ctrl_c(process)
         assert "interrupted" in process.communicate()[0]
     assert process.returncode == 0
     assert json.loads(cover.read_text())["stopped_by"] == "interrupt"

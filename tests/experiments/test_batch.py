@@ -9,7 +9,19 @@ from dataclasses import replace
 
 import psutil
 import pytest
-from commands import PATH8, ROOT, cflg, hard_network, running, table, wait_until
+from commands import (
+    OWN_TERMINAL,
+    PATH8,
+    ROOT,
+    WINDOWS,
+    cflg,
+    hard_network,
+    needs_posix,
+    press_ctrl_c,
+    running,
+    table,
+    wait_until,
+)
 
 from cflg import InputError, read
 from cflg.errors import option
@@ -199,10 +211,11 @@ def path_job():
 
 def test_a_crashed_worker_costs_one_run():
     job = path_job()
-    fatal = replace(job, problem=OnArrival(signal.raise_signal, signal.SIGKILL))
+    end = OnArrival(os._exit, 9) if WINDOWS else OnArrival(signal.raise_signal, signal.SIGKILL)
+    fatal = replace(job, problem=end)
     crashed, solved = (reply for _, reply in workers.run_locally([fatal, job], 1))
     assert crashed.exit_code == 3
-    assert "crashed on signal 9" in crashed.row.error
+    assert ("with exit code 9" if WINDOWS else "crashed on signal 9") in crashed.row.error
     assert solved.row.count == 3
 
 
@@ -214,17 +227,17 @@ def test_a_hung_worker_is_stopped(monkeypatch):
     assert "hung" in reply.row.error
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize("stop", [press_ctrl_c, subprocess.Popen.kill])
 def test_a_stopped_batch_leaves_no_process_and_resumes(nets, made, stop):
     hard_network(nets / "c.txt")
     results = nets / "out" / "results.csv"
     arguments = ["--output", nets / "out", "--delta", "3x", "--jobs", 1, "--time-limit", 300]
-    with running("batch", nets, *arguments, start_new_session=True) as process:
+    with running("batch", nets, *arguments, **OWN_TERMINAL) as process:
         wait_until(lambda: len(table(results)) == 2)
         family = psutil.Process(process.pid).children(recursive=True)
-        (os.killpg if stop == signal.SIGINT else os.kill)(process.pid, stop)
+        stop(process)
         assert "Traceback" not in process.communicate()[1]
-    assert process.returncode == (130 if stop == signal.SIGINT else -9)
+    assert process.returncode == (130 if stop is press_ctrl_c else 1 if WINDOWS else -9)
     assert family
     wait_until(lambda: not any(map(is_alive, family)), patience=30)
     before = table(results)
@@ -240,6 +253,7 @@ def is_alive(process):
         return False
 
 
+@needs_posix
 def test_the_benchmark_script_compares_with_published_results(nets):
     (nets / "published.csv").write_text("instance,delta,best_count\na.txt,1,5\nb.txt,1,2\n")
     command = [ROOT / "scripts" / "benchmark", nets, nets / "out", "--delta", "1", "--jobs", "1"]

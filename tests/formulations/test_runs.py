@@ -1,6 +1,5 @@
 """Warm starts, refusals, and runs that end early."""
 
-import os
 import signal
 from collections import defaultdict
 from dataclasses import replace
@@ -137,7 +136,7 @@ def test_ctrl_c_in_the_solver_returns_a_cover():
     def interrupt(progress):
         if not sent:
             sent.append(progress)
-            os.kill(os.getpid(), signal.SIGINT)
+            signal.raise_signal(signal.SIGINT)
 
     result = cflg.solve(grid(10), 1, method="f", time_limit=np.inf, progress=interrupt)
     assert result.stopped_by == "interrupt"

@@ -3,6 +3,7 @@ import subprocess
 import sys
 
 import pytest
+from commands import needs_posix
 
 import cflg
 from cflg.io import files
@@ -17,6 +18,7 @@ def test_a_failed_write_leaves_the_old_file_alone(save, tmp_path):
     assert list(tmp_path.iterdir()) == [path]
 
 
+@needs_posix
 def test_writing_keeps_links_and_permissions(save, tmp_path):
     path, link = save("old"), tmp_path / "link.txt"
     path.chmod(0o640)

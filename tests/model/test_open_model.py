@@ -1,5 +1,4 @@
 import math
-import os
 import signal
 from dataclasses import replace
 
@@ -182,7 +181,7 @@ def test_ctrl_c_returns_the_best_plan(town):
 
     def interrupt(progress):
         if progress.cost is not None and not sent:
-            sent.append(os.kill(os.getpid(), signal.SIGINT))
+            sent.append(signal.raise_signal(signal.SIGINT))
 
     result = quota(town).solve(time_limit=300, progress=interrupt)
     assert result.stopped_by == "interrupt"

@@ -1,6 +1,5 @@
 """`cflg.solve`: known answers, refusals, limits and the way a run ends."""
 
-import os
 import signal
 import subprocess
 import sys
@@ -145,7 +144,7 @@ def test_ctrl_c_returns_the_best_cover(town, threads):
     def interrupt(progress):
         seen.append(progress)
         if progress.gap < 0.3:
-            os.kill(os.getpid(), signal.SIGINT)
+            signal.raise_signal(signal.SIGINT)
 
     result = cflg.solve(town, "large", time_limit=600, threads=threads, progress=interrupt)
     assert result.stopped_by == "interrupt"

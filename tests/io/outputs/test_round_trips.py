@@ -1,7 +1,6 @@
 """Every format reads back to the same verdict, and a failure to write loses no file."""
 
 import random
-import resource
 import signal
 import sqlite3
 from contextlib import closing, contextmanager
@@ -106,6 +105,7 @@ def test_a_geopackage_that_is_open_elsewhere_is_refused(frame, tmp_path):
 
 @contextmanager
 def files_of_at_most(size):
+    resource = pytest.importorskip("resource")
     handler, limits = (
         signal.signal(signal.SIGXFSZ, signal.SIG_IGN),
         resource.getrlimit(resource.RLIMIT_FSIZE),

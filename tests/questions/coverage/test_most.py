@@ -1,5 +1,4 @@
 import json
-import os
 import signal
 from dataclasses import replace
 
@@ -83,7 +82,7 @@ def test_a_gap_ends_the_run_and_progress_only_improves(town):
 def test_ctrl_c_returns_the_best_so_far(town):
     def interrupt(state):
         if state.count and not sent:
-            sent.append(os.kill(os.getpid(), signal.SIGINT))
+            sent.append(signal.raise_signal(signal.SIGINT))
 
     sent = []
     result = cflg.max_coverage(town, 2, 12, progress=interrupt)
