@@ -48,10 +48,15 @@ class Stretch:
 
 @dataclass(frozen=True, eq=False)
 class Points:
-    """Points as parallel arrays. On a `Network`, `edge` indexes `with_loops(network)`."""
+    """Points as parallel arrays. On a `Network`, `edge` indexes `with_loops(network)`.
+
+    Where several of the user's rows share a place, such as a small and a large station on one plot,
+    `row` says which each point is, from 0. Points with −1, or with no `row`, take them in turn.
+    """
 
     edge: Ints
     offset: Floats
+    row: Ints | None = None
 
     @classmethod
     def none(cls) -> Points:
@@ -59,9 +64,13 @@ class Points:
 
     @classmethod
     def join(cls, *parts: Points) -> Points:
+        row = None
+        if any(part.row is not None for part in parts):
+            row = np.concatenate([np.full(len(p), -1) if p.row is None else p.row for p in parts])
         return cls(
             np.concatenate([part.edge for part in parts]),
             np.concatenate([part.offset for part in parts]),
+            row,
         )
 
     @classmethod
@@ -93,7 +102,8 @@ class Points:
         return len(self.edge)
 
     def __getitem__(self, which: Ints | Mask | slice) -> Points:
-        return Points(self.edge[which], self.offset[which])
+        row = None if self.row is None else self.row[which]
+        return Points(self.edge[which], self.offset[which], row)
 
 
 @dataclass(frozen=True, eq=False)

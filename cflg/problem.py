@@ -15,7 +15,7 @@ from cflg.errors import InputError, option
 from cflg.junctions import Junctions
 from cflg.network import Network, with_loops
 from cflg.points import Facility, Points, Stretches, locate
-from cflg.rules import ByPlace, Rules, canonical, find
+from cflg.rules import ByPlace, Rules, find, numbered
 from cflg.units import parse_delta, typed_unit
 
 TOLERANCE = 1e-9
@@ -196,7 +196,9 @@ class Problem:
         if (radii := self.rules.radii) is None:
             return np.full(len(pieces.edge), self.delta)
         edge, is_point = pieces.edge, pieces.start == pieces.end
-        radius = np.nan_to_num(radii.edges[edge], nan=self.delta)
+        radius = np.nan_to_num(
+            radii.along(Points(edge, (pieces.start + pieces.end) / 2)), nan=self.delta
+        )
         own = radii.at(self.network, Points(edge, pieces.start)[is_point])
         own = np.nan_to_num(own, nan=self.delta)
         # An edge of no length is a point too, but keeps its radius beside any other that is there.
@@ -219,14 +221,38 @@ class Problem:
         At a junction, a candidate with no value of its own has that of the edge that it is recorded
         on. An edge that is no site lends no value to a junction that is one by way of another edge.
         """
-        found, junctions = values.at(self.network, points), self.junctions
+        sites, is_on_street = self.hosts_of(points)
+        if len(values.points):
+            sites = numbered(self.network, sites)
+        found = values.at(self.network, replace(points, row=sites.row))
+        borrows = is_on_street | np.isnan(found) | ~np.isnan(values.own(self.network, sites))
+        return np.where(borrows, values.at(self.network, sites), found)
+
+    def hosts_of(self, points: Points) -> tuple[Points, Mask]:
+        """Return the points, with each at a junction recorded as the site that it stands on.
+
+        Also say which of them were moved to a street of sites, and not to a candidate.
+        """
+        junctions = self.junctions
         slot = find(junctions.ends, points)
-        guests = np.flatnonzero(slot >= 0)
-        hosts = junctions.hosts[slot[guests]]
-        has_own = find(values.points, canonical(self.network, hosts)) >= 0
-        borrows = has_own | ~junctions.is_candidate[slot[guests]] | np.isnan(found[guests])
-        found[guests[borrows]] = values.at(self.network, hosts[borrows])
-        return found
+        both = Points.join(points, junctions.hosts)
+        sites = both[np.where(slot < 0, np.arange(len(points)), len(points) + slot)]
+        return replace(sites, row=points.row), ~np.append(junctions.is_candidate, True)[slot]
+
+    def under(self, rules: Rules) -> Problem:
+        """Return the problem with these rules, and its demand cut wherever its radius changes."""
+        if rules.radii is None or not len(borders := rules.radii.borders):
+            return replace(self, rules=rules)
+        demand = self.demand.copy()
+        demand[borders.edge] = False
+        is_part = np.append(~demand[self.demand], np.ones(len(self.parts), dtype=bool))
+        parts, skipped = self.needs[is_part].cut(borders)[0], self.skipped.cut(borders)[0]
+        if (rows := self.demand_rows) is not None:
+            pieces, source = rows.pieces.cut(borders)
+            rows = replace(rows, pieces=pieces, row=rows.row[source])
+        return replace(
+            self, rules=rules, demand=demand, parts=parts, skipped=skipped, demand_rows=rows
+        )
 
     @cached_property
     def junctions(self) -> Junctions:
@@ -294,11 +320,12 @@ class Problem:
     def closing(self, which: Ints) -> Problem:
         """Return the problem with these of the existing facilities as the closed ones."""
         closes = np.isin(np.arange(len(self.existing)), which)
+        existing = numbered(self.network, self.existing)
         return replace(
             self,
-            existing=self.existing[~closes],
+            existing=existing[~closes],
             existing_columns=_only(self.existing_columns, ~closes),
-            closed=self.existing[closes],
+            closed=existing[closes],
             closed_columns=_only(self.existing_columns, closes),
         )
 

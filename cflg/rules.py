@@ -6,16 +6,16 @@ refusals all follow from it.
 
 from __future__ import annotations
 
-from collections.abc import Collection
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from cflg.arrays import Floats, Ints
+from cflg.arrays import Floats, Ints, ranks
 from cflg.errors import InputError, option
 from cflg.network import Network, with_loops
-from cflg.points import Points
+from cflg.points import Points, Stretches
 
 
 class Rule(NamedTuple):
@@ -67,32 +67,72 @@ RULES = {
 
 @dataclass(frozen=True, eq=False)
 class ByPlace:
-    """A number for each edge of `with_loops(network)`, and others for some points. NaN is none.
+    """A number for each place on the edges of `with_loops(network)`. NaN is none.
 
-    The points are distinct and sorted, and those at nodes are as `canonical` gives them.
+    Attributes:
+        edges: The value at the start of each edge. It holds as far as the edge's first border.
+        points, values: The user's rows that are points, and their own values. They are sorted, and
+            as `canonical` gives them. Rows that share a place keep their order.
+        borders, beyond: The sorted points inside edges where the value changes, and what to.
     """
 
     edges: Floats
     points: Points = field(default_factory=Points.none)
     values: Floats = field(default_factory=lambda: np.zeros(0))
+    borders: Points = field(default_factory=Points.none)
+    beyond: Floats = field(default_factory=lambda: np.zeros(0))
 
-    @classmethod
-    def of(
-        cls, network: Network, edges: Floats, points: Points, values: Floats, merge: np.ufunc
-    ) -> ByPlace:
-        """Make the table. `merge` settles the values of points that share a place."""
-        places, place = distinct(network, points)
-        order = np.argsort(place, kind="stable")
-        firsts = np.searchsorted(place[order], np.arange(len(places)))
-        return cls(edges, places, merge.reduceat(values[order], firsts) if len(places) else values)
+    def with_points(self, network: Network, points: Points, values: Floats) -> ByPlace:
+        """Return the same streets with these rows of points."""
+        keys = canonical(network, points).keys
+        order = np.argsort(keys, kind="stable")
+        return replace(self, points=Points.from_keys(keys[order]), values=values[order])
+
+    def with_stretches(self, network: Network, stretches: Stretches) -> ByPlace:
+        """Give each stretch its `weight` as its value. Where several overlap, the least holds."""
+        if not len(stretches):
+            return self
+        marks = Points.join(stretches.starts, stretches.ends, self.borders)
+        pieces, (own, source) = self.stretches(network).cut(marks)[0], stretches.cut(marks)
+        value = np.full(len(pieces), np.nan)
+        np.fmin.at(value, find(pieces.starts, own.starts), stretches.weight[source])
+        value = np.where(np.isnan(value), self._beside(pieces.starts, "right"), value)
+        is_first, known = pieces.start == 0, np.nan_to_num(value, nan=-1)
+        changes = ~is_first & (np.diff(known, prepend=0) != 0)
+        borders, beyond = pieces.starts[changes], value[changes]
+        return replace(self, edges=value[is_first], borders=borders, beyond=beyond)
+
+    def stretches(self, network: Network) -> Stretches:
+        """Return all the edges, cut at the borders. The `weight` of each stretch is its value."""
+        pieces = Stretches.whole(network, np.arange(len(self.edges))).cut(self.borders)[0]
+        return replace(pieces, weight=self._beside(pieces.starts, "right"))
+
+    def changed(self, change: Callable[[Floats], Floats]) -> ByPlace:
+        """Return the table with a function applied to all its values."""
+        edges, values, beyond = map(change, (self.edges, self.values, self.beyond))
+        return replace(self, edges=edges, values=values, beyond=beyond)
 
     def at(self, network: Network, points: Points) -> Floats:
-        """Return each point's own value, or else that of the edge that it is recorded on."""
-        found = self.edges[points.edge]
+        """Return each point's own value, or else that of its street."""
+        own = self.own(network, points)
+        return np.where(np.isnan(own), self.along(points), own)
+
+    def own(self, network: Network, points: Points) -> Floats:
+        """Return the value of the row that each point is, if it is one."""
         if not len(self.points):
-            return found
-        slot = find(self.points, canonical(network, points))
-        return np.where((slot < 0) | np.isnan(self.values[slot]), found, self.values[slot])
+            return np.full(len(points), np.nan)
+        return np.append(self.values, np.nan)[rows_at(network, self.points, points)]
+
+    def along(self, points: Points) -> Floats:
+        """Return the street's value at each point. On a border, that is the less of the two."""
+        if not len(self.borders):
+            return self.edges[points.edge]
+        return np.fmin(self._beside(points, "left"), self._beside(points, "right"))
+
+    def _beside(self, points: Points, side: Literal["left", "right"]) -> Floats:
+        last = np.searchsorted(self.borders.keys, points.keys, side) - 1
+        is_beyond = np.append(self.borders.edge, -1)[last] == points.edge
+        return np.where(is_beyond, np.append(self.beyond, np.nan)[last], self.edges[points.edge])
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,6 +168,12 @@ class Rules:
         """Whether a candidate point holds only one facility."""
         return self.backup is not None or self.capacity is not None
 
+    @property
+    def borders(self) -> Points:
+        """The points inside edges where the value of any rule changes."""
+        tables = (rule for rule in vars(self).values() if isinstance(rule, ByPlace))
+        return Points.join(Points.none(), *(table.borders for table in tables))
+
     def __bool__(self) -> bool:
         return bool(self.keywords)
 
@@ -148,6 +194,29 @@ def distinct(network: Network, points: Points) -> tuple[Points, Ints]:
     """Return the different places among some points, sorted, and which one each point is at."""
     keys, place = np.unique(canonical(network, points).keys, return_inverse=True)
     return Points.from_keys(keys), place
+
+
+def numbered(network: Network, points: Points) -> Points:
+    """Return the points, each with its `row`. Those that have none take their turns at a place."""
+    return Points(points.edge, points.offset, _turns(network, points))
+
+
+def _turns(network: Network, points: Points) -> Ints:
+    row = np.full(len(points), -1) if points.row is None else points.row.copy()
+    row[row < 0] = ranks(distinct(network, points[row < 0])[1])
+    return row
+
+
+def rows_at(network: Network, rows: Points, points: Points) -> Ints:
+    """Return which of the user's `rows` each point is, or −1 if none is at its place.
+
+    Where there are more points than rows, the others repeat the last row.
+    """
+    keys, wanted = canonical(network, rows).keys, canonical(network, points).keys
+    order = np.argsort(keys, kind="stable")
+    first, end = (np.searchsorted(keys[order], wanted, side) for side in ("left", "right"))
+    turn = _turns(network, points) if (end - first > 1).any() else 0
+    return np.append(order, -1)[np.where(end > first, np.minimum(first + turn, end - 1), -1)]
 
 
 def find(among: Points, points: Points) -> Ints:

@@ -15,7 +15,7 @@ from cflg.check.spans import shortest_arcs
 from cflg.network import with_loops
 from cflg.points import Points, Stretches
 from cflg.problem import TOLERANCE, Problem
-from cflg.rules import canonical, distinct, find
+from cflg.rules import canonical, distinct, find, rows_at
 
 _BLOCK = 128
 """The facilities whose distances are found together."""
@@ -86,20 +86,19 @@ def crowded(problem: Problem, points: Points) -> Mask:
 
 
 def room_at(problem: Problem, points: Points) -> tuple[Ints, Floats]:
-    """Return a number for the candidate at each point, or −1, and the most facilities it holds."""
+    """Return the candidate that each point is, or −1, and the most facilities it holds."""
     if not problem.rules.limits_candidates or not len(problem.site_points) or not len(points):
         return np.full(len(points), -1), np.full(len(points), np.inf)
-    network, junctions = problem.network, problem.junctions
+    network = problem.network
     places, place = distinct(network, problem.site_points)
-    room = np.append(np.bincount(place), np.inf)
+    room = np.append(np.ones(len(places)), np.inf)
     along = Stretches.join(
         Stretches.whole(network, np.flatnonzero(problem.site_edges)), problem.site_parts
     )
     room[find(places, canonical(network, Points.join(along.starts, along.ends)))] = np.inf
     room[:-1][problem.along_sites(places)] = np.inf
-    slot, guest = find(places, canonical(network, points)), find(junctions.ends, points)
-    slot[guest >= 0] = find(places, canonical(network, junctions.hosts[guest[guest >= 0]]))
-    return slot, room[slot]
+    row = rows_at(network, problem.site_points, problem.hosts_of(points)[0])
+    return row, room[np.append(place, -1)[row]]
 
 
 def service(problem: Problem, points: Points, demand: Stretches, radius: Floats) -> Service:

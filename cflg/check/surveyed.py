@@ -36,9 +36,7 @@ def check_surveyed(problem: Problem, points: Points, surveyed: Mask, metres: flo
     rest = replace(
         problem,
         delta=problem.delta + slack,
-        rules=Rules(
-            radii=radii and replace(radii, edges=radii.edges + slack, values=radii.values + slack)
-        ),
+        rules=Rules(radii=radii and radii.changed(lambda radius: radius + slack)),
         demand=np.zeros_like(problem.demand),
         parts=gaps_in(problem, *demand_spans(problem, points)),
         existing=Points.join(rough, Points(rough.edge, upstream)),

@@ -41,7 +41,9 @@ _PROBLEM: dict[str, dict[str, Any]] = {
     },
     "weights": {
         "metavar": "FIELD",
-        "help": "Weigh the demand by this column.  [default: length, and 1 for a point]",
+        "multiple": True,
+        "help": "Weigh the demand by this column, or multiply its weight by FILTER:FACTOR. May be "
+        "repeated.  [default: length, and 1 for a point]",
     },
     "direction": {
         "type": click.Choice(list(DIRECTIONS), case_sensitive=False),

@@ -48,6 +48,7 @@ class Solution:
         surveyed: Whether some facilities were given only as coordinates.
         notes: What was assumed in reading them.
         columns: The user's own data, with a value for each facility.
+        selections: By role, the rows that the facilities came from, for the reader of values.
         inputs: The options that the file says it was made with. A table cannot hold all they mean.
         remarks: The notes that the file itself holds.
         is_plan: Whether the facilities are known to be new. Bare points may as well be today's.
@@ -60,6 +61,7 @@ class Solution:
     surveyed: bool = False
     notes: tuple[str, ...] = ()
     columns: Columns = field(default_factory=dict)
+    selections: Mapping[str, Any] = field(default_factory=dict)
     inputs: Mapping[str, str] = field(default_factory=dict)
     remarks: tuple[str, ...] = ()
     is_plan: bool = False
@@ -228,10 +230,11 @@ def _carried_rules(rules: Rules, old: Network, new: Network, source: str) -> Rul
 
     def carried(rule: ByPlace) -> ByPlace:
         edges = np.full(len(with_loops(new)[1]), rule.edges[0])
-        return ByPlace.of(new, edges, carry(rule.points, old, new), rule.values, np.fmin)
+        return ByPlace(edges).with_points(new, carry(rule.points, old, new), rule.values)
 
     tables = {key: rule for key, rule in vars(rules).items() if isinstance(rule, ByPlace)}
-    if old.unit != new.unit or any(len(np.unique(rule.edges)) > 1 for rule in tables.values()):
+    varies = any(len(np.unique(rule.edges)) > 1 for rule in tables.values())
+    if old.unit != new.unit or len(rules.borders) or varies:
         raise InputError(
             f"{source}: its rules hold for the streets as they were read then; leave out the "
             "options that read them differently, or give the plan's facility table instead"

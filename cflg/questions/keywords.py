@@ -46,11 +46,11 @@ class HasGeoInterface(Protocol):
 Places: TypeAlias = str | os.PathLike[str] | HasFacilities | HasGeoInterface | Iterable[Any]
 """A word, a filter, a file, a result, a shape, a frame, a mask, or a list of places or of those."""
 
-Weights: TypeAlias = str | Mapping[Any, float] | Iterable[float]
-"""The name of a column, or a number for each edge or point."""
+Weights: TypeAlias = str | Mapping[Any, float] | Iterable[float | str]
+"""A column, a weight for each edge or point, in order or by label, or factors by filter."""
 
 Values: TypeAlias = float | str | Mapping[Any, float | str] | Iterable[float | str]
-"""A number, a column, a value for each edge or point, or values by filter or by edge position."""
+"""A number, a column, a value for each edge or point, or values by filter or by label."""
 
 Method: TypeAlias = Literal[
     "auto", "ef", "f0", "f", "sf", "rf", "sfd", "efp", "efpv", "lefp", "lefpa", "lefpad"
@@ -84,14 +84,16 @@ def pose(network: Network, delta: float | str | None, options: Options) -> Probl
     return reachable_part(problem) if skips else problem
 
 
-def define(network: Network, delta: float | str | None, options: Options) -> Problem:
+def define(
+    network: Network, delta: float | str | None, options: Options, stated: Options | None = None
+) -> Problem:
     """Return the problem for the scope among the options."""
     scope = _among(options, SCOPE)
     inputs = {name: as_typed(value) for name, value in scope.items() if value is not None}
     if inputs.get("direction") == "ignore":
         del inputs["direction"]
     typed = {"delta": str(delta)} if typed_unit(delta) else {}
-    return replace(define_problem(network, delta, **scope), inputs=typed | inputs)
+    return replace(define_problem(network, delta, stated, **scope), inputs=typed | inputs)
 
 
 def start(options: Options) -> Run:

@@ -16,11 +16,11 @@ from cflg.engine.model.constraints import SideConstraints
 from cflg.errors import CflgError, InfeasibleError, InputError, option
 from cflg.milp import require_solver
 from cflg.points import Points, Stretches
-from cflg.problem import Problem
+from cflg.problem import Problem, edges_and_parts
 from cflg.questions.keywords import refuse
 from cflg.questions.steps import MAX_FACILITIES, admit, listed, plan_fields, running
 from cflg.result import Result
-from cflg.rules import ByPlace, Rules
+from cflg.rules import Rules, distinct
 from cflg.run import Run
 from cflg.wording import length_text
 
@@ -100,16 +100,21 @@ def _require_capacity(problem: Problem) -> None:
             f"limit is {MAX_FACILITIES:,}; is it in the same unit as the weights?"
         )
     # Streets hold any number of facilities, so only the rest of the demand can be short.
-    has_room = capacity.edges > 0
-    parts = problem.site_parts[has_room[problem.site_parts.edge]]
-    roomy = replace(problem, site_edges=problem.site_edges & has_room, site_parts=parts)
+    streets = capacity.stretches(problem.network)
+    with_room = problem.split_at_sites(streets[streets.weight > 0])[0]
+    edges, parts = edges_and_parts(problem.network, with_room)
+    roomy = replace(problem, site_edges=edges, site_parts=parts)
     rest = replace(problem, demand=problem.demand & False, parts=_beyond_streets(roomy, None))
     # A candidate at a junction may have the capacity of any of its edges.
-    best = ByPlace.of(
-        problem.network, capacity.edges, Points.join(sites, junctions.hosts), room, np.maximum
+    network, points = problem.network, problem.site_points
+    spots, place = distinct(network, Points.join(points, junctions.hosts))
+    best = np.zeros(len(spots))
+    np.fmax.at(best, place, capacity.along(Points.join(points, junctions.ends)))
+    own = capacity.own(network, points)
+    table = capacity.with_points(
+        network, points, np.where(np.isnan(own), best[place[: len(own)]], own)
     )
-    if np.any(room[len(sites) :] > problem.value_at(capacity, junctions.hosts)):
-        rest = replace(rest, rules=replace(problem.rules, capacity=best))
+    rest = replace(rest, rules=replace(problem.rules, capacity=table))
     short, sentences = short_of_capacity(rest, problem.site_points if most else sites)
     if sentences:
         places = short.named(problem.network)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -30,6 +31,7 @@ from cflg.report.naming import (
     rows_of,
     street_columns,
 )
+from cflg.rules import rows_at
 from cflg.units import SECONDS
 from cflg.wording import ground_unit
 
@@ -152,7 +154,10 @@ class FacilityTable:
         if self._columns or not problem.site_columns:
             return self._columns or {}
         away, nearest = Survey(problem.network, problem.site_points).at(self.new)
-        sites = np.where(away <= problem.delta * TOLERANCE, nearest, -1).tolist()
+        is_site = away <= problem.delta * TOLERANCE
+        hosts = replace(problem.site_points[nearest[is_site]], row=self.new[is_site].row)
+        sites = np.full(len(self.new), -1)
+        sites[is_site] = rows_at(problem.network, problem.site_points, hosts)
         return {
             name: [values[site] if site >= 0 else None for site in sites]
             for name, values in problem.site_columns.items()

@@ -60,7 +60,7 @@ def test_capacity_may_be_a_column_of_sites_and_existing_facilities(road, save):
     old = save("node,beds\na,2\na,3\n", "old.csv")
     result = cflg.solve(road, 12, sites=sites, existing=old, capacity="beds")
     assert [(f.edge, f.offset) for f in result.facilities] == [(1, 4)]
-    assert result.to_dataframe()["load"].tolist() == pytest.approx([7, 2.5, 2.5])
+    assert result.to_dataframe()["load"].tolist() == pytest.approx([7, 3, 2])
 
 
 def test_capacity_on_continuous_demand(road):

@@ -23,7 +23,7 @@ from cflg.prepare.chains import merge_chains
 from cflg.prepare.graph import NOISE, Graph, cut
 from cflg.prepare.marking import interior, nodes_at, on_pieces, with_empty_loops
 from cflg.problem import Problem
-from cflg.rules import find
+from cflg.rules import canonical, distinct, find, numbered
 
 MAX_PIECES = 3_000_000
 
@@ -56,6 +56,9 @@ class Pieces:
     def __init__(self, problem: Problem, constraints: SideConstraints) -> None:
         self.problem, self._constraints = problem, constraints
         self._cut_network()
+        self._row: Ints | None = None
+        if len(distinct(problem.network, problem.site_points)[0]) < len(problem.site_points):
+            self._row = np.zeros(len(self.spans), dtype=np.int64)
         self._mark_demand()
         self._mark_sites()
         graph, sites = self.graph, np.flatnonzero(self.graph.sites)
@@ -99,6 +102,12 @@ class Pieces:
         by_node = np.full(graph.node_count + 1, -1)
         by_node[graph.ends[loops, 0]] = np.arange(len(loops))
         slot = np.where((slot < 0) & ~self.problem.along_sites(points), by_node[node], slot)
+        if self._row is not None:  # Of the candidates at one place, each point has its own.
+            own = room_at(self.problem, self._along(loops, 0.0))[0]
+            wanted = room_at(self.problem, points)[0]
+            by_row = np.full(len(self.problem.site_points) + 1, -1)
+            by_row[own[own >= 0]] = np.flatnonzero(own >= 0)
+            slot = np.where((own[slot] != wanted) & (by_row[wanted] >= 0), by_row[wanted], slot)
         ahead = on_pieces(self._cuts, points[slot < 0])
         turns_back = ~graph.sites[ahead.edge] & (ahead.offset == 0)
         piece = np.maximum(ahead.edge - turns_back, 0)
@@ -161,6 +170,7 @@ class Pieces:
         self.shortest = float(radii.min() if len(problem.needs) else max(1.0, lengths.max()))
         marks = Points.join(
             *(problem.site_marks, problem.existing, problem.parts.starts, problem.parts.ends),
+            problem.rules.borders,
             *(total.borders for total in self._constraints.totals),
         )
         whole = Graph(
@@ -220,7 +230,7 @@ class Pieces:
         loops = np.flatnonzero(self.graph.sites & (self.graph.lengths == 0))
         self.upper = np.where(self.graph.sites, np.inf, 0)
         self._candidate = np.full(self.graph.edge_count, -1)
-        self._candidate[loops], self.upper[loops] = room_at(problem, self.spans.starts[loops])
+        self._candidate[loops], self.upper[loops] = room_at(problem, self._along(loops, 0.0))
         self._is_open: Mask = np.zeros((self.graph.edge_count, 2), dtype=bool)
         self._is_open[along] = is_open
 
@@ -271,8 +281,14 @@ class Pieces:
         One is left out if another at its node, or one of the `known` sites, is as good in all ways.
         """
         problem, constraints = self.problem, self._constraints
-        own = Points.from_keys(np.unique(problem.site_points.keys))
-        points = Points.join(own, known, problem.junctions.ends)
+        own, junctions = problem.site_points.sorted(), problem.junctions
+        points = Points.join(own, known, junctions.ends)
+        if self._row is not None:
+            places, place = distinct(problem.network, own)
+            host = find(places, canonical(problem.network, junctions.hosts))
+            end, row = expand(np.append(np.bincount(place), 1)[host])
+            own = numbered(problem.network, problem.site_points)
+            points = Points.join(own, known, replace(junctions.ends[end], row=row))
         traits = self._traits(points)
         shares = traits[:, :-1].tocsr()
         place = np.column_stack([self._nodes(points), room_at(problem, points)[0]])
@@ -289,6 +305,8 @@ class Pieces:
         places = Points(self.graph.edge_count + np.arange(len(points)), np.zeros(len(points)))
         self.graph = with_empty_loops(self.graph, self._nodes(points), sites=sites)
         self.spans = Stretches.join(self.spans, Stretches.at(points))
+        if self._row is not None:
+            self._row = np.append(self._row, 0 * points.edge if points.row is None else points.row)
         return places
 
     def _nodes(self, points: Points) -> Ints:
@@ -309,7 +327,8 @@ class Pieces:
             fraction >= 1, spans.end, spans.start + fraction * (spans.end - spans.start)
         )
         low, high = np.sort([spans.start, spans.end], axis=0)
-        return Points(spans.edge, offset.clip(low, high))
+        row = None if self._row is None else self._row[pieces]
+        return Points(spans.edge, offset.clip(low, high), row)
 
 
 def labels(matrix: sparse.csr_array) -> Ints:

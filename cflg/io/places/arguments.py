@@ -16,6 +16,7 @@ from cflg.errors import InputError
 from cflg.io.attributes import filter_edges, is_filter, only_excludes
 from cflg.io.extras import require
 from cflg.io.files import is_present
+from cflg.io.geometry.geography import ratio
 from cflg.io.geometry.shapes import LINES, POINTS, simple_parts
 from cflg.io.places.headers import EDGE, ENDS, NODE, coordinate_columns, has_offsets
 from cflg.io.places.linear_referencing import edges_between
@@ -30,7 +31,7 @@ from cflg.io.solution import Solution
 from cflg.io.text.decoding import counted, whole_number
 from cflg.io.text.table import Table
 from cflg.network import Network, edge_use, with_loops
-from cflg.points import Points, locate
+from cflg.points import Facility, Points, Stretch, Stretches, locate
 from cflg.problem import edges_or_points
 
 _KEYWORDS = "nodes", "junctions"
@@ -81,6 +82,9 @@ def select(given: Any, role: Role, snapper: Snapper) -> list[Selection]:
     if len(excluding) > 1:
         whole = [item for item in whole if not (isinstance(item, str) and item in excluding)]
         whole.append(" and ".join(excluding))
+    if stretches := [item for item in plain if isinstance(item, Stretch)]:
+        whole.append(stretches)
+        plain = [item for item in plain if not isinstance(item, Stretch)]
     if plain or not whole:
         whole.append(plain)
     return [_one(item, role, snapper) for item in whole]
@@ -116,6 +120,8 @@ def _one(given: Any, role: Role, snapper: Snapper) -> Selection:
         return _from_table(table, role, snapper)
     if role.takes_edges and selects_features(given, network):
         return Selection.of_edges(network, selected_edges(given, network, role.name))
+    if role.takes_edges and isinstance(given, list) and given and isinstance(given[0], Stretch):
+        return _stretches(given, role, network)
     is_named = isinstance(given, list) and any(isinstance(item, str) for item in given)
     if is_named or not role.takes_edges:
         return _exact(locate(network, given, role.each), role)
@@ -123,6 +129,24 @@ def _one(given: Any, role: Role, snapper: Snapper) -> Selection:
     if len(points):
         return _exact(points, role)
     return Selection.of_edges(network, np.flatnonzero(mask))
+
+
+def _stretches(given: list[Stretch], role: Role, network: Network) -> Selection:
+    """Return parts of edges, such as those that a plan leaves uncovered. Some may be points."""
+    starts, ends = (
+        locate(network, [Facility(s.edge, s.u, s.v, getattr(s, end)) for s in given], role.name)
+        for end in ("start", "end")
+    )
+    if (starts.offset > ends.offset).any():
+        raise InputError(f"{role.name}: a stretch must not start after its end")
+    is_point, table = starts.offset == ends.offset, Table(role.name, range(len(given)), "stretch")
+    found = Selection.exactly(starts, table).only(is_point)
+    if is_point.all():
+        return found
+    share = ratio(ends.offset - starts.offset, with_loops(network)[1][starts.edge])
+    extent = share * edge_use(network).extent[starts.edge]
+    streets = Stretches(starts.edge, starts.offset, ends.offset, extent)[~is_point]
+    return replace(found, kind="edges", streets=streets, street_rows=np.flatnonzero(~is_point))
 
 
 def as_table(given: Any, role: Role) -> Table | None:
@@ -209,9 +233,7 @@ def _from_file(path: str, role: Role, snapper: Snapper) -> Selection:
     points = Points.join(content.facilities, existing)
     theirs = content.stated.get("existing_columns", {})
     own = stacked([(content.columns, len(content.facilities)), (theirs, len(existing))])
-    columns = [np.array(values, dtype=object) for values in own.values()]
-    table = Table(role.name, range(len(points)), "point", list(own), columns)
-    return Selection.exactly(points, table)
+    return Selection.of_columns(points, own, path)
 
 
 def _from_table(table: Table, role: Role, snapper: Snapper) -> Selection:

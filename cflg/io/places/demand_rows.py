@@ -20,7 +20,10 @@ from cflg.problem import DemandRows
 
 
 def demand_rows(
-    selections: list[Selection], weighed: list[tuple[Stretches, Ints]], network: Network
+    selections: list[Selection],
+    weighed: list[tuple[Stretches, Ints]],
+    network: Network,
+    lost: float,
 ) -> DemandRows:
     """Put the rows of several selections one after another, given the pieces and rows of each."""
     starts = np.cumsum([0, *(selection.row_count for selection in selections)])
@@ -45,7 +48,8 @@ def demand_rows(
         left_out.setdefault(idle, "it is on no street")
     unplaced = np.flatnonzero(np.isnan(xy[row, 0]) & (np.diff(row, prepend=-1) != 0))
     xy[row[unplaced]] = coordinates(pieces[unplaced].middles, network)
-    return DemandRows(_Columns(selections, network), labels, xy, snapped, left_out, pieces, row)
+    columns = _Columns(selections, network)
+    return DemandRows(columns, labels, xy, snapped, left_out, pieces, row, lost)
 
 
 def coordinates(points: Points, network: Network) -> Floats:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -59,9 +58,9 @@ def by_feature(series: Any, network: Network, what: str) -> Any:
     is_counted = index.equals(require("pandas").RangeIndex(len(index)))
     if is_counted and len(series) == network.edge_count != len(labels):
         return None
-    # A plain table has no labels of its own to hold an index against.
-    in_order = (is_counted or network.geography is None) and not index.isin(labels).all()
-    if in_order and len(series) == len(labels):
+    # A plain table has no labels of its own to hold a mask's index against.
+    in_order = is_counted or (network.geography is None and series.dtype.kind == "b")
+    if in_order and len(series) == len(labels) and not index.isin(labels).all():
         return series
     labels = _labels_for(index, network, what)
     if labels.equals(index):
@@ -92,13 +91,3 @@ def _labels_for(index: Any, network: Network, what: str) -> Any:
             "speaks of the frame that the network was made from, and a list speaks of edges"
         )
     return labels
-
-
-def aligned(values: Any, labels: Sequence[Any]) -> list[Any] | None:
-    """Return the values of a mapping or a Series for these labels, if it has them all."""
-    is_series = is_pandas(values, "Series")
-    if not (isinstance(values, Mapping) or (is_series and values.index.is_unique)):
-        return None
-    found = {str(label): value for label, value in values.items()}
-    keys = list(map(str, labels))
-    return [found[key] for key in keys] if found.keys() >= set(keys) else None

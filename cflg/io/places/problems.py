@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -39,6 +40,7 @@ from cflg.units import parse_delta, typed_unit
 def define_problem(
     network: Network,
     delta: float | str | None,
+    stated: Mapping[str, list[Selection]] | None = None,
     *,
     demand: Any = None,
     sites: Any = None,
@@ -49,12 +51,18 @@ def define_problem(
     max_snap: float | str | None = None,
     **rules: Any,
 ) -> Problem:
-    """Check and interpret the arguments of `cflg.solve`. With no delta, the problem's is 1."""
+    """Check and interpret the arguments of `cflg.solve`. With no delta, the problem's is 1.
+
+    A file to verify has `stated` its "facilities" and "existing" ones, whose rows may hold values.
+    """
     require_network(network)
     radius = None if delta is None else parse_delta(delta, network)
     snapper = Snapper(network, radius, max_snap)
     everything = Selection.of_edges(network, np.arange(len(with_loops(network)[1])))
-    if demand is None and isinstance(weights, str) and weights.lower() in network.node_attributes:
+    named = weights if isinstance(weights, tuple) else (weights,)
+    if demand is None and any(
+        isinstance(name, str) and name.lower() in network.node_attributes for name in named
+    ):
         demand = "nodes"
     role = DEMAND if weights is None else WEIGHTED_DEMAND
     chosen = [everything] if demand is None else select(demand, role, snapper)
@@ -82,7 +90,8 @@ def define_problem(
         delta_unit=typed_unit(delta),
     ).without_excluded()
     places = {"demand": chosen, "sites": candidates, "existing": standing}
-    problem = replace(problem, rules=read_rules(problem, snapper, places, **rules))
+    places |= {role: own for role, own in (stated or {}).items() if not places.get(role)}
+    problem = read_rules(problem, snapper, places, **rules)
     return replace(problem, notes=tuple(dict.fromkeys(snapper.notes)))
 
 
@@ -136,9 +145,13 @@ def given_facilities(
     else:
         content = as_table(facilities, FACILITIES)
     if isinstance(content, Solution):
-        return content
+        existing = [content.stated.get(key) for key in ("existing", "existing_columns")]
+        own = [Selection.of_columns(content.facilities, content.columns, str(facilities))]
+        old = Selection.of_columns(existing[0] or Points.none(), existing[1] or {}, str(facilities))
+        return replace(content, selections={"facilities": own, "existing": [old]})
     stated = None
     arguments: dict[str, Any] = {}
+    standing = []
     if content is None:
         selections = select(facilities, FACILITIES, snapper)
     else:
@@ -147,9 +160,10 @@ def given_facilities(
         found = locate_table(content, snapper, planned=True)
         kinds = np.array(content.named("role", required=False), dtype=object)[found.rows]
         selections = [found.only((kinds != "existing") & (kinds != "closed"))]
+        standing = [found.only(kinds == "existing")]
         for kind in ("existing", "closed"):
-            if len((own := found.only(kinds == kind)).points):
-                arguments |= {kind: own.points, f"{kind}_columns": own_columns([own], network)}
+            if len((rows := found.only(kinds == kind)).points):
+                arguments |= {kind: rows.points, f"{kind}_columns": own_columns([rows], network)}
     return Solution(
         all_points(selections),
         stated,
@@ -157,6 +171,7 @@ def given_facilities(
         surveyed=any(np.isfinite(selection.snapped).any() for selection in selections),
         notes=tuple(snapper.notes),
         columns=own_columns(selections, network),
+        selections={"facilities": selections, "existing": standing},
     )
 
 

@@ -20,6 +20,7 @@ SNAPPED = "snapped_m"
 _OF_A_PLAN = (
     *("street", "cross_street", "cross_m", "cross_dir", "served", "served_m", "farthest"),
     *("uncovered_without", "edge", "u", "v", "offset", "offset_m", "delta", "folder"),
+    *("delta_unit", "made_with", "build_order", "share_after", "load"),
 )
 
 
@@ -62,6 +63,12 @@ class Selection:
         return cls("points", table, points=points, rows=rows, snapped=snapped)
 
     @classmethod
+    def of_columns(cls, points: Points, own: Mapping[str, Any], source: str) -> Selection:
+        """Return points that a plan has stored, with the user's data on them."""
+        columns = [np.fromiter(values, object) for values in own.values()]
+        return cls.exactly(points, Table(source, range(len(points)), "point", list(own), columns))
+
+    @classmethod
     def of_edges(
         cls, network: Network, edges: Ints, table: Table | None = None, rows: Ints | None = None
     ) -> Selection:
@@ -98,6 +105,20 @@ def take_rows(table: Table, rows: Ints) -> Table:
     shapes = None if table.shapes is None else table.shapes[rows]
     columns = list(map(taken, table.columns))
     return replace(table, labels=taken(table.labels), columns=columns, shapes=shapes)
+
+
+def own_column(table: Table | None, name: str) -> Table | None:
+    """Return a table with the user's column of this name first, or None if it has no such column.
+
+    In a facility table, a facility's own value has a prefix where its street has one too.
+    """
+    if table is None or (column := table.find(name)) is None:
+        return None
+    cells = table.columns[column]
+    if has_offsets(table) and (own := table.find(f"site_{name}")) is not None:
+        pairs = zip(table.texts(own), table.texts(column), strict=True)
+        cells = [mine or other for mine, other in pairs]
+    return replace(table, header=[name, *table.header], columns=[cells, *table.columns])
 
 
 def all_streets(selections: Sequence[Selection]) -> Stretches:

@@ -30,6 +30,7 @@ def rows_record(rows: DemandRows, problem: Problem) -> dict[str, Any]:
         "columns": column_record(rows.columns),
         **{key: finite_cells(values) for key, values in numbers.items()},
         "left_out": [[int(row), reason] for row, reason in rows.left_out.items()],
+        "left_out_weight": rows.left_out_weight,
         "row": rows.row.tolist(),
     }
     if not all(map(np.array_equal, vars(rows.pieces).values(), vars(problem.needs).values())):
@@ -42,7 +43,10 @@ def read_rows(record: Any, needs: Stretches, network: Network, what: str) -> Dem
         x, y, snapped = np.array([record[key] for key in ("x", "y", "snapped")], dtype=float)
         row, count = np.array(record["row"], dtype=np.int64), len(x)
         left_out = {int(at): str(reason) for at, reason in record["left_out"]}
+        lost = float(record.get("left_out_weight", 0))
         pieces = read_stretches(record["pieces"], network, what) if "pieces" in record else needs
+        if not 0 <= lost < np.inf:
+            raise ValueError
         if x.ndim != 1 or row.shape != (len(pieces),) or ((row < 0) | (row >= count)).any():
             raise ValueError
     except (KeyError, TypeError, ValueError, OverflowError):
@@ -51,4 +55,5 @@ def read_rows(record: Any, needs: Stretches, network: Network, what: str) -> Dem
         ) from None
     columns = read_columns(record.get("columns"), count, what)
     labels = [f"row {n + 1}" for n in range(count)]
-    return DemandRows(columns, labels, np.column_stack([x, y]), snapped, left_out, pieces, row)
+    xy = np.column_stack([x, y])
+    return DemandRows(columns, labels, xy, snapped, left_out, pieces, row, lost)

@@ -19,7 +19,11 @@ def rule_record(rule: ByPlace | float, network: Network) -> Any:
         return rule
     runs = [[len(list(run)), value] for value, run in groupby(finite_cells(rule.edges))]
     points = point_records(network, rule.points)
-    return {"edges": runs, "points": points, "values": finite_cells(rule.values)}
+    record = {"edges": runs, "points": points, "values": finite_cells(rule.values)}
+    if len(rule.borders):
+        borders = point_records(network, rule.borders)
+        record |= {"borders": borders, "beyond": finite_cells(rule.beyond)}
+    return record
 
 
 def read_rules(record: Any, network: Network, what: str) -> Rules:
@@ -43,6 +47,9 @@ def _by_place(record: Any, network: Network, what: str) -> ByPlace:
         counts = np.array([count for count, _ in record["edges"]], dtype=np.int32)
         edges = np.array([value for _, value in record["edges"]], dtype=float)
         values, points = np.array(record["values"], dtype=float), record["points"]
+        beyond, borders = np.array(record.get("beyond", []), float), record.get("borders", [])
+        if beyond.shape != (len(borders),) or (beyond < 0).any():
+            raise ValueError
         if counts.sum() != len(with_loops(network)[1]) or (counts < 0).any() or edges.ndim != 1:
             raise ValueError
         if values.shape != (len(points),) or (np.append(edges, values) < 0).any():
@@ -52,4 +59,7 @@ def _by_place(record: Any, network: Network, what: str) -> ByPlace:
             f"{what}: expected 0 or more for each edge of {network.source}, and each point"
         ) from None
     places = read_points(points, network, f"{what}, point")
-    return ByPlace.of(network, np.repeat(edges, counts), places, values, np.fmin)
+    cuts = read_points(borders, network, f"{what}, border")
+    order = np.argsort(cuts.keys)
+    table = ByPlace(np.repeat(edges, counts), borders=cuts[order], beyond=beyond[order])
+    return table.with_points(network, places, values)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from cflg.io.attributes import plain
 from cflg.network import Network, with_loops
 from cflg.points import Facility, Points, Stretches, locate
 from cflg.problem import Columns
+from cflg.rules import numbered
 
 
 def point_records(network: Network, points: Points) -> list[dict[str, Any]]:
@@ -20,10 +22,15 @@ def point_records(network: Network, points: Points) -> list[dict[str, Any]]:
     us, vs = with_loops(network)[0][points.edge].T.tolist()
     names = {node: _plain(network.names[node]) for node in {*us, *vs}}
     count, edges, offsets = network.edge_count, points.edge.tolist(), points.offset.tolist()
-    return [
+    records = [
         {"edge": edge if edge < count else None, "u": names[u], "v": names[v], "offset": offset}
         for edge, u, v, offset in zip(edges, us, vs, offsets, strict=True)
     ]
+    in_turn = replace(points, row=None)
+    if points.row is not None and (points.row != numbered(network, in_turn).row).any():
+        for record, row in zip(records, points.row.tolist(), strict=True):
+            record.update({"row": row} if row >= 0 else {})
+    return records
 
 
 def _plain(name: Any) -> str | int:
@@ -34,7 +41,11 @@ def read_points(records: Any, network: Network, what: str) -> Points:
     """Undo `point_records`, checking that each point is on the network."""
     if not isinstance(records, list):
         raise InputError(f"{what}: expected a list, not {records!r}")
-    return locate(network, _places(records, what), what)
+    points = locate(network, _places(records, what), what)
+    rows = [record.get("row", -1) for record in records]
+    if any(type(row) is not int or not -1 <= row < 2**31 for row in rows):
+        raise InputError(f'{what}: each "row" must be a whole number, 0 or more')
+    return replace(points, row=np.array(rows, np.int64)) if max(rows, default=-1) >= 0 else points
 
 
 def _places(records: list[Any], what: str) -> Iterable[Any]:

@@ -82,12 +82,15 @@ def stated_problem(
         for name, text in solution.inputs.items()
         if name in (*SCOPE, "delta") and (name != "delta" or delta is None)
     }
-    problem = define(network, solution.delta if delta is None else delta, given)
+    problem = define(
+        network, solution.delta if delta is None else delta, given, solution.selections
+    )
     if "rules" in stated:
         own = {key: rule for key, rule in vars(problem.rules).items() if key in overridden}
         stated["rules"] = replace(stated["rules"], **own)
     inputs = {"facilities": as_typed(facilities), **kept, **problem.inputs}
     problem = replace(problem, **stated, inputs=inputs)
+    problem = problem.under(problem.rules)
     problem = _with_reachable(problem.without_excluded() if "exclude" in given else problem)
     problem = reachable_part(problem) if given.get("skip_unreachable") else problem
     if changes := _changes(problem, solution, {*given, "delta"}):
@@ -137,7 +140,9 @@ def _is_weighted(needs: Stretches) -> bool:
 
 
 def _is_same(first: Any, second: Any) -> bool:
-    if first is None or second is None or isinstance(first, str):
+    if first is None or second is None:
+        return first is second
+    if isinstance(first, str):
         return first == second
     if is_dataclass(first):
         first, second = (tuple(vars(each).values()) for each in (first, second))

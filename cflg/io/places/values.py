@@ -1,0 +1,449 @@
+"""The one reader of values by place, for weights and for every rule.
+
+Users give a number, a column, values by class, a list, a Series or a dictionary. Each gives values
+to the edges, or to the rows of the places that the user named. What a value then means, such as a
+price at every point or a weight that is spread out, is for `rules` and `weights` to say.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from numbers import Integral, Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cflg.arrays import Floats, Ints, Mask
+from cflg.errors import InputError, option
+from cflg.io.attributes import edge_values, filter_edges, filter_rows, filtered_names, is_filter
+from cflg.io.places.labels import labelled_edges, labelled_rows, strangers
+from cflg.io.places.pandas_indexing import by_feature, is_pandas
+from cflg.io.places.selection import Selection, all_points, own_column
+from cflg.io.places.snapping import Snapper
+from cflg.io.text.decoding import counted, some
+from cflg.io.text.table import Table, as_text
+from cflg.junctions import edges_meeting
+from cflg.network import Network
+from cflg.units import parse_delta, typed_unit
+
+_NUMBER = re.compile(r"\s*[-+]?(\d[\d.,]*|\.\d+)(e[-+]?\d+)?\s*", re.IGNORECASE)
+
+_SUPPRESSED = re.compile(r"[<≤]=?\s*\d+|[*.:/x–—-]+|[(\[]?[cdnsxz][)\]]?|suppressed|withheld")
+"""What statistical offices print in place of a small or secret count."""
+
+
+class Quantity(NamedTuple):
+    """What values are for.
+
+    Attributes:
+        keyword: The keyword that gives them.
+        noun: What to call one in messages.
+        has_unit: Whether one is a distance or a time, such as 200ft.
+        may_be_zero: Whether 0 makes sense.
+        of_demand: Whether they belong to demand, and not to facilities.
+        spreads: Whether a street's value is spread along it, and so is none for a point there.
+        usual: The value of what is in no class, if there is a usual one.
+        largest: A value beyond this could not be summed exactly, and is surely a mistake.
+    """
+
+    keyword: str
+    noun: str
+    has_unit: bool = False
+    may_be_zero: bool = True
+    of_demand: bool = False
+    spreads: bool = False
+    usual: float = np.nan
+    largest: float = 1e15
+
+    @property
+    def name(self) -> str:
+        """The keyword or the flag, as its user types it."""
+        return option(self.keyword).rstrip("=")
+
+    def missing(self, place: str, count: int) -> InputError:
+        """Return the error for `count` places without a value, of which this is the first."""
+        others = f" ({count - 1:,} more have none)" if count > 1 else ""
+        return InputError(
+            f"{place}: the {self.noun} is missing{others}; fill it in, or also give "
+            f"{self.name} a number for the rest"
+        )
+
+
+class Values:
+    """The numbers that one argument gives to the edges, and to the rows of some selections.
+
+    Attributes:
+        edges: By edge of `with_loops`, its value or NaN. Of a column or a list, only the edges that
+            are `used` or hold a point are read, so the others may hold anything.
+        rows: By selection and row, the same.
+        columns: By selection, what gave its rows their values: a column's name, "" for a list, or
+            None for nothing.
+        column: The last column that was named, if any.
+        rest: The number for whatever has no other, if the user gave one.
+        edge_source: What to call the column or list that gave the edges values, if any did.
+        by_feature: Whether those are values of whole features, each of which may be many edges.
+        is_by_class: Whether the values were given only for some classes or some edges.
+    """
+
+    def __init__(
+        self,
+        quantity: Quantity,
+        named: Sequence[Selection],
+        used: Mask,
+        snapper: Snapper,
+        verified: Sequence[Selection] = (),
+    ) -> None:
+        """A list is about the `named` places or the edges, before it is about `verified` ones."""
+        self.quantity, self._used, self._named = quantity, used, len(named)
+        self.selections = selections = [*named, *verified]
+        self._snapper, self._network = snapper, snapper.network
+        self.edges = np.full(len(used), np.nan)
+        self.rows = [np.full(selection.row_count, np.nan) for selection in selections]
+        self.columns: list[str | None] = [None] * len(selections)
+        self.column: str | None = None
+        self.rest: float | None = None
+        self.edge_source: str | None = None
+        self.by_feature, self.is_by_class = False, True
+
+    def read(self, parts: Iterable[Part]) -> Values:
+        """Take the parts of an argument in order, so that a later one wins."""
+        for key, given in parts:
+            if key is not None:
+                self._from_class(key, self._number(given))
+            elif isinstance(given, str) and self._is_column(given):
+                self._from_column(given)
+                self.is_by_class = False
+            elif given is None or isinstance(given, str | Real):
+                self.rest = self._number(given)
+            elif isinstance(given, Mapping) or is_pandas(given, "Series"):
+                self._from_labels(given)
+            else:
+                self._from_list(given if hasattr(given, "dtype") else list(given))
+                self.is_by_class = False
+        return self
+
+    def of(self, selection: Selection) -> Floats:
+        """Return the values of a selection's rows."""
+        return self.rows[self.selections.index(selection)]
+
+    def column_of(self, selection: Selection) -> str | None:
+        return self.columns[self.selections.index(selection)]
+
+    def at_points(self, selections: Sequence[Selection]) -> Floats:
+        """Return the own value of each point of these selections."""
+        return np.concatenate([np.zeros(0), *(self.of(each)[each.rows] for each in selections)])
+
+    def edge_place(self, edge: int) -> str:
+        """Say where the user would look for an edge's value."""
+        source = self.edge_source or self._network.source
+        if edge >= self._network.edge_count:
+            return f"{source}, a node with no edge"
+        return self._edge_table(np.array([edge]), [], source).place(0)
+
+    def _is_column(self, text: str) -> bool:
+        """Say whether text names a column. One may be called 2020."""
+        if not _is_value(text):
+            return True
+        headers = (each.table.header for each in self.selections if each.table is not None)
+        return any(text in names for names in (*headers, self._network.attributes))
+
+    def _from_class(self, wanted: str, value: float) -> None:
+        names, note, faults, is_found = filtered_names(wanted), self._snapper.note, [], False
+        for selection, rows in zip(self.selections, self.rows, strict=True):
+            table = selection.table
+            if table is not None and all(table.find(name) is not None for name in names):
+                columns = {name: table.named(name) for name in names}
+                try:
+                    rows[filter_rows(wanted, columns, table.source, note=note)] = value
+                    is_found = True
+                except InputError as fault:
+                    faults.append(fault)
+        try:
+            if not is_found or self._used.any():
+                self.edges[np.flatnonzero(filter_edges(wanted, self._network, note))] = value
+        except InputError as fault:  # A class need only be found in one of the inputs.
+            if not is_found:
+                raise [*faults, fault][0] from None
+
+    def _from_column(self, text: str) -> None:
+        name, _, codes = text.partition(":nodata=")
+        network, is_found, self.column = self._network, False, name
+        for index, selection in enumerate(self.selections):
+            if (cells := own_column(selection.table, name)) is not None:
+                self._set_rows(index, self._numbers(cells, selection, text, codes), name)
+                is_found = True
+        tables = [s.table for s in self.selections if s.table is not None and s.table.header]
+        if tables and not is_found and not has_attribute(network, name):
+            raise InputError(
+                f'{tables[0].source} has no column "{name}" for {self.quantity.name}; its columns '
+                f"are {some(tables[0].header, 30)}"
+            )
+        named = (s for s, own in zip(self.selections, self.columns, strict=True) if own is None)
+        # Where every row brings its weight, a column of the streets with that name is another's.
+        is_wanted = not self.quantity.spreads or any(len(s.streets) for s in named)
+        if is_wanted and (not is_found or (self._used.any() and has_attribute(network, name))):
+            values = edge_values(network, name)
+            source, of_features = f'{network.source}, "{name}"', values is not network.lengths
+            self._from_cells(self._cells(values), source, of_features, text, codes)
+
+    def _from_list(self, given: Any) -> None:
+        """Take a value for each point or polygon, or else for each edge or feature."""
+        cells, network, name = self._cells(given), self._network, self.quantity.name
+        listed = self._listed(len(cells))
+        count = sum(len(self.rows[index]) for index in listed)
+        if listed and len(cells) == count:
+            return self._fill(listed, cells, range(count))
+        if self.quantity.spreads and not self._used.any():
+            raise InputError(
+                f"{name}: expected a value for each of the {count:,} points, not {len(cells):,}"
+            )
+        if len(cells) == network.edge_count:
+            return self._from_cells(cells, name, False)
+        features = network.features
+        if features is not None and len(cells) == len(features.labels):
+            return self._from_cells(cells[features.row], name, True)
+        also = "" if features is None else f" or the {len(features.labels):,} features"
+        if listed:
+            are_points = all(self.selections[index].kind == "points" for index in listed)
+            also += f", or for each of the {count:,} {'points' if are_points else 'rows'}"
+        raise InputError(
+            f"{name}: expected a value for each of the {network.edge_count:,} edges{also}, not "
+            f"{len(cells):,}"
+        )
+
+    def _from_labels(self, given: Any) -> None:
+        network, name, is_series = self._network, self.quantity.name, is_pandas(given, "Series")
+        labels = given.index if is_series else list(given)
+        cells = self._cells(given if is_series else list(given.values()))
+        listed = self._listed(len(cells) if is_series else -1)
+        named = [self.selections[index] for index in listed]
+        count = sum(each.row_count for each in named)
+        are_numbers = all(isinstance(label, Integral) for label in labels)
+        of_edges = is_series and are_numbers and self._fits_edges(len(cells))
+        needs_own = self.quantity.spreads and not self._used.any()
+        may_exceed = is_series and (needs_own or not of_edges)
+        rows = labelled_rows(labels, named, network, may_exceed=may_exceed) if named else None
+        if are_numbers and not is_series and self._used.any():
+            rows = None  # Where there are streets, a dictionary's numbers are those of edges.
+        self.is_by_class &= not is_series
+        if rows is not None and not (of_edges and sum(map(len, rows)) < count):
+            self.is_by_class = False
+            if spare := [label for label, own in zip(labels, rows, strict=True) if not own]:
+                self._snapper.note(
+                    name, f"ignored {counted(len(spare), 'label')} of other places: {some(spare)}"
+                )
+            return self._fill(listed, *self._spread(rows, cells, labels, count))
+        if is_series and network.features is not None and not _are_pairs(labels, network):
+            if named and not of_edges and not self._used.any():
+                raise self._unknown(labels, named)
+            if (series := by_feature(given, network, name)) is not None:
+                return self._from_cells(self._cells(series)[network.features.row], name, True)
+        try:
+            edges = labelled_edges(labels, network, name)
+        except InputError:
+            if are_numbers and not named:
+                raise
+            raise self._unknown(labels, named) from None
+        return self._from_cells(self._spread(edges, cells, labels, len(self.edges))[0], name, False)
+
+    def _unknown(self, labels: Any, named: list[Selection]) -> InputError:
+        unknown = strangers(labels, named, self._network) if named else list(labels)
+        return InputError(
+            f'{self.quantity.name}: the label "{some(unknown or labels)}" matches nothing; it is '
+            "no row or node among these places, no edge, and no filter such as highway=primary"
+        )
+
+    def _spread(
+        self, targets: list[list[int]], cells: Any, labels: Any, count: int
+    ) -> tuple[Any, list[Any]]:
+        """Return the cell and the label of each of `count` rows or edges. Some may have none."""
+        found, names = np.full(count, None, object), [None] * count
+        for own, cell, label in zip(targets, cells, labels, strict=True):
+            for target in own:
+                if names[target] is not None and as_text(found[target]) != as_text(cell):
+                    raise InputError(f'{self.quantity.name}: "{label}" has two different values')
+                found[target], names[target] = cell, label
+        return found, names
+
+    def _listed(self, length: int) -> list[int]:
+        """Return the selections that a list of this length may be about, if not the edges."""
+        if self._fits_edges(length) and any(
+            s.kind in ("lines", "edges") and s.row_count for s in self.selections
+        ):
+            return []
+        own = [n for n, each in enumerate(self.selections) if each.table and each.row_count]
+        named, verified = [n for n in own if n < self._named], [n for n in own if n >= self._named]
+        if sum(len(self.rows[n]) for n in named) == length or self._fits_edges(length):
+            return named
+        return verified if sum(len(self.rows[n]) for n in verified) == length else named or verified
+
+    def _fits_edges(self, length: int) -> bool:
+        features = self._network.features
+        return length in (self._network.edge_count, features and len(features.labels))
+
+    def _fill(self, listed: list[int], cells: Any, labels: Sequence[Any]) -> None:
+        """Give the rows of these selections one cell each."""
+        start = 0
+        for index in listed:
+            own = slice(start, start := start + len(self.rows[index]))
+            table = Table(self.quantity.name, labels[own], "value", columns=[cells[own]])
+            self._set_rows(index, self._numbers(table, self.selections[index]), "")
+
+    def _set_rows(self, index: int, numbers: Floats, column: str) -> None:
+        self.rows[index] = np.where(np.isnan(numbers), self.rows[index], numbers)
+        self.columns[index] = column
+
+    def _from_cells(self, cells: Any, source: str, of_features: bool, *column: str) -> None:
+        wanted, points = self._used.copy(), all_points(self.selections)
+        wanted[points.edge] = True
+        if not self.quantity.of_demand:
+            wanted |= edges_meeting(self._network, points)
+        edges = np.flatnonzero(wanted[: self._network.edge_count])
+        self.edge_source = source
+        self.by_feature = of_features and self._network.features is not None
+        numbers = self._numbers(self._edge_table(edges, cells[edges], source), None, *column)
+        self.edges[edges] = np.where(np.isnan(numbers), self.edges[edges], numbers)
+
+    def _edge_table(self, edges: Ints, cells: Any, source: str) -> Table:
+        features = self._network.features
+        if features is None or not self.by_feature or self._network.geography is None:
+            return Table(source, edges.tolist(), "edge", columns=[cells])
+        labels: Any = np.asarray(features.labels)[features.row[edges]]
+        return Table(source, labels, "feature", columns=[cells])
+
+    def _cells(self, values: Any) -> Any:
+        cells = np.asarray(values) if hasattr(values, "dtype") else np.fromiter(values, object)
+        if cells.ndim != 1:
+            raise InputError(
+                f"{self.quantity.name}: expected one list of numbers, not the shape {cells.shape}"
+            )
+        return cells
+
+    def _number(self, given: Any) -> float:
+        name, noun = self.quantity.name, self.quantity.noun
+        if self.quantity.has_unit and given in ("small", "large"):
+            return parse_delta(given, self._network)
+        table = Table(name, [given], "value", columns=[np.array([given], object)])
+        if np.isnan(number := self._numbers(table)[0]):
+            raise InputError(f'{name}: "{given}" is no {noun}; give a number')
+        return float(number)
+
+    def _numbers(
+        self, table: Table, of: Selection | None = None, column: str = "", codes: str = ""
+    ) -> Floats:
+        """Return the numbers in a table's first column, and refuse any that is absurd.
+
+        A point `of` a selection that was left out may hold anything. The `codes` mean no data.
+        """
+        quantity, cells, known = self.quantity, table.columns[0], {}
+        if isinstance(cells, list) or cells.dtype.kind not in "biuf":
+            texts = table.texts(0)
+            for text in set(texts):
+                if _SUPPRESSED.fullmatch(text.strip().lower()):
+                    known[text] = np.nan
+                elif quantity.has_unit and typed_unit(text):
+                    known[text] = distance(text, f"{table.source}: {quantity.noun}", self._network)
+        if known:
+            bare = ["" if text in known else text for text in texts]
+            numbers = replace(table, columns=[bare, *table.columns[1:]]).numbers(0, quantity.noun)
+            numbers = np.array([known.get(*pair) for pair in zip(texts, numbers, strict=True)])
+        else:
+            numbers = table.numbers(0, quantity.noun)
+        numbers[is_no_data(numbers, codes, quantity.name)] = np.nan
+        wrong = (numbers < 0) | (numbers > quantity.largest)
+        wrong |= (numbers == 0) & (not quantity.may_be_zero)
+        if of is not None and of.kind == "points":
+            numbers[idle := wrong & ~np.isin(np.arange(len(table)), of.rows)] = np.nan
+            wrong &= ~idle
+        if wrong.any():
+            raise _absurd(numbers, np.flatnonzero(wrong), quantity, table.place, column)
+        return numbers
+
+
+Part = tuple[str | None, Any]
+"""A filter with its value. Or None with a number, a column, a list, a Series or a dictionary."""
+
+
+def parts_of(given: Any, quantity: Quantity) -> list[Part]:
+    """Return the parts of an argument, in order."""
+    if isinstance(given, Mapping):
+        classes = [(k, v) for k, v in given.items() if k is None or is_filter(str(k))]
+        labelled = {k: v for k, v in given.items() if not (k is None or is_filter(str(k)))}
+        return [*classes, *([(None, labelled)] if labelled else [])]
+    if isinstance(given, bool) or not isinstance(given, Real | Iterable):
+        raise InputError(f"{quantity.name}: expected numbers or a column's name, not {given!r}")
+    if isinstance(given, str | Real):
+        return [_part(given, quantity)]
+    if not isinstance(given, list | tuple) or not all(isinstance(part, str) for part in given):
+        return [(None, given)]
+    if len(given) == 1 or not all(map(_is_value, given)):
+        return [_part(part, quantity) for part in given]
+    return [(None, given)]
+
+
+def _is_value(text: str) -> bool:
+    return bool(_NUMBER.fullmatch(text) or typed_unit(text) or not text.strip())
+
+
+def _part(given: Any, quantity: Quantity) -> Part:
+    text = str(given).partition(":nodata=")[0]
+    if not is_filter(text):
+        return None, given
+    wanted, _, value = text.rpartition(":")
+    if not is_filter(wanted):
+        raise InputError(
+            f'{quantity.name}: "{given}" lacks its {quantity.noun}; write FILTER:VALUE, '
+            f'as in "{given}:200"'
+        )
+    return wanted, value
+
+
+def has_attribute(network: Network, name: str) -> bool:
+    """Say whether the edges have this attribute. Their lengths count as one."""
+    return name.casefold() in map(str.casefold, [*network.attributes, "length"])
+
+
+def distance(given: Any, what: str, network: Network) -> float:
+    """Return a distance or a time such as 200ft in the network's unit. It may be 0."""
+    if typed_unit(given) and re.match(r"\s*[-+]?[0.]+\s*[a-df-z]", given, re.IGNORECASE):
+        return 0.0
+    try:
+        return parse_delta(given, network)
+    except InputError as error:
+        raise InputError(str(error).replace("delta", what, 1)) from None
+
+
+def is_no_data(numbers: Floats, codes: str, what: str) -> Mask:
+    """Say which numbers are among the codes, which commas separate. A float may be rounded."""
+    try:
+        listed = np.array(codes.split(",") if codes else [], dtype=float)
+    except ValueError:
+        raise InputError(f'{what}: "nodata={codes}" must list numbers, such as -9999') from None
+    rounding = np.where(abs(listed) > 1e15, 1e-5, 0)
+    return np.isclose(numbers[:, None], listed, rtol=rounding, atol=0).any(axis=1)
+
+
+def _are_pairs(labels: Any, network: Network) -> bool:
+    """Say whether labels are pairs of nodes, and not those of the network's own frame."""
+    own = network.features.labels if network.features else ()
+    return getattr(labels, "nlevels", 1) == 2 != getattr(own, "nlevels", 1)
+
+
+def _absurd(
+    numbers: Floats, wrong: Ints, quantity: Quantity, place: Callable[[int], str], column: str
+) -> InputError:
+    number = numbers[wrong[0]]
+    others = f" ({len(wrong) - 1:,} more are wrong)" if len(wrong) > 1 else ""
+    fault = "negative" if number < 0 else "infinite" if number == np.inf else "out of range"
+    limits = "0 or more" if quantity.may_be_zero else "more than 0"
+    if quantity.largest < number < np.inf:
+        limits += f", and at most {quantity.largest:g}"
+    if column and np.isfinite(number):
+        declared = f"{column}{',' if ':nodata=' in column else ':nodata='}{number:.15g}"
+        limits += f". If it stands for no data, say so with {option(quantity.keyword, declared)}"
+    return InputError(
+        f"{place(wrong[0])}: the {quantity.noun} {number:.15g} is {fault}{others}; each must be "
+        + limits
+    )
