@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import inspect
 import logging
 import re
@@ -67,11 +68,18 @@ def printable(text: str) -> str:
     return _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
+def is_out_of_memory(error: BaseException) -> bool:
+    """Say whether an error is a failed allocation, in any of the forms that one takes."""
+    if isinstance(error, OSError):
+        return error.errno == errno.ENOMEM
+    return isinstance(error, MemoryError) or "bad_alloc" in str(error)
+
+
 def describe(error: BaseException) -> str:
     """Return the cause of any failure in a few words, for where a traceback has no place."""
     if isinstance(error, CflgError):
         return str(error)
-    if isinstance(error, MemoryError):
+    if is_out_of_memory(error):
         return "there is not enough memory"
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror

@@ -38,6 +38,7 @@ StopReason: TypeAlias = Literal[
     "gap",
     "interrupt",
     "solver_failure",
+    "out_of_memory",
     "tolerance",
 ]
 
@@ -49,6 +50,7 @@ STOPS = {
     "gap": "The run ended within the gap that was asked for.",
     "interrupt": "The run was interrupted. Letting it go on may narrow this.",
     "solver_failure": "The solver failed. Another solver or method may narrow this.",
+    "out_of_memory": "The memory ran out. More of it, or fewer threads, may narrow this.",
     "tolerance": "The answer hangs on distances too close to delta to tell apart. "
     "Try a slightly larger or smaller delta.",
 }
@@ -83,7 +85,7 @@ class Plan(Summarised, Reportable):
         covered: The weight of the demand that is within delta of a facility.
         total: The weight of all demand. By default, an edge weighs its length and a point 1.
         stopped_by: "optimal", "time_limit", "work_limit", "stall", "gap", "interrupt",
-            "solver_failure" or "tolerance".
+            "solver_failure", "out_of_memory" or "tolerance". SIGTERM is an interrupt.
         method: The method that was asked for.
         solver: The mixed-integer solver that was asked for.
         solver_ran: Whether the default method called on it.

@@ -8,13 +8,17 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
 from decimal import Decimal
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
+
+from cflg.arrays import Floats, Ints
 from cflg.errors import InputError
+from cflg.loading import loading_seconds
 from cflg.points import Points
 from cflg.result import ModelSize, StopReason, relative_gap
 
@@ -22,6 +26,15 @@ DEFAULT_TIME_LIMIT = 60.0
 
 LEAST_GRACE = 0.25
 """The seconds past its limit that any step of a run may take for its first answer."""
+
+_USUAL_LOADING, _LOADING_SHARE = 1.0, 0.25
+"""Loading code counts against a time limit for at most so many seconds, and this share of it."""
+
+_SIGNALS: dict[int, Any] = {
+    signal.SIGINT: signal.default_int_handler,
+    signal.SIGTERM: signal.SIG_DFL,
+}
+"""The signals that ask a run to end, with the handlers that Python gives them."""
 
 
 @dataclass(frozen=True)
@@ -51,12 +64,17 @@ class Progress:
 class Outcome:
     """A method's answer on the user's network, before the checker has seen it.
 
-    `stopped_by` says why the run ended in case the bound does not meet the count. `proof` is the
-    record of why the bound holds, if the run asked for one.
+    Attributes:
+        bound: No plan costs less. It is infinite if there is proven to be none.
+        stopped_by: Why the run ended, in case the bound does not meet the cost.
+        cost: The plan's cost, where that is not just its count. It is infinite if none was found.
+        values: The totals and the user's variables, in a model that has any.
+        kept: Which of the facilities that may close stay open.
+        proof: The record of why the bound holds, if the run asked for one.
     """
 
     points: Points
-    bound: int
+    bound: float
     stopped_by: StopReason
     scope: str = "continuous"
     model: ModelSize | None = None
@@ -64,6 +82,9 @@ class Outcome:
     notes: tuple[str, ...] = ()
     fell_back: bool = False
     proof: Any = None
+    cost: float = math.nan
+    values: Floats | None = None
+    kept: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
 
 
 class Stopped(Exception):
@@ -75,8 +96,8 @@ class Run:
     """The settings of one solve, its clock, and the way out for its progress.
 
     A series of solves can pass on what it knows to the default method: `start` is returned if it
-    is a cover and none smaller is found, and `known_bound` is already proven. With a `target`, the
-    run ends once the count is at most that, or the bound is above it. Any run ends once its
+    is a plan and none better is found, and `known_bound` is already proven. With a `target`, the
+    run ends once the cost is at most that, or the bound is above it. Any run ends once its
     relative gap is at most `gap`. With `proof`, only steps that a proof file records may be used.
 
     With `ends_on_stall`, it also ends once it has not gained for `patience` seconds. It may pass
@@ -94,16 +115,16 @@ class Run:
     proof: bool = False
     progress: Callable[[Progress], object] | None = None
     start: Points | None = None
-    known_bound: int = 0
-    target: int | None = None
+    known_bound: float = -math.inf
+    target: float | None = None
     started: float = field(default_factory=time.monotonic)
     interrupted: bool = False
     ends_on_stall: bool = False
     patience: float = 10.0
     grace: float = 1.5
     solver_ran: bool = False
-    excused: float = 0.0  # the seconds for which the clock has stood still
-    paused_at: float | None = None
+    work_done: float = 0.0
+    loading_counts_until: float | None = None  # on the scale of `loading_seconds`
 
     def __post_init__(self) -> None:
         for name, limit in [("time limit", self.time_limit), ("work limit", self.work_limit or 0)]:
@@ -113,6 +134,8 @@ class Run:
             if not isinstance(value, Integral) or value < least:
                 raise InputError(f"{name} {value!r} must be a whole number, {least} or more")
         self.gap = parse_share(self.gap, "gap")
+        if self.loading_counts_until is None:
+            self.loading_counts_until = loading_seconds() + counted_loading(self.time_limit)
 
     @property
     def elapsed(self) -> float:
@@ -120,20 +143,35 @@ class Run:
 
     @property
     def _now(self) -> float:
-        return (self.paused_at or time.monotonic()) - self.excused
+        return time.monotonic() - self.excused
 
-    def pause(self) -> None:
-        """Stop the clock, as for a compile."""
-        self.paused_at = self.paused_at or time.monotonic()
-
-    def resume(self) -> None:
-        if paused_at := self.paused_at:
-            self.excused += time.monotonic() - paused_at
-            self.paused_at = None
+    @property
+    def excused(self) -> float:
+        """The seconds for which the clock has stood still, as code took unusually long to load."""
+        return max(0.0, loading_seconds() - (self.loading_counts_until or 0.0))
 
     @property
     def remaining(self) -> float:
         return max(0.0, self.time_limit - self.elapsed)
+
+    @property
+    def used(self) -> float:
+        """The seconds so far. Under a work limit they are units of work, which repeat exactly."""
+        return self.elapsed if self.work_limit is None else self.work_done
+
+    @property
+    def left(self) -> float:
+        """What remains of the limit, in the unit of `used`."""
+        return self.remaining if self.work_limit is None else max(0.0, self.work_limit - self.used)
+
+    @property
+    def is_out_of_work(self) -> bool:
+        return self.work_limit is not None and self.work_done >= self.work_limit * (1 - 1e-12)
+
+    @property
+    def is_over(self) -> bool:
+        """Whether either limit, or Ctrl-C, leaves nothing for another search."""
+        return self.is_out_of_work or self.should_stop()
 
     def should_stop(self) -> bool:
         return self.interrupted or self.remaining <= 0
@@ -145,7 +183,9 @@ class Run:
 
     @property
     def stop_reason(self) -> StopReason:
-        return "interrupt" if self.interrupted else "time_limit"
+        if self.interrupted:
+            return "interrupt"
+        return "work_limit" if self.is_out_of_work else "time_limit"
 
     def report(self, count: int | None, bound: float, **figures: float | None) -> None:
         """Tell the listener where the run stands. Call it on a change, and every second or so."""
@@ -153,10 +193,8 @@ class Run:
             self.progress(Progress(self.elapsed, count, bound, **figures))
 
     @contextmanager
-    def lent(self, seconds: float, **settings: Any) -> Iterator[None]:
-        """Give a block part of the time, and other settings. A copy would not hear Ctrl-C."""
-        settings |= {"time_limit": min(seconds, self.remaining), "started": self._now}
-        settings.setdefault("grace", min(self.grace, LEAST_GRACE))
+    def changed(self, **settings: Any) -> Iterator[None]:
+        """Give a block other settings. A copy of the run would not hear Ctrl-C."""
         own = {name: getattr(self, name) for name in settings}
         vars(self).update(settings)
         try:
@@ -165,29 +203,39 @@ class Run:
             vars(self).update(own)
 
     @contextmanager
-    def holding_back(self, seconds: float) -> Iterator[None]:
-        """Keep some of the time from a block, for what comes after it."""
-        limit = self.time_limit
-        self.time_limit -= seconds
+    def lent(self, part: float, **settings: Any) -> Iterator[None]:
+        """Give a block part of what is `left`, with a clock of its own and other settings."""
+        limit = "time_limit" if self.work_limit is None else "work_limit"
+        limits = {"time_limit": self.remaining, limit: min(part, self.left), "started": self._now}
+        settings.setdefault("grace", min(self.grace, LEAST_GRACE))
+        before, self.work_done = self.work_done, 0.0
         try:
-            yield
+            with self.changed(**settings | limits):
+                yield
         finally:
-            self.time_limit = limit
+            self.work_done += before
+
+    def holding_back(self, seconds: float) -> AbstractContextManager[None]:
+        """Keep some of the time from a block, for what comes after it."""
+        return self.changed(time_limit=self.time_limit - seconds)
 
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:
-        """Turn Ctrl-C into a request to stop, unless the caller has a handler of their own."""
-        if (
-            threading.current_thread() is not threading.main_thread()
-            or signal.getsignal(signal.SIGINT) is not signal.default_int_handler
-        ):
-            yield
-            return
-        signal.signal(signal.SIGINT, lambda *_: setattr(self, "interrupted", True))
+        """Turn Ctrl-C and SIGTERM into a request to stop, unless the caller handles them."""
+        is_main = threading.current_thread() is threading.main_thread()
+        caught = [n for n, usual in _SIGNALS.items() if is_main and signal.getsignal(n) is usual]
+        for number in caught:
+            signal.signal(number, lambda *_: setattr(self, "interrupted", True))
         try:
             yield
         finally:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
+            for number in caught:
+                signal.signal(number, _SIGNALS[number])
+
+
+def counted_loading(time_limit: float) -> float:
+    """Return the most seconds of loading code that count against a time limit."""
+    return min(_USUAL_LOADING, _LOADING_SHARE * time_limit)
 
 
 def available_cores() -> int:

@@ -12,6 +12,7 @@ hundreds of rows for every question, whose optima come from dynamic programs or 
 The exit code is 1 if anything is wrong. Case N can be repeated alone with: 1 --seed N
 """
 
+import math
 import sys
 import time
 from collections import Counter
@@ -30,13 +31,14 @@ import numpy as np
 
 import cflg
 from cflg.engine.bound import lower_bound
-from cflg.engine.incumbent import Incumbent, SharedState
+from cflg.engine.incumbent import Incumbent
+from cflg.engine.instance import Instance
 from cflg.engine.scheduler import Scheduler
+from cflg.engine.solver_pool import SolverPool
 from cflg.errors import log
 from cflg.formulations import solving
 from cflg.formulations.building import FORMULATIONS
 from cflg.milp import Solver
-from cflg.prepare.reduce import reduce
 from cflg.problem import Problem
 from cflg.result import problem_of
 from cflg.run import Run
@@ -161,8 +163,8 @@ def hearing_claims(believed: bool) -> Iterator[dict[str, int]]:
 
     def listen(incumbent: Incumbent, value: float, *record: Any, **named: Any) -> None:
         caller = sys._getframe(1).f_code.co_name
-        stage, bound = STAGES.get(caller, caller), round_up(value) + incumbent.core.fixed
-        if not incumbent.halt[0] and bound > claims.get(stage, -1):
+        stage, bound = STAGES.get(caller, caller), round_up(max(value, 0)) + incumbent.core.fixed
+        if value > -math.inf and not incumbent.halt[0] and bound > claims.get(stage, -1):
             claims.pop(stage, None)
             claims[stage] = bound
         if believed:
@@ -199,8 +201,8 @@ def check_stages(case: Case, rng: np.random.Generator, tally: Tally) -> None:
     must not. The solver's cutoff is then the optimum itself.
     """
     assert case.optimum
-    core = reduce(Problem.define(case.network, case.delta * case.factor, **case.options))
-    if not core.graph.demand.any():
+    instance = Instance(Problem.define(case.network, case.delta * case.factor, **case.options))
+    if not instance.core.graph.demand.any():
         return
     last = rng.choice(["trees", "refined trees", "regions", "MIP solver"], p=[0.3, 0.2, 0.25, 0.25])
     with ExitStack() as stack:
@@ -221,7 +223,9 @@ def check_stages(case: Case, rng: np.random.Generator, tally: Tally) -> None:
         if last != "MIP solver":
             stack.enter_context(patch.dict(STAGES, _claim=str(last)))
         run, count = Run(case.solver, work_limit=20), case.optimum + (rng.random() < 0.7)
-        alone = lower_bound.BoundSolver(Incumbent(core, run, np.zeros(1, dtype=bool), count), 0)
+        incumbent = Incumbent(instance, Scheduler(run))
+        incumbent.cost, incumbent.bound = count - instance.fixed, 0
+        alone = lower_bound.BoundSolver(incumbent, 0)
         Scheduler(run).work(lambda: [chain(alone.generate_rows(), alone.branch())], lambda: False)
     for stage, bound in claims.items():
         if bound > case.optimum:
@@ -254,8 +258,8 @@ def check(number: int) -> tuple[Tally, str]:
     tally: Tally = Counter()
     with (
         patch.object(solving, "Solver", shared_solver),
-        patch.object(SharedState, "close", lambda _: None),
-        patch("cflg.engine.incumbent.Solver", lambda name: shared_solver(name).enter_result),
+        patch.object(SolverPool, "close", lambda _: None),
+        patch("cflg.engine.solver_pool.Solver", lambda name: shared_solver(name).enter_result),
         patch.object(log, "disabled", True),  # Odd networks draw warnings.
     ):
         try:

@@ -19,6 +19,7 @@ import click
 
 from cflg import __version__
 from cflg.errors import CflgError, InputError, describe, log, naming_flags, printable
+from cflg.loading import loading, loading_seconds
 
 COMMANDS = {
     "solve": "Cover a network with the fewest facilities.",
@@ -63,7 +64,8 @@ class LazyGroup(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
-        return pkgutil.resolve_name(f"cflg.cli.{cmd_name}:{cmd_name}")
+        with loading():
+            return pkgutil.resolve_name(f"cflg.cli.{cmd_name}:{cmd_name}")
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):
@@ -76,8 +78,10 @@ class LazyGroup(click.Group):
         return name, command, rest
 
     def invoke(self, ctx: click.Context) -> None:
+        ctx.meta["loaded_before"] = loading_seconds()
         if ctx.obj:  # The command is the whole process.
-            pkgutil.resolve_name("cflg.prepare.distances:import_igraph_alone")()
+            with loading():
+                pkgutil.resolve_name("cflg.prepare.distances:import_igraph_alone")()
         ctx.obj = ctx.obj or time.monotonic()
         try:
             with _showing_warnings(ctx.meta.setdefault("warned", set())), naming_flags():

@@ -3,7 +3,6 @@
 import click
 
 from cflg.errors import CflgError
-from cflg.run import Run
 
 
 @click.command("compile")
@@ -14,11 +13,9 @@ def compile() -> None:
     NUMBA_CACHE_DIR names the folder, if the package's own will not do.
     """
     from cflg.compiled.jit import is_all_cached
-    from cflg.engine import kernels
-    from cflg.engine.coverage.solver import call_every_kernel
-    from cflg.engine.model import solver as open_model
+    from cflg.engine.methods import load_every_kernel
 
-    kernels.load(Run(), *kernels.COVER, call_every_kernel, open_model.call_every_kernel)
+    load_every_kernel()
     if not is_all_cached():
         raise CflgError("the kernels could not be saved; set NUMBA_CACHE_DIR to a writable folder")
     click.echo("All kernels are compiled.")

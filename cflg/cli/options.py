@@ -16,7 +16,7 @@ from cflg.errors import InputError, flag_of
 from cflg.network import Network
 from cflg.problem import Problem
 from cflg.questions.keywords import Options, start
-from cflg.run import DEFAULT_TIME_LIMIT, Run, parse_share
+from cflg.run import DEFAULT_TIME_LIMIT, Run, counted_loading, parse_share
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -170,7 +170,10 @@ def shown_run(options: Options, reserve: float) -> Iterator[tuple[Run, Show]]:
     stops the rest of the command, which then has that answer to write.
     """
     context = click.get_current_context()
-    run, spent = start(options), time.monotonic() - context.obj
+    run = start(options)
+    run.loading_counts_until = context.meta["loaded_before"] + counted_loading(run.time_limit)
+    spent = time.monotonic() - context.obj - run.excused
+    run.started = time.monotonic() - run.excused
     run.time_limit = max(run.time_limit - spent - reserve, min(run.time_limit, LEAST_SOLVE_TIME))
     with progress_display(run.time_limit, options["quiet"]) as show:
         yield run, show

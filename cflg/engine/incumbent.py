@@ -1,41 +1,159 @@
-"""What the tasks of one solve share: the graph, the best cover and the best bound."""
+"""What the tasks of one run share: the instance, the best plan and the best bound."""
 
 from __future__ import annotations
 
 import math
 import threading
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from cflg.arrays import Mask
+from cflg.arrays import Floats
+from cflg.check.cover import check
 from cflg.engine.balls import Balls
+from cflg.engine.instance import Instance
+from cflg.engine.model.cells import Reacher
+from cflg.engine.model.constraints import SideConstraints
+from cflg.engine.model.pieces import Pieces
+from cflg.engine.scheduler import Scheduler
+from cflg.engine.solver_pool import SolverPool
 from cflg.errors import log
 from cflg.milp import Answer, Program, Solver
 from cflg.points import Points
-from cflg.prepare.graph import Graph
 from cflg.prepare.paths import OUT, Adjacency
 from cflg.prepare.reduce import Core
-from cflg.result import StopReason, relative_gap
-from cflg.run import Run, Stopped
-from cflg.setcover.instance import round_up
+from cflg.result import COST_GAP, StopReason, relative_gap
 
 POOL = 64_000_000
 """The pairs of nodes that all pools of balls may hold together, at 12 bytes each."""
 
-_NODES = 100
-"""Under a work limit, the MIP solver's nodes for each second that it would otherwise be given."""
+_ROUNDING = 1e-8
+"""A bound that passes a plan's cost by no more than this share has met it."""
+
+DISPROVED = "A known plan disproved a bound, which was withdrawn."
 
 
-class SharedState:
-    """What the tasks of any question share. `halt` is raised when the run must end."""
+class Guide(NamedTuple):
+    """What the linear relaxation tells the search, by column."""
 
-    def __init__(self, graph: Graph, run: Run, halt: Mask) -> None:
-        self.graph, self.run, self.halt = Adjacency.of(graph), run, halt
-        self.capacity = POOL // max(2, run.threads)  # of one task's pools of balls
-        self._solvers: dict[Solver, threading.Lock] = {}
-        self.solver = self.new_solver()
+    places: Points
+    x: Floats
+    reduced_cost: Floats
+    side_duals: Floats
+
+
+class Incumbent:
+    """The cost is always minimised. Neither it nor the bound counts `instance.fixed`.
+
+    Attributes:
+        places, values: The best plan on the reduced graph, and its totals and the user's variables.
+        cost: That of the best plan known, here or to the caller.
+        bound: No plan costs less. It is infinite once there is proven to be none.
+        record: Why the bound holds, if the run wants a proof.
+        halt: Raised when the run must end, and when the cost and the bound have met.
+        has_descended: Whether the search has a plan that is worth ending on.
+        guide: The latest word of the relaxation.
+        relaxed: The user's variables in the last integer solution of a relaxation.
+        suggested: The places of such a solution, which may leave gaps.
+    """
+
+    def __init__(self, instance: Instance, scheduler: Scheduler) -> None:
+        self.instance, self.scheduler = instance, scheduler
+        self.run, self.halt = scheduler.run, scheduler.halt
+        self.graph, self.step = Adjacency.of(instance.reduced.graph), instance.step
+        self.capacity = POOL // max(2, self.run.threads)  # of one task's pools of balls
+        self.solvers = SolverPool(self.run, self.halt)
+        self.places: Points | None = None
+        self.values: Floats | None = None
+        self.cost, self.bound = math.inf, -math.inf
+        self.record: Any = None
+        self.has_descended = False
+        self.guide: Guide | None = None
+        self.relaxed: Floats | None = None
+        self.suggested: Points | None = None
         self.notes: list[str] = []
+        self._cost_of_places = math.inf
+        self._weaker: list[tuple[float, Any]] = []
+        self._lock = threading.Lock()
+
+    @property
+    def core(self) -> Core:
+        return self.instance.core
+
+    @property
+    def pieces(self) -> Pieces:
+        return self.instance.pieces
+
+    @property
+    def constraints(self) -> SideConstraints:
+        return self.instance.constraints
+
+    @property
+    def verdict(self) -> StopReason | None:
+        """Either "optimal" or "gap", once that is proven. With no plan, only infinity will do."""
+        if self.cost == math.inf:
+            return "optimal" if self.bound == math.inf else None
+        fixed, is_loose = self.instance.fixed, self.instance.has_rules and not self.step
+        gap = relative_gap(self.cost + fixed, self.bound + fixed)
+        if gap <= is_loose * COST_GAP:
+            return "optimal"
+        return "gap" if gap <= self.run.gap else None
+
+    @property
+    def cutoff(self) -> float:
+        """The most that a better plan can cost."""
+        return self.cost - self.step
+
+    def offer(self, places: Points, solver: Solver | None = None) -> bool:
+        """Keep a plan unless a cheaper one is here. Say whether it is the cheapest.
+
+        A unit cover is taken at its word until the run ends. Under rules, the checker must pass
+        the plan first, and the solver sets the user's variables.
+        """
+        if not self.instance.has_rules:
+            return self.keep(places, len(places))
+        points, constraints = self.pieces.lift(places), self.constraints
+        values = totals = constraints.shares(points).sum(axis=0)
+        if constraints.has_variables:
+            found = self.ask(constraints.given(totals), 5, solver=solver).values
+            if found is None:
+                return False
+            values = np.append(totals, constraints.settled(found))
+        cost = constraints.value(values)
+        if not cost < self.cost or not check(self.instance.problem, points).covered:
+            return False
+        self.has_descended = True
+        return self.keep(places, cost, values)
+
+    def keep(self, places: Points | None, cost: float, values: Floats | None = None) -> bool:
+        """Do as `offer` for a plan that is known to be valid. With None, the caller holds it."""
+        with self._lock:
+            is_cheapest = places is not None and cost < self._cost_of_places
+            if places is not None and cost <= self._cost_of_places:
+                self.places, self.values, self._cost_of_places = places, values, cost
+            self.cost = min(self.cost, cost)
+            self._settle()
+        return is_cheapest
+
+    def best(self) -> tuple[Points | None, float, Floats | None]:
+        """Return the places, cost and values of one plan, though tasks may still be at work."""
+        with self._lock:
+            return self.places, self._cost_of_places, self.values
+
+    def prove(self, value: float, record: Any = None) -> None:
+        """Take it that no plan costs less. The value may be off in its last digits.
+
+        In a run that wants a proof, that counts only with a `record` of why.
+        """
+        if self.run.proof and record is None:
+            return
+        value = self._rounded(value)
+        with self._lock:
+            if not self.halt[0] and value > self.bound:  # A halt may have cut its step short.
+                self._weaker.append((self.bound, self.record))
+                self.bound, self.record = value, record
+                del self._weaker[1 : -1 if self.run.proof else -20]  # A record can be large.
+                self._settle()
 
     def note(self, message: str) -> None:
         """Tell the user of a mishap, now and in the result."""
@@ -46,10 +164,15 @@ class SharedState:
     def new_rng(self, stream: int) -> np.random.Generator:
         return np.random.default_rng([self.run.seed, stream])
 
+    def new_balls(self, way: int = OUT) -> Balls:
+        """Return a pool of balls on the core for one task."""
+        return Balls.of(self.graph, self.core.generous, self.capacity, way)
+
+    def new_reacher(self) -> Reacher:
+        return Reacher(self.pieces, self.graph, self.capacity)
+
     def new_solver(self) -> Solver:
-        """Return a MIP solver, whose process starts on first use and lasts until `close`."""
-        self._solvers[solver := Solver(self.run.solver)] = threading.Lock()
-        return solver
+        return self.solvers.new()
 
     def solve_program(
         self,
@@ -59,92 +182,49 @@ class SharedState:
         solver: Solver | None = None,
     ) -> Answer:
         """Give a turn to the shared MIP solver, or to one from `new_solver`."""
-        run, by_work = self.run, self.run.work_limit is not None
-        solver = solver or self.solver
-        with self._solvers[solver]:
-            if self.halt[0]:
-                raise Stopped
-            run.solver_ran = True
-            answer = solver.solve(
-                program,
-                seconds=run.remaining if by_work else min(seconds, run.remaining),
-                node_limit=math.ceil(_NODES * seconds) if by_work else None,
-                should_stop=lambda: bool(self.halt[0]),
-                seed=run.seed,
-                cutoff=cutoff,
-            )
+        answer = self.solvers.solve(program, seconds, cutoff, solver)
         if answer.status == "failed":
             self.note(f"{answer.message}. The run went on without that step.")
         return answer
 
-    def close(self) -> None:
-        for solver, in_use in list(self._solvers.items()):
-            with in_use:
-                solver.close()
+    def ask(
+        self,
+        program: Program,
+        seconds: float,
+        cutoff: float = math.inf,
+        solver: Solver | None = None,
+    ) -> Answer:
+        """Solve a program in whole steps of cost, or else at a size that dwarfs any tolerance."""
+        size = abs(self.cost - program.constant) if self.places is not None else 0
+        size = size or abs(program.cost).max(initial=0) or 1.0
+        unit = self.step if self.step > 1e-7 * size else size / 1e4
+        constant = program.constant
+        limit = None if cutoff == math.inf else (cutoff - constant) / unit
+        answer = self.solve_program(program.scaled(unit), seconds, limit, solver)
+        if answer.status == "infeasible":
+            return Answer("infeasible", bound=cutoff + self.step)
+        bound = min((answer.bound - 1e-4) * unit + constant, cutoff + self.step)
+        return Answer(answer.status, answer.values, bound)
 
+    def _rounded(self, bound: float) -> float:
+        """Return the least cost that a plan can have, if a sum in floats says `bound`."""
+        constant = self.instance.constant
+        if not math.isfinite(bound):
+            return bound
+        if not self.step:
+            return bound - 1e-10 * (abs(bound) + abs(constant))
+        steps = (bound - constant) / self.step
+        return constant + self.step * math.ceil(steps - 1e-6 - 1e-10 * abs(steps))
 
-class Incumbent(SharedState):
-    """The best cover of the core and the best bound on it. Neither counts `core.fixed`.
-
-    `halt` is also raised when the two meet.
-    """
-
-    def __init__(self, core: Core, run: Run, halt: Mask, ceiling: float = math.inf) -> None:
-        super().__init__(core.graph, run, halt)
-        self.core = core
-        self.cover: Points | None = None
-        self.bound = 0
-        self.has_descended = False  # whether the search has ended its first round
-        self.record: Any = None  # why the bound holds, if the run wants a proof
-        self._ceiling = ceiling - core.fixed
-        self._lock = threading.Lock()
-        self.prove(max(run.known_bound - core.fixed, int(core.graph.demand.any())))
-        if not core.graph.demand.any():
-            self.offer(Points.none())
-
-    @property
-    def count(self) -> float:
-        """The size of the best cover known, here or to the caller."""
-        return min(self._ceiling, math.inf if self.cover is None else len(self.cover))
-
-    @property
-    def verdict(self) -> StopReason | None:
-        """Either "optimal" or "gap" once the count and the bound are as close as was asked."""
-        count, bound, fixed = self.count, self.bound, self.core.fixed
-        if count <= bound:
-            return "optimal"
-        is_close = count < math.inf and relative_gap(count + fixed, bound + fixed) <= self.run.gap
-        return "gap" if is_close else None
-
-    def offer(self, cover: Points) -> bool:
-        """Keep a cover if it is no worse than the best. Say whether it is better."""
-        with self._lock:
-            better = self.cover is None or len(cover) < len(self.cover)
-            if better or (self.cover is not None and len(cover) == len(self.cover)):
-                self.cover = cover
-            self._halt_if_settled()
-        return better
-
-    def prove(self, value: float, record: Any = None) -> None:
-        """Take it that every cover has at least this many facilities.
-
-        In a run that wants a proof, that counts only with a `record` of why.
-        """
-        if self.run.proof and record is None:
-            return
-        with self._lock:
-            if self.halt[0]:  # The step that gave this value may have been cut short.
-                return
-            if round_up(value) > self.bound:
-                self.bound, self.record = round_up(value), record
-            self._halt_if_settled()
-
-    def new_balls(self, way: int = OUT) -> Balls:
-        """Return a pool of balls for one task."""
-        return Balls.of(self.graph, self.core.generous, self.capacity, way)
-
-    def _halt_if_settled(self) -> None:
-        target = None if self.run.target is None else self.run.target - self.core.fixed
-        decided = target is not None and (self.count <= target or self.bound > target)
-        if self.verdict or (decided and self.count < math.inf):
+    def _settle(self) -> None:
+        """Withdraw the bounds that the plan disproves, and halt if the question is answered."""
+        slack = self.step / 2 or _ROUNDING * (abs(self.cost) + abs(self.instance.constant))
+        while self.bound > self.cost + slack:
+            self.bound, self.record = self._weaker.pop() if self._weaker else (-math.inf, None)
+            self.note(DISPROVED)
+        if self.bound > self.cost - self.step / 2:
+            self.bound = self.cost  # They are the same sum, in another order.
+        target = None if self.run.target is None else self.run.target - self.instance.fixed
+        is_decided = target is not None and not self.bound <= target < self.cost
+        if self.verdict or (is_decided and self.scheduler.may_stop()):
             self.halt[0] = True

@@ -21,7 +21,9 @@ from numba.core import event
 from scipy import sparse
 
 from cflg.engine.incumbent import Incumbent
-from cflg.engine.scheduler import SECOND, Step
+from cflg.engine.instance import Instance
+from cflg.engine.scheduler import SECOND, Scheduler, Step
+from cflg.loading import loading
 from cflg.network import Network
 from cflg.points import Points
 from cflg.prepare.graph import scale, subdivide
@@ -52,21 +54,19 @@ def load(run: Run, *groups: Group, soon: tuple[Group, ...] = ()) -> None:
     If there is one, idle cores compile the groups in `soon`, in order. Ctrl-C raises
     KeyboardInterrupt.
     """
-    for _ in awaiting(run, *(groups or COVER), soon=soon):
+    for _ in awaiting(*(groups or COVER), soon=soon):
         if run.interrupted:
-            run.resume()
             raise KeyboardInterrupt
 
 
-def awaiting(run: Run, *groups: Group, soon: tuple[Group, ...] = ()) -> Iterator[Step]:
+def awaiting(*groups: Group, soon: tuple[Group, ...] = ()) -> Iterator[Step]:
     """The same as a task, during which other tasks go on."""
-    while [group for group in groups if not _is_ready(run, group)]:
+    while [group for group in groups if not _is_ready(group)]:
         for group in soon:
             if _busy_cores() < available_cores():
                 _start(group)
         time.sleep(0.01)
         yield Step(SECOND // 100)
-    run.resume()
 
 
 def _busy_cores() -> int:
@@ -80,7 +80,7 @@ def _start(group: Group) -> None:
         if group in _loaded or group in _children:
             return
         try:
-            with event.install_listener("numba:compile", _Refusal()):
+            with loading(), event.install_listener("numba:compile", _Refusal()):
                 group()
             _loaded.add(group)
         except _NotCached as missing:
@@ -89,27 +89,30 @@ def _start(group: Group) -> None:
             _children[group] = _spawn(group) if missing.can_be_saved else None
 
 
-def _is_ready(run: Run, group: Group) -> bool:
+def _is_ready(group: Group) -> bool:
     with _lock:
         _start(group)
         if group not in _loaded:
-            run.pause()
             if (child := _children[group]) and child.poll() is None:
                 return False
-            group()  # Whatever the child did not leave in the cache is compiled now.
+            with loading():
+                group()  # Whatever the child did not leave in the cache is compiled now.
             _loaded.add(group)
         return True
 
 
 def _spawn(group: Group) -> subprocess.Popen[bytes] | None:
+    """Start a compile. The clocks stand still until it ends, since it takes a core from the run."""
     with suppress(OSError):
-        return subprocess.Popen(
+        child = subprocess.Popen(
             [sys.executable, "-P", "-c", _CHILD, f"{group.__module__}:{group.__name__}", *sys.path],
             stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
             start_new_session=True,
         )
+        threading.Thread(target=loading()(child.wait), daemon=True).start()
+        return child
     return None
 
 
@@ -193,5 +196,6 @@ def tiny_problem() -> Problem:
 
 
 def _tiny_incumbent() -> Incumbent:
-    graph = subdivide(scale(tiny_problem()).graph).graph
-    return Incumbent(Core(graph, lambda points: points), Run(), np.zeros(1, dtype=bool))
+    instance = Instance(tiny_problem())
+    instance.core = Core(subdivide(scale(instance.problem).graph).graph, lambda points: points)
+    return Incumbent(instance, Scheduler(Run()))

@@ -21,8 +21,7 @@ FINISH = 2.5e-6
 class Monitor:
     """Watches `standing()`, which ends with the best answer, or None, and the bound on it.
 
-    `report` gets those values when they change, and every second. `measure` may give another
-    answer and bound by which to tell a stall.
+    `report` gets those values when they change, and every second.
     """
 
     def __init__(
@@ -30,10 +29,8 @@ class Monitor:
         run: Run,
         standing: Callable[[], tuple[Any, ...]],
         report: Callable[..., object],
-        measure: Callable[[], tuple[Any, ...]] | None = None,
     ) -> None:
         self.run, self._standing, self._report = run, standing, report
-        self._measure = measure or (lambda: self._shown[-2:])
         self._shown: tuple[Any, ...] = ()
         self._shown_at = -math.inf
         self._gained: tuple[Any, ...] = (None, None)
@@ -59,15 +56,12 @@ class Monitor:
             stalled = run.ends_on_stall and self.has_stalled()
             return stalled or run.elapsed > run.time_limit
 
-        try:
-            scheduler.work(plan, watch)
-        finally:
-            run.resume()  # A task may have been waiting for its kernels.
-        return "stall" if stalled else scheduler.stop_reason
+        scheduler.work(plan, watch)
+        return "stall" if stalled else run.stop_reason
 
     def has_stalled(self) -> bool:
         """Say whether the run has gained nothing for `run.patience`, nor in its latter half."""
-        now, elapsed = self._measure(), self.run.elapsed
+        now, elapsed = self._shown[-2:], self.run.elapsed
         if any(
             new is None or old is None or abs(new - old) > _MATERIAL * abs(old)
             for new, old in zip(now, self._gained, strict=True)

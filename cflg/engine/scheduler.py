@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import threading
+import traceback
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from cflg.engine.blas import single_threaded
-from cflg.result import StopReason
 from cflg.run import Run
 
 SECOND = 200_000_000
@@ -19,6 +20,9 @@ SECOND = 200_000_000
 
 _CREDIT = SECOND
 """The most work, for each thread, that a task can save up while it has no use for more threads."""
+
+_UNWINDING = 5.0
+"""The most seconds to wait for the other threads to end, once one has failed."""
 
 T = TypeVar("T")
 
@@ -70,7 +74,8 @@ class Scheduler:
     """The threads of one run. A free one takes a step for the task that has had the least work.
 
     `halt` is raised when the run must end, and kernels watch it. The work limit raises it only
-    when `may_stop` says that there is an answer.
+    when `may_stop` says that there is an answer. A task that fails ends the run, and `work`
+    raises its error, which is also `failure`.
     """
 
     def __init__(self, run: Run, may_stop: Callable[[], bool] = lambda: True) -> None:
@@ -81,26 +86,19 @@ class Scheduler:
         self._busy = 0
         self._changed = threading.Condition()
         self._done = threading.Event()
-        self._failure: BaseException | None = None
+        self.failure: BaseException | None = None
 
-    @property
-    def used(self) -> float:
-        """The seconds so far. Under a work limit they are units of work, which repeat exactly."""
-        return self.run.elapsed if self.run.work_limit is None else self.spent / SECOND
+    def charge(self, work: int) -> None:
+        """Count some operations against the work limit."""
+        self.spent += work
+        self.run.work_done += work / SECOND
 
-    @property
-    def left(self) -> float:
-        limit = self.run.work_limit
-        return self.run.remaining if limit is None else max(0.0, limit - self.used)
-
-    @property
-    def out_of_work(self) -> bool:
-        limit = self.run.work_limit
-        return limit is not None and self.spent >= limit * SECOND
-
-    @property
-    def stop_reason(self) -> StopReason:
-        return "work_limit" if self.out_of_work else self.run.stop_reason
+    def release(self) -> None:
+        """Let go of the tasks and of what failed, and so of their memory."""
+        self._accounts.clear()
+        self._done.wait(_UNWINDING)
+        if self.failure:
+            traceback.clear_frames(self.failure.__traceback__)
 
     @single_threaded()
     def work(self, plan: Callable[[], list[Task]], watch: Callable[[], bool]) -> None:
@@ -115,13 +113,17 @@ class Scheduler:
         finally:
             self.halt[0] = True
             self._done.wait(0.05)  # A worker that is in a long step ends soon after, on its own.
-        if self._failure:
-            raise self._failure
+        if self.failure:
+            raise self.failure
 
     def _lead(self, plan: Callable[[], list[Task]]) -> None:
         try:
             self._guarded(lambda: self._enrol(plan()))
-            others = [self._start(self._guarded, self._serve) for _ in range(self.run.threads - 1)]
+            others: list[threading.Thread] = []
+            with suppress(RuntimeError):  # There may be no memory for another thread.
+                others.extend(
+                    self._start(self._guarded, self._serve) for _ in range(self.run.threads - 1)
+                )
             self._guarded(self._serve)
             for thread in others:
                 thread.join()
@@ -159,7 +161,7 @@ class Scheduler:
             account = job.account
             self._busy -= 1
             if step is not None:
-                self.spent += step.work
+                self.charge(step.work)
                 account.spent += step.work * step.price
                 job.awaited = len(step.shared)
                 jobs = [_Subtask(task, account, job) for task in step.shared] or [job]
@@ -169,16 +171,16 @@ class Scheduler:
                 job.parent.awaited -= 1
                 if not job.parent.awaited:
                     account.ready.appendleft(job.parent)
-            if self.out_of_work and self.may_stop():
+            if self.run.is_out_of_work and self.may_stop():
                 self.halt[0] = True
 
     def _guarded(self, job: Callable[[], None]) -> None:
-        """Hand a worker's error to the caller. After a halt, half-done steps may fail unheard."""
+        """Keep a worker's error for the caller. After a halt, half-done steps may fail unheard."""
         try:
             job()
         except BaseException as error:
             if not self.halt[0] and not self.run.interrupted:
-                self._failure = error
+                self.failure = error
             self.halt[0] = True
         with self._changed:
             self._changed.notify_all()

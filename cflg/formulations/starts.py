@@ -33,7 +33,7 @@ def warm_start(
     problem = model.layout.as_problem()
     seconds = min(_SHARE * run.remaining, _MOST_SECONDS[run.warm_start])
     if run.warm_start == "search":
-        from cflg.engine.auto import search_cover
+        from cflg.engine.driver import search_cover
 
         cover: Points | None = search_cover(problem, run, seconds)
     else:

@@ -6,12 +6,14 @@ import importlib
 from typing import Any
 
 from cflg.errors import InputError
+from cflg.loading import loading
 
 
 def require(module: str) -> Any:
     """Import an optional library, or say how to install it."""
     try:
-        return importlib.import_module(module)
+        with loading():
+            return importlib.import_module(module)
     except ImportError as error:
         library = module.partition(".")[0]
         extra = "plot" if library == "matplotlib" else "geo"

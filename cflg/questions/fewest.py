@@ -167,13 +167,15 @@ def solve_problem(
 
 
 def _auto(problem: Problem, run: Run) -> Outcome:
-    # On use only: the compiler is slow to import.
-    from cflg.engine.auto import run_auto
     from cflg.engine.balance import usual_seconds
+    from cflg.engine.driver import drive
+    from cflg.engine.instance import Instance
 
     reserve = min(usual_seconds(problem), _BALANCE_SHARE * run.time_limit) if run.balance else 0
     with run.holding_back(reserve):
-        outcome = run_auto(problem, run)
+        outcome = drive(Instance(problem, for_proof=run.proof), run)
+    if run.proof:
+        outcome = replace(outcome, bound=outcome.proof.whole_bound if outcome.proof else 0)
     return replace(outcome, points=balanced(problem, outcome.points, run))
 
 

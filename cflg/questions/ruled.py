@@ -14,34 +14,31 @@ from cflg.check.feasibility import unreachable
 from cflg.check.rules import lacking_backup, short_of_capacity
 from cflg.engine.model.constraints import SideConstraints
 from cflg.errors import CflgError, InfeasibleError, InputError, option
-from cflg.milp import require_solver
 from cflg.points import Points, Stretches
 from cflg.problem import Problem, edges_and_parts
 from cflg.questions.keywords import refuse
 from cflg.questions.steps import MAX_FACILITIES, admit, listed, plan_fields, running
 from cflg.result import Result
 from cflg.rules import Rules, distinct
-from cflg.run import Run
+from cflg.run import Outcome, Run
 from cflg.wording import length_text
 
 if TYPE_CHECKING:
-    from cflg.engine.model.solver import CostOutcome, Memory
+    from cflg.engine.instance import Memory
 
 
 def least_cost(
     problem: Problem, constraints: SideConstraints, run: Run, memory: Memory | None = None
 ) -> tuple[Result, Floats]:
     """Solve the open model for an admitted problem. Also return its totals and variables."""
-    from cflg.engine.auto import refuse_warm_start
-    from cflg.engine.model.solver import CostSolver, Memory  # The compiler is slow to import.
-
-    require_solver(run.solver)
     if run.proof:
         refuse("proof", True, f"a plan with {option(problem.rules.keywords[0])}")
-    refuse_warm_start(run)
     with running(run):
-        outcome = CostSolver(problem, constraints, run, memory or Memory()).solve()
-        if outcome.points is None or outcome.values is None:
+        from cflg.engine.driver import drive
+        from cflg.engine.instance import Instance, Memory
+
+        outcome = drive(Instance(problem, constraints, memory=memory or Memory()), run)
+        if outcome.values is None:
             raise _no_plan(problem, constraints, outcome)
         points = outcome.points.sorted()
         verification = check(problem, points)
@@ -131,7 +128,7 @@ def _beyond_streets(problem: Problem, radius: float | None) -> Stretches:
     return unreachable(streets if radius is None else replace(streets, delta=radius, rules=Rules()))
 
 
-def _no_plan(problem: Problem, constraints: SideConstraints, outcome: CostOutcome) -> BaseException:
+def _no_plan(problem: Problem, constraints: SideConstraints, outcome: Outcome) -> BaseException:
     source = problem.network.source
     if outcome.bound == math.inf:
         kept = [rule for rule in problem.rules.keywords if rule in ("backup", "capacity")]

@@ -7,6 +7,7 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from importlib import import_module
 from numbers import Integral
 from typing import Any
 
@@ -15,6 +16,7 @@ from cflg.check.feasibility import least_radius, unreachable
 from cflg.engine.repair import complete
 from cflg.errors import CflgError, InfeasibleError, InputError, log, option
 from cflg.io.outputs.text_tables import printable
+from cflg.loading import loading
 from cflg.network import with_loops
 from cflg.points import Facilities, Points, Stretch
 from cflg.problem import Problem
@@ -104,7 +106,7 @@ def listed(problem: Problem, places: list[Stretch]) -> str:
 
 @contextmanager
 def running(run: Run) -> Iterator[None]:
-    """Catch Ctrl-C for the whole block, and give each warning only once."""
+    """Load the driver, catch Ctrl-C for the whole block, and give each warning only once."""
     given = set()
 
     def is_new(record: logging.LogRecord) -> bool:
@@ -116,6 +118,8 @@ def running(run: Run) -> Iterator[None]:
     log.addFilter(is_new)
     try:
         with run.catching_interrupts():
+            with loading():  # On use only: the compiler is slow to import.
+                import_module("cflg.engine.driver")
             yield
     finally:
         log.removeFilter(is_new)
@@ -151,10 +155,10 @@ def balanced(problem: Problem, points: Points, run: Run) -> Points:
             return points
         try:
             kernels.load(run, kernels.balancing)
-        except KeyboardInterrupt:
+            moved = balance(problem, points, run.should_stop)
+            return moved if check(problem, moved) else points
+        except (KeyboardInterrupt, MemoryError):
             return points
-        moved = balance(problem, points, run.should_stop)
-    return moved if check(problem, moved) else points
 
 
 def conclude(problem: Problem, outcome: Outcome, method: str, run: Run) -> Result:
@@ -197,7 +201,7 @@ def reported(
     return result
 
 
-def with_bound(result: Result, bound: int, stopped_by: StopReason) -> Result:
+def with_bound(result: Result, bound: float, stopped_by: StopReason) -> Result:
     """Give a verified cover its bound, and call it optimal only if the two meet."""
     notes = result.notes
     if bound > result.count:

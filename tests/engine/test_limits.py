@@ -8,12 +8,14 @@ import pytest
 import cflg
 from cflg.check.cover import check
 from cflg.check.feasibility import reachable_part
-from cflg.engine import auto, solver
+from cflg.engine.driver import HARDLY_RAN, drive
 from cflg.engine.greedy import greedy_cover
+from cflg.engine.instance import Instance
 from cflg.engine.monitor import Monitor
-from cflg.engine.scheduler import Scheduler, Step
+from cflg.engine.scheduler import SECOND, Scheduler, Step
 from cflg.experiments.generate import street_network
 from cflg.io.places.problems import define_problem
+from cflg.loading import loading
 from cflg.run import Run
 
 
@@ -44,16 +46,15 @@ def test_dense_demand_points_fall_back_on_a_greedy_cover():
     network = street_network(400, 0)
     problem = define_problem(network, 300, demand=places(network, 5000, np.random.default_rng(0)))
     best = cflg.solve(network, 300, work_limit=0.2, threads=1).count
-    outcome = solver.CoverSolver(problem, Run(time_limit=0), lambda _: []).solve()
+    outcome = drive(Instance(problem), Run(time_limit=0), lambda _: [])
     assert check(problem, outcome.points).covered
     assert len(outcome.points) <= 3 * best
-    assert outcome.notes == (solver.HARDLY_RAN,)
+    assert outcome.notes == (HARDLY_RAN,)
 
 
 def test_the_search_gets_its_first_pass_past_a_limit_that_is_too_short():
     problem = define_problem(street_network(2000, 0), 300)
-    cover_solver = solver.CoverSolver(problem, Run(time_limit=0, grace=100), auto.plan)
-    outcome = cover_solver.solve()
+    outcome = drive(Instance(problem), Run(time_limit=0, grace=100))
     assert (outcome.stopped_by, outcome.notes) == ("time_limit", ())
     assert len(outcome.points) < 0.7 * len(greedy_cover(problem))
 
@@ -93,15 +94,28 @@ def test_a_stall_ends_only_a_run_without_a_limit(
     assert now == seconds
 
 
-def test_a_pause_stops_the_clock_of_a_run_and_of_its_steps(monkeypatch):
+def test_loading_code_stops_the_clock_of_a_run_and_of_its_steps_after_a_second(monkeypatch):
     now = 100.0
     monkeypatch.setattr("time.monotonic", lambda: now)
+    monkeypatch.setattr("cflg.loading._state", (0.0, None))
+    monkeypatch.setattr("cflg.loading._blocks", 0)
     run = Run(time_limit=10, started=now - 1)
     with run.lent(5):
-        run.pause()
-        now += 30
-        assert run.remaining == 5
-        run.resume()
+        with loading():
+            with loading():
+                now += 30
+            now += 30
+            assert run.remaining == 4
         now += 2
-        assert run.remaining == 3
-    assert run.remaining == 7
+        assert run.remaining == 2
+    assert run.remaining == 6
+
+
+def test_the_work_of_a_step_counts_against_the_whole_run():
+    run = Run(work_limit=3)
+    with run.lent(2):
+        Scheduler(run).work(lambda: [itertools.repeat(Step(SECOND // 2))], lambda: False)
+    with run.lent(2):
+        assert run.left == 1
+        Scheduler(run).work(lambda: [itertools.repeat(Step(SECOND // 2))], lambda: False)
+    assert (run.used, run.stop_reason) == (3, "work_limit")

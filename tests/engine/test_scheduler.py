@@ -43,7 +43,7 @@ def test_turns_follow_the_priced_work_until_the_limit():
 
     scheduler = run_tasks([endless("cheap", 1), endless("dear", 3)], work_limit=4)
     assert (turns.count("cheap"), turns.count("dear")) == (300, 100)
-    assert scheduler.stop_reason == "work_limit"
+    assert scheduler.run.stop_reason == "work_limit"
 
 
 @pytest.mark.parametrize("threads", [1, 4])

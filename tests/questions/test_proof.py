@@ -11,8 +11,9 @@ from oracle import optimum, random_edges, scaled
 
 import cflg
 from cflg.engine import kernels
-from cflg.engine.auto import run_auto
 from cflg.engine.bound import lower_bound
+from cflg.engine.driver import drive
+from cflg.engine.instance import Instance
 from cflg.io import proof_file
 from cflg.points import Stretches
 from cflg.problem import Problem
@@ -38,7 +39,7 @@ def proven(problem, **settings):
     """Return the bound of a solve, and its proof."""
     run = Run(**{"proof": True, "work_limit": 20, "time_limit": 600} | settings)
     kernels.load(run)
-    outcome = run_auto(problem, run)
+    outcome = drive(Instance(problem, for_proof=True), run)
     return outcome.bound, proof_bytes(outcome.proof)
 
 

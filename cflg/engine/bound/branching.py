@@ -57,7 +57,7 @@ class Race:
             self.forests = [max(self.forests, key=lambda f: 3 * f.bound - 2 * self._earlier[f])]
         if self._spent < _TRIAL * budget / 1.5:
             self._earlier = {forest: forest.bound for forest in self.forests}
-        work, size = max(_FIRST, self._spent / 2), self._incumbent.count - 1
+        work, size = max(_FIRST, self._spent / 2), self._incumbent.cost - 1
         if self.forests[0].is_large:
             # The search and the trees' set-up take the rest.
             work = min(_REGION * effort * len(self.forests[0].regions), self._work_left() / 3)

@@ -58,13 +58,17 @@ Separation = Generator[Step, None, bool]
 """A task that ends by saying whether it met a cover of the witnesses smaller than the best."""
 
 
+def bounds(incumbent: Incumbent) -> list[Task]:
+    return [raise_bound(incumbent, 0)]
+
+
 def raise_bound(incumbent: Incumbent, stream: int) -> Task:
     """Prove larger bounds, in phases that double in effort."""
-    yield from kernels.awaiting(incumbent.run, kernels.bound)
+    yield from kernels.awaiting(kernels.bound)
     solver = BoundSolver(incumbent, stream)
     while True:
         yield from solver.generate_rows()
-        yield from kernels.awaiting(incumbent.run, kernels.branching)
+        yield from kernels.awaiting(kernels.branching)
         yield from solver.separate()
         while (yield from solver.branch()):
             yield from solver.separate()
@@ -102,13 +106,13 @@ class BoundSolver:
         """Find covers of the witnesses that would beat the best, and rule each out or adopt it."""
         incumbent, relaxation = self.incumbent, self.relaxation
         until, failures = self._after(_SEPARATION), 0
-        is_near = incumbent.count <= min(_SEPARATION_LIMIT, relaxation.value + _NEAR * self.effort)
+        is_near = incumbent.cost <= min(_SEPARATION_LIMIT, relaxation.value + _NEAR * self.effort)
         while is_near and self.spent < until and failures < 3:
-            size = int(incumbent.count) - 1
+            size = int(incumbent.cost) - 1
             # Columns that the duals favour last to a cover soonest, but may not hold one.
             favoured = min(size, relaxation.value + 0.1)
             cover = relaxation.set_cover(size if failures == 2 else favoured, relaxation.duals)
-            last = self._last_cover or incumbent.cover or Points.none()
+            last = self._last_cover or incumbent.places or Points.none()
             start = np.flatnonzero(np.isin(cover.origin, relaxation.column_near(last)))
             work = max(SECOND // 100, 30 * cover.columns.nnz) * (1, 4, 10)[failures]
             chosen, work = find_cover(
@@ -125,9 +129,9 @@ class BoundSolver:
         """Branch in the set cover or in its regions, then give the MIP solver a turn."""
         incumbent = self.incumbent
         yield from self._solve(_THOROUGH)
-        if incumbent.count == math.inf or self.relaxation.columns.nnz > _TREE_LIMIT * self.effort:
+        if incumbent.cost == math.inf or self.relaxation.columns.nnz > _TREE_LIMIT * self.effort:
             return False
-        size, duals = int(incumbent.count) - 1, self.relaxation.duals
+        size, duals = int(incumbent.cost) - 1, self.relaxation.duals
         cover = self.relaxation.set_cover(size, duals)
         if self._is_infeasible(cover, size):
             return False
@@ -141,7 +145,7 @@ class BoundSolver:
             if tree.age <= _YOUNG:
                 return True
             yield from self.separate()
-            if incumbent.count <= size:
+            if incumbent.cost <= size:
                 return True
             # The tree takes in the new witnesses. The old duals still say which columns it needs.
             known, duals = len(duals), np.pad(duals, (0, len(self.relaxation.duals) - len(duals)))
@@ -172,7 +176,7 @@ class BoundSolver:
         yield self._step(300 * cover.columns.nnz)
         while work := (yield from race.turn(_BRANCHING * self.effort * SECOND, self.effort)):
             for forest in race.forests:
-                is_close = len(forest.regions) == 1 and forest.bound >= self.incumbent.count - 2
+                is_close = len(forest.regions) == 1 and forest.bound >= self.incumbent.cost - 2
                 for tree in forest.trees.values() if is_close else ():
                     if (yield from self._round(cover, tree, int(work / 12))):
                         return tree
@@ -182,7 +186,7 @@ class BoundSolver:
         """Seek covers near the weakest leaves. One means a pause, so then seek several."""
         incumbent, places, found = self.incumbent, self.relaxation.places, False
         for shares in tree.weakest(_LEAVES):
-            size = int(incumbent.count) - 1
+            size = int(incumbent.cost) - 1
             start = np.argsort(-shares * self.rng.random(len(shares)) ** 0.3)[:size]
             chosen, spent = find_cover(cover.columns, start, size, work, self.rng, incumbent.halt)
             yield self._step(spent)

@@ -11,13 +11,15 @@ from collections.abc import Generator
 import numpy as np
 
 from cflg.compiled.random import random_state
-from cflg.engine.coverage.incumbent import CoverageIncumbent
+from cflg.engine.balls import Balls
 from cflg.engine.coverage.moves import Neighbourhood, relocate
 from cflg.engine.coverage.profile import CoverageState
 from cflg.engine.coverage.solution import PartialCover
 from cflg.engine.coverage.sweep import stride
+from cflg.engine.incumbent import Incumbent
 from cflg.engine.scheduler import Step, Task
 from cflg.points import Points
+from cflg.problem import TOLERANCE
 
 _HOT, _COLD = 0.07, 0.005
 """The temperatures between which a run cools, as shares of a facility's mean gain."""
@@ -41,17 +43,23 @@ _OVERHEAD = 5_000
 """The work of a step, whatever its size."""
 
 
+def new_state(incumbent: Incumbent) -> CoverageState:
+    """Return a state with no facilities for one task."""
+    balls = Balls.of(incumbent.graph, 1 + 3 * TOLERANCE, incumbent.capacity)
+    return CoverageState.of(incumbent.graph, balls, incumbent.instance.curve.weighted.demand)
+
+
 class CoverageSearch:
     """One thread's search for plans."""
 
-    def __init__(self, incumbent: CoverageIncumbent, state: CoverageState, stream: int) -> None:
-        self.incumbent, self.goal, self.scheduler = incumbent, incumbent.goal, incumbent.scheduler
-        self.rng, self.weighted = incumbent.new_rng(stream), incumbent.weighted
+    def __init__(self, incumbent: Incumbent, state: CoverageState, stream: int) -> None:
+        self.incumbent, self.goal, self.clock = incumbent, incumbent.instance.curve, incumbent.run
+        self.rng, self.weighted = incumbent.new_rng(stream), incumbent.instance.curve.weighted
         self.solution = PartialCover(self.weighted, state, incumbent.halt)
         self.moves = Neighbourhood(
-            nearest_host=incumbent.nearest_site.edge,
-            promising=incumbent.hosts.edge,
-            vacancy=incumbent.hosts.edge[:1].copy(),
+            nearest_host=self.weighted.nearest_site.edge,
+            promising=self.weighted.hosts.edge,
+            vacancy=self.weighted.hosts.edge[:1].copy(),
             vacancy_gain=np.zeros(1),
             random=random_state(self.rng),
             first_closable=self.weighted.first_closable,
@@ -77,17 +85,17 @@ class CoverageSearch:
     def run(self, cover: Points | None = None) -> Task:
         """Search until the goal is reached. Begin by thinning out a full cover, if one is given."""
         if cover is not None:
-            self.solution.reset(self.incumbent.on_hosts(cover))
+            self.solution.reset(self.weighted.on_hosts(cover))
             for budget in reversed(self.goal.to_search()):
                 self.solution.trim(budget, self.goal.enough)
                 yield from self.finish(budget)
                 self.incumbent.has_descended = True
         visits, seconds, temperature = _FIRST_VISITS, 0.0, _HOT
         while budgets := self.goal.to_search():
-            began, is_last = self.scheduler.used, self.scheduler.left < 2.5 * _GROWTH * seconds
+            began, is_last = self.clock.used, self.clock.left < 2.5 * _GROWTH * seconds
             for index, budget in enumerate(budgets):
                 if budget in self.goal.to_search():
-                    allowed = 0.9 * self.scheduler.left / (len(budgets) - index)
+                    allowed = 0.9 * self.clock.left / (len(budgets) - index)
                     yield from self._start(budget)
                     yield from self._anneal(temperature, math.inf if is_last else visits, allowed)
                     yield from self.finish(budget)
@@ -97,7 +105,7 @@ class CoverageSearch:
             if is_last:  # What time is left would not do to reheat.
                 temperature = 2 * _COLD
             elif set(budgets) & set(self.goal.to_search()):
-                visits, seconds = visits * _GROWTH, self.scheduler.used - began
+                visits, seconds = visits * _GROWTH, self.clock.used - began
 
     def finish(self, budget: int) -> Generator[Step, None, None]:
         """Settle the facilities, drop those that are not needed, use the budget, and offer."""
@@ -107,7 +115,7 @@ class CoverageSearch:
         solution.trim(budget, goal.enough)
         yield Step(solution.state.balls.take_work() + 10 * _OVERHEAD)
         if solution.count < budget and solution.covered < goal.enough:
-            yield from solution.fill(self.incumbent.hosts, budget, goal.enough)
+            yield from solution.fill(self.weighted.hosts, budget, goal.enough)
             solution.trim(budget, goal.enough)
             yield Step(solution.state.balls.take_work())
         self._offer()
@@ -117,7 +125,7 @@ class CoverageSearch:
         solution, goal, count = self.solution, self.goal, -1
         solution.load(goal.best(budget)[1])
         if self.incumbent.run.should_stop():  # A small sample will have to do.
-            hosts, missing = self.incumbent.hosts, budget - solution.count
+            hosts, missing = self.weighted.hosts, budget - solution.count
             yield from solution.fill(
                 hosts[:: 1 + len(hosts) // (3 * missing + 20)], budget, goal.enough
             )
@@ -133,7 +141,7 @@ class CoverageSearch:
 
     def _fill(self, budget: int) -> Generator[Step, None, None]:
         """Add facilities greedily, from a sample of the hosts if that has enough."""
-        hosts = self.incumbent.hosts
+        hosts = self.weighted.hosts
         for sample in (hosts[:: stride(hosts, budget - self.weighted.keep)], hosts):
             yield from self.solution.fill(sample, budget, self.goal.enough)
 
@@ -154,30 +162,30 @@ class CoverageSearch:
 
     def _start(self, budget: int) -> Generator[Step, None, None]:
         """Load the best plan that is known, with as many facilities as the budget allows."""
-        solution, incumbent = self.solution, self.incumbent
-        places, sizes = incumbent.fractional
+        solution = self.solution
+        places, sizes = self.goal.fractional
         if len(places):
             drawn = self.rng.choice(places.edge, 4 * len(places), p=sizes / sizes.sum())
-            anywhere = self.rng.choice(incumbent.hosts.edge, 2 * len(places))
+            anywhere = self.rng.choice(self.weighted.hosts.edge, 2 * len(places))
             self.moves = self.moves._replace(promising=np.append(drawn, anywhere))
         points, larger = self.goal.best(budget)[1], self.goal.best(budget + 1)[1]
         solution.load(larger if len(points) < budget < len(larger) else points)
         if solution.count > budget:
             solution.trim(budget, math.inf)
-        yield from solution.fill(incumbent.hosts, budget, math.inf)
+        yield from solution.fill(self.weighted.hosts, budget, math.inf)
 
     def _anneal(
         self, temperature: float, visits: float, seconds: float
     ) -> Generator[Step, None, None]:
         """Cool over so many visits to each facility, or sooner if the time runs out."""
-        solution, began, done = self.solution, self.scheduler.used, 0
+        solution, began, done = self.solution, self.clock.used, 0
         if not solution.count:
             return
         mean, total = solution.covered / solution.count, visits * solution.count
         temperature *= 1 + _FEW / solution.count
         chunk = int(min(2000, max(solution.count, total / _STAGES)))
         best = solution.covered, solution.points
-        while (age := max(done / total, (self.scheduler.used - began) / (seconds or 1e-9))) < 1:
+        while (age := max(done / total, (self.clock.used - began) / (seconds or 1e-9))) < 1:
             yield from self._visit(chunk, mean * temperature * (_COLD / temperature) ** age, done)
             done += chunk
             if solution.covered >= self.goal.enough:

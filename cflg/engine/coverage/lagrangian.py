@@ -17,10 +17,10 @@ from scipy import sparse
 from cflg.arrays import Floats
 from cflg.engine.balls import Balls
 from cflg.engine.coverage.cells import DemandCells
-from cflg.engine.coverage.incumbent import CoverageIncumbent
 from cflg.engine.coverage.primal_dual import level_down, relax
 from cflg.engine.coverage.profile import GENEROUS, CoverageState
 from cflg.engine.coverage.sweep import stride, sweep_all
+from cflg.engine.incumbent import Incumbent
 from cflg.engine.scheduler import Step
 from cflg.points import Points, Stretches
 
@@ -60,9 +60,9 @@ class LagrangianBound(NamedTuple):
 class LagrangianRelaxation:
     """The relaxation, with places added where the profit is high, and coarse cells cut."""
 
-    def __init__(self, incumbent: CoverageIncumbent, balls: Balls) -> None:
-        self.graph, self.hosts, self.halt = incumbent.graph, incumbent.hosts, incumbent.halt
-        self.balls, weighted = balls, incumbent.weighted
+    def __init__(self, incumbent: Incumbent, balls: Balls) -> None:
+        self.balls, weighted = balls, incumbent.instance.curve.weighted
+        self.graph, self.hosts, self.halt = incumbent.graph, weighted.hosts, incumbent.halt
         self.closable, self.keep = weighted.closable, weighted.keep
         self._kept = np.zeros(len(self.closable))  # the sizes of the closable facilities
         length = float((weighted.demand.end - weighted.demand.start).sum())

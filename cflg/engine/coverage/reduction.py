@@ -15,6 +15,7 @@ from cflg.points import Points, Stretches
 from cflg.prepare.chains import merge_chains
 from cflg.prepare.graph import NOISE, Graph, Reduction, cut, scale, scaled
 from cflg.prepare.marking import interior, mark_tails, nodes_at, on_pieces, with_empty_loops
+from cflg.prepare.paths import nearest
 from cflg.problem import TOLERANCE, Problem
 
 
@@ -42,6 +43,28 @@ class WeightedGraph(Reduction):
     @property
     def first_closable(self) -> int:
         return self.graph.edge_count - len(self.closable)
+
+    @cached_property
+    def hosts(self) -> Stretches:
+        """The site edges, each from end to end."""
+        edges = np.flatnonzero(self.graph.sites)
+        lengths = self.graph.lengths[edges]
+        return Stretches(edges, 0 * lengths, lengths, lengths)
+
+    @cached_property
+    def nearest_site(self) -> Points:
+        """By node, a place on a host. It is the node itself if that is a site."""
+        hosts = self.hosts
+        ends = Points.join(hosts.ends, hosts.starts[~self.graph.one_way[hosts.edge]])
+        return ends[np.maximum(nearest(self.graph, ends)[1], 0) // 2]
+
+    def on_hosts(self, points: Points) -> Points:
+        """Return facilities on the user's network as places on the hosts."""
+        graph, points = self.graph, self.lower(points)
+        edge, offset = points.edge, points.offset
+        is_node = ~graph.sites[edge] | (graph.one_way[edge] & (offset == 0))
+        node = graph.ends[edge, (2 * offset > graph.lengths[edge]).astype(np.int64)]
+        return Points.join(points[~is_node], self.nearest_site[node[is_node]])
 
     @cached_property
     def negligible(self) -> float:

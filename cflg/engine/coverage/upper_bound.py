@@ -10,14 +10,14 @@ from functools import partial
 import numpy as np
 
 from cflg.arrays import Ints, Mask
-from cflg.engine.coverage.annealing import CoverageSearch
+from cflg.engine.coverage.annealing import CoverageSearch, new_state
 from cflg.engine.coverage.cells import DemandCells
 from cflg.engine.coverage.half_integral import ON_GRID, cells_of, half_unit, places_on
-from cflg.engine.coverage.incumbent import CoverageIncumbent
 from cflg.engine.coverage.lagrangian import LagrangianBound, LagrangianRelaxation
 from cflg.engine.coverage.profile import GENEROUS, CoverageState, Reach
 from cflg.engine.coverage.program import CoverageProgram, Segments, tolerance_gain
 from cflg.engine.coverage.sweep import sweep_all
+from cflg.engine.incumbent import Incumbent
 from cflg.engine.scheduler import SECOND, Step, Task
 from cflg.points import Points, Stretches
 
@@ -46,9 +46,13 @@ _LEAST_COST = 1e-6
 class UpperBounder:
     """The task that bounds the open budgets, in passes of growing effort."""
 
-    def __init__(self, incumbent: CoverageIncumbent) -> None:
-        self.incumbent, self.goal, self.state = incumbent, incumbent.goal, incumbent.new_state()
-        self.weighted = incumbent.weighted
+    def __init__(self, incumbent: Incumbent) -> None:
+        self.incumbent, self.goal, self.state = (
+            incumbent,
+            incumbent.instance.curve,
+            new_state(incumbent),
+        )
+        self.weighted = incumbent.instance.curve.weighted
         self.relaxation = LagrangianRelaxation(incumbent, self.state.balls)
         self.descent = CoverageSearch(incumbent, self.state, 0)
         self._rounds: Counter[int] = Counter()
@@ -63,13 +67,13 @@ class UpperBounder:
             for budget in budgets[:: -1 - len(budgets) // (8 * effort)][::-1]:
                 line = yield from self._relax(budget, _ROUNDS * effort)
                 if line is not None and self.incumbent.scheduler.spent > _HEAD_START:
-                    seconds = max(2, self.incumbent.scheduler.used / 2 / len(budgets))
+                    seconds = max(2, self.incumbent.run.used / 2 / len(budgets))
                     yield from self._solve(budget, line, seconds)
             effort *= 2 if set(budgets) & set(self.goal.to_bound()) else 1
 
     def _place_one(self) -> Generator[Step, None, None]:
         """Settle a budget of one facility by a single sweep."""
-        hosts, solution = self.incumbent.hosts, self.descent.solution
+        hosts, solution = self.weighted.hosts, self.descent.solution
         _, gains = yield from sweep_all(self.state, hosts, GENEROUS, self.incumbent.halt)
         self.goal.prove(0.0, float(gains.max()))
         yield from solution.fill(hosts[gains >= 0.999 * gains.max()], 1, math.inf)
@@ -86,7 +90,7 @@ class UpperBounder:
             line = yield from _priced(relaxation.improve(budget, refine), price)
             self.goal.prove(line.intercept, line.slope)
             if (used := relaxation.sizes > 0).any():
-                self.incumbent.fractional = relaxation.places[used], relaxation.sizes[used]
+                self.goal.fractional = relaxation.places[used], relaxation.sizes[used]
             best = line if best is None or line.at(budget) < best.at(budget) else best
             bound = best.at(budget)
             refine = (
@@ -105,7 +109,7 @@ class UpperBounder:
         if not floor:
             return
         is_open = partial(self._is_open, line, line.at(budget) - floor)
-        hosts = Stretches.join(incumbent.hosts, self.weighted.closable)
+        hosts = Stretches.join(self.weighted.hosts, self.weighted.closable)
         hosts, demand = hosts[(yield from is_open(hosts))], self.weighted.demand
         profile: Segments | None
         if half := half_unit(incumbent.graph.lengths, demand):

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-import numpy as np
-
 from cflg.engine import kernels
+from cflg.engine.incumbent import Incumbent
+from cflg.engine.instance import Instance
 from cflg.engine.model.constraints import SideConstraints
-from cflg.engine.model.incumbent import CostIncumbent
 from cflg.engine.model.lower_bound import RowGeneration
-from cflg.engine.model.pieces import Pieces
 from cflg.engine.model.relaxation import RuledRelaxation
-from cflg.engine.model.solver import call_every_kernel
+from cflg.engine.model.tasks import call_every_kernel
+from cflg.engine.scheduler import Scheduler
 from cflg.milp import Program
 from cflg.problem import Problem
 from cflg.run import Run
@@ -34,8 +33,7 @@ def finite_model(
     """Return the relaxation that was last solved, or else one that is made now, and its comment."""
     if solved is None or solved.finite is None or not solved.constraints.same_as(constraints):
         kernels.load(run := Run(), call_every_kernel, kernels.bound, kernels.reductions)
-        pieces, halt = Pieces(problem, constraints), np.zeros(1, dtype=bool)
-        known, incumbent = solved, CostIncumbent(pieces, constraints, run, halt)
+        known, incumbent = solved, Incumbent(Instance(problem, constraints), Scheduler(run))
         solved = RowGeneration(incumbent, known).relaxation
         solved.solve(150)
         for _ in range(0 if known else _ROUNDS):

@@ -44,6 +44,10 @@ _FAR = 20
 """With a wider gap than this, a search that finds nothing for a while has not stalled."""
 
 
+def searches(incumbent: Incumbent) -> list[Task]:
+    return [lower_count(incumbent, 1)]
+
+
 def lower_count(incumbent: Incumbent, stream: int) -> Task:
     """Make a greedy cover, then improve the best cover in rounds that grow longer."""
     search = LocalSearch(incumbent, stream)
@@ -54,7 +58,7 @@ def lower_count(incumbent: Incumbent, stream: int) -> Task:
     while True:
         # Where there are many districts, new borders gain more than longer searches.
         size = math.exp(search.rng.uniform(*np.log(_SIZES)))
-        effort = min(_LONGEST, round(effort * _GROWTH ** min(1, size / max(1, incumbent.count))))
+        effort = min(_LONGEST, round(effort * _GROWTH ** min(1, size / max(1, incumbent.cost))))
         yield from search.improve(effort, size)
 
 
@@ -99,7 +103,7 @@ class LocalSearch:
 
     def _divide(self, size: float, threads: int) -> Division:
         """Make fewer districts than wanted where their borders would pin too many facilities."""
-        cover = self.incumbent.cover
+        cover = self.incumbent.places
         assert cover is not None
         count = max(1, round(len(cover) / size), min(threads, len(cover) // _SMALLEST))
         while True:
@@ -130,6 +134,6 @@ class LocalSearch:
     def _step(self, work: int) -> Step:
         self.spent += work
         idle = (self.spent - self.improved_at) / max(SECOND / 2, self.improved_at)
-        if (gap := self.incumbent.count - self.incumbent.bound) == 1:
+        if (gap := self.incumbent.cost - self.incumbent.bound) == 1:
             return Step(work, min(_DEAREST_BY_ONE, 1 + 8 * idle))
         return Step(work, 1.0 if gap > _FAR else min(_DEAREST, 1 + idle / 2))

@@ -56,10 +56,9 @@ def _enumerated(
 ) -> list[CoverageResult]:
     """Solve for each choice of closures, until one is not settled in its share of the limit."""
     choices, results = list(combinations(allowed, close)), list[CoverageResult]()
-    work = run.work_limit and run.work_limit / len(choices)
-    while choices and not run.should_stop():
+    while choices and not run.is_over:
         # The first choices may borrow time, which those that follow tend to leave.
-        with run.lent(2 * run.remaining / len(choices), progress=None, work_limit=work):
+        with run.lent(2 * run.left / len(choices), progress=None):
             (result,) = trace_budgets(problem.closing(np.array(choices.pop(0))), [budget], run)
         if result.stopped_by not in ("optimal", "gap", "tolerance"):
             break
@@ -92,8 +91,8 @@ def _jointly(
         solved = MostWeight(choosing, [keep], run, report)
         found = solved.outcome(keep)
         keys, first = np.unique(without.closed.keys, return_index=True)
-        found = found._replace(
-            points=Points.none(), kept=first[keys.searchsorted(found.points.keys)]
+        found = replace(
+            found, points=Points.none(), kept=first[keys.searchsorted(found.points.keys)]
         )
     # Some of those left over stay too, if they add nothing.
     closed = np.delete(allowed, found.kept)[-close:]

@@ -16,10 +16,10 @@ from cflg.points import locate
 from cflg.problem import TOLERANCE, Problem
 from cflg.questions.steps import checked_budget, plan_fields, running
 from cflg.result import COVERAGE_GAP, CoverageResult, StopReason
-from cflg.run import Progress, Run
+from cflg.run import Outcome, Progress, Run
 
 if TYPE_CHECKING:
-    from cflg.engine.coverage.solver import BudgetOutcome, MostWeight
+    from cflg.engine.coverage.solver import MostWeight
 
 MAX_RADII = 1_000_000
 """The greatest length of a network, in units of δ. Each unit takes about a kilobyte."""
@@ -37,7 +37,6 @@ def trace_budgets(
     problem: Problem, budgets: Iterable[int], run: Run, listener: Listener | None = None
 ) -> list[CoverageResult]:
     """Return a result for each budget, smallest first. Neither weight nor bound ever falls."""
-    from cflg.engine.coverage.solver import MostWeight  # The compiler is slow to import.
 
     def report(run: Run, budget: int, count: int, covered: float, upper_bound: float) -> None:
         if listener:
@@ -47,6 +46,8 @@ def trace_budgets(
     rising = sorted(set(map(checked_budget, budgets)))
     results: list[CoverageResult] = []
     with covering(problem, run):
+        from cflg.engine.coverage.solver import MostWeight
+
         solved = MostWeight(problem, rising, run, report)
         plans = _plans(problem, rising, solved, run)
         for plan, upper, reason in zip(plans, solved.upper_bounds, solved.stopped_by, strict=True):
@@ -97,7 +98,7 @@ def covering(problem: Problem, run: Run) -> Iterator[None]:
         yield
 
 
-def measured(problem: Problem, budget: int, found: BudgetOutcome, run: Run) -> CoverageResult:
+def measured(problem: Problem, budget: int, found: Outcome, run: Run) -> CoverageResult:
     """Let the checker measure a placement. It has no bound yet but the total."""
     points = found.points.sorted()
     verification = measure(problem, points)

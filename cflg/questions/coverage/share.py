@@ -19,19 +19,19 @@ from cflg.wording import unit_suffix
 
 def cover_share(problem: Problem, share: float | str, run: Run) -> Result:
     """Place the fewest facilities for a share of the weight. Demand of no weight may stay open."""
-    # On use only: the compiler is slow to import.
-    from cflg.engine.auto import run_auto
-    from cflg.engine.coverage.solver import fewest_for, worth_covering
-
     share, total = parse_share(share, "share"), float(problem.needs.weight.sum())
     owed = share * total * (1 - TOLERANCE)
     reachable = _require_reachable(problem, share, owed)
     with covering(problem, run):
+        from cflg.engine.coverage.solver import fewest_for, worth_covering
+        from cflg.engine.driver import drive
+        from cflg.engine.instance import Instance
+
         if share < 1 and measure(problem, Points.none()).covered_weight >= owed:
             outcome = Outcome(Points.none(), 0, "optimal")
         elif share * total >= reachable:
             weighty = admit(worth_covering(problem))
-            outcome = run_auto(weighty, run)
+            outcome = drive(Instance(weighty), run)
             points = balanced(weighty, complete(weighty, outcome.points), run)
             outcome = replace(outcome, points=points)
         else:

@@ -24,14 +24,14 @@ from cflg.result import ModelSize, Result
 from cflg.run import Run
 
 if TYPE_CHECKING:
-    from cflg.engine.model.solver import Memory
+    from cflg.engine.instance import Memory
 
 
 class OpenModel(Model):
     """`mip` holds only the totals and what the user adds. The engine adds places and demand."""
 
     def __init__(self, problem: Problem, solver: str, max_snap: float | str | None) -> None:
-        from cflg.engine.model.solver import Memory  # On use only: the compiler is slow to import.
+        from cflg.engine.instance import Memory  # On use only: the compiler is slow to import.
 
         super().__init__(admit_rules(problem), solver)
         self._max_snap = max_snap

@@ -10,16 +10,18 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from cflg.check.cover import check
-from cflg.engine.coverage.annealing import CoverageSearch
+from cflg.engine.coverage.annealing import CoverageSearch, new_state
 from cflg.engine.coverage.cells import DemandCells
-from cflg.engine.coverage.goals import Budgets
-from cflg.engine.coverage.incumbent import CoverageIncumbent
+from cflg.engine.coverage.curve import Budgets
 from cflg.engine.coverage.moves import relocate
 from cflg.engine.coverage.primal_dual import level_down, relax
 from cflg.engine.coverage.profile import PLACING, CoverageState
 from cflg.engine.coverage.reduction import reduce_weighted
 from cflg.engine.coverage.solution import PartialCover
 from cflg.engine.coverage.sweep import best_place
+from cflg.engine.incumbent import Incumbent
+from cflg.engine.instance import Instance
+from cflg.engine.scheduler import Scheduler
 from cflg.points import Points
 from cflg.problem import Problem
 from cflg.run import Run
@@ -27,23 +29,25 @@ from cflg.run import Run
 
 class World(NamedTuple):
     problem: Problem
-    incumbent: CoverageIncumbent
+    incumbent: Incumbent
     rng: np.random.Generator
 
+    @property
+    def weighted(self):
+        return self.incumbent.instance.reduced
+
     def places(self, count):
-        hosts = self.incumbent.hosts[self.rng.integers(len(self.incumbent.hosts), size=count)]
+        hosts = self.weighted.hosts[self.rng.integers(len(self.weighted.hosts), size=count)]
         return Points(hosts.edge, hosts.end * self.rng.uniform(0.01, 1, count))
 
     def gain(self, *points):
         """What the checker finds that these places on the hosts add."""
-        verification = check(self.problem, self.incumbent.weighted.lift(Points.join(*points)))
+        verification = check(self.problem, self.weighted.lift(Points.join(*points)))
         assert not verification.misplaced
-        return pytest.approx(verification.covered_weight - self.incumbent.weighted.served, abs=1e-6)
+        return pytest.approx(verification.covered_weight - self.weighted.served, abs=1e-6)
 
     def solution(self, points):
-        solution = PartialCover(
-            self.incumbent.weighted, self.incumbent.new_state(), self.incumbent.halt
-        )
+        solution = PartialCover(self.weighted, new_state(self.incumbent), self.incumbent.halt)
         solution.reset(points)
         return solution
 
@@ -53,7 +57,9 @@ def world(request):
     rng = np.random.default_rng(request.param)
     problem = uneven(random_case(request.param).problem, rng)
     weighted = reduce_weighted(problem)
-    return World(problem, CoverageIncumbent(weighted, Budgets([3], weighted, 0.0), Run()), rng)
+    return World(
+        problem, Incumbent(Instance(problem, Budgets([3], weighted, 0.0)), Scheduler(Run())), rng
+    )
 
 
 def test_a_solution_gains_what_the_checker_finds(world):
@@ -64,7 +70,7 @@ def test_a_solution_gains_what_the_checker_finds(world):
 
 def test_a_plan_keeps_its_gain_on_the_way_out_and_back(world):
     points = world.places(4)
-    back = world.incumbent.on_hosts(world.incumbent.weighted.lift(points))
+    back = world.weighted.on_hosts(world.weighted.lift(points))
     assert world.incumbent.graph.sites[back.edge].all()
     assert world.solution(back).covered == world.gain(points)
 
@@ -85,7 +91,7 @@ def test_no_place_on_a_host_gains_more_than_its_best(world):
 
 
 def test_moves_keep_the_distances_and_the_gain_true(world):
-    search = CoverageSearch(world.incumbent, world.incumbent.new_state(), 0)
+    search = CoverageSearch(world.incumbent, new_state(world.incumbent), 0)
     solution = search.solution
     solution.reset(world.places(4))
     change = relocate(solution.state, solution.slots, search.moves, 0, 4, 60, 3.0, solution.halt)
@@ -106,11 +112,11 @@ def test_trimming_drops_the_least_useful(world):
 
 
 def test_cells_share_out_the_demand_and_what_a_place_covers(world):
-    demand, places = world.incumbent.weighted.demand, world.places(6)
+    demand, places = world.weighted.demand, world.places(6)
     cells = DemandCells.of(demand, 0.2)
     assert cells.width.max() <= 0.2
     assert cells.weight.sum() == pytest.approx(demand.weight.sum())
-    state = CoverageState.of(world.incumbent.graph, world.incumbent.new_state().balls, cells.pieces)
+    state = CoverageState.of(world.incumbent.graph, new_state(world.incumbent).balls, cells.pieces)
     matrix = finished(cells.covered_from(state, places))
     assert (matrix.toarray() <= cells.weight + 1e-9).all()
     assert list(matrix.sum(axis=1)) == [world.gain(places[at : at + 1]) for at in range(6)]

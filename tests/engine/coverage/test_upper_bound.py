@@ -5,10 +5,12 @@ import pytest
 from coverage_oracle import finished, random_case
 
 from cflg.engine.coverage import upper_bound
-from cflg.engine.coverage.goals import Budgets
-from cflg.engine.coverage.incumbent import CoverageIncumbent
+from cflg.engine.coverage.curve import Budgets
 from cflg.engine.coverage.reduction import reduce_weighted
 from cflg.engine.coverage.upper_bound import UpperBounder
+from cflg.engine.incumbent import Incumbent
+from cflg.engine.instance import Instance
+from cflg.engine.scheduler import Scheduler
 from cflg.milp import Answer, Solver
 from cflg.run import Run
 
@@ -25,7 +27,9 @@ def prepared(seed, budget):
     """A bound's task with a plan of one facility and rough multipliers, and the best gain."""
     case = random_case(seed)
     weighted = replace(reduce_weighted(case.problem), reachable=math.inf)
-    incumbent = CoverageIncumbent(weighted, Budgets([budget], weighted, 0.0), Run())
+    incumbent = Incumbent(
+        Instance(case.problem, Budgets([budget], weighted, 0.0)), Scheduler(Run())
+    )
     bounder = UpperBounder(incumbent)
     finished(bounder.descent.finish(1))
     line = finished(bounder.relaxation.improve(budget, refine=False))
@@ -49,7 +53,7 @@ def test_the_solver_alone_finds_and_proves_the_most(seed, on_grid, solver, monke
     if not on_grid:
         monkeypatch.setattr(upper_bound, "half_unit", lambda *_: None)
     bounder, line, most = prepared(seed, 2)
-    monkeypatch.setattr(bounder.incumbent.solver, "solve", solver.solve)
+    monkeypatch.setattr(bounder.incumbent.solvers.shared, "solve", solver.solve)
     finished(bounder._solve(2, line, 60))
     assert not bounder.incumbent.notes
     assert bounder.goal.gain[0] == pytest.approx(most, rel=1e-7)
@@ -61,7 +65,7 @@ def test_a_claim_that_a_known_plan_disproves_is_discarded(claim, monkeypatch):
     bounder, line, _ = prepared(10, 2)
     answer = Answer("optimal", bound=-5000.0)
     answer = answer if claim == "too low" else replace(answer, status=claim, bound=math.inf)
-    monkeypatch.setattr(bounder.incumbent.solver, "solve", lambda *_, **__: answer)
+    monkeypatch.setattr(bounder.incumbent.solvers.shared, "solve", lambda *_, **__: answer)
     finished(bounder._solve(2, line, 60))
     assert bounder.goal.upper[0] == math.inf
     assert "went on without that step" in bounder.incumbent.notes[0]

@@ -6,11 +6,12 @@ import pytest
 
 import cflg
 from cflg.check.cover import check
+from cflg.engine.driver import drive
+from cflg.engine.instance import Instance
 from cflg.engine.search import local_search
 from cflg.engine.search.annealing import Annealer, Schedule, unit_weight
 from cflg.engine.search.districts import Division
 from cflg.engine.search.search_space import SearchSpace
-from cflg.engine.solver import CoverSolver
 from cflg.experiments.generate import street_network
 from cflg.points import Points
 from cflg.prepare.reduce import reduce
@@ -28,9 +29,7 @@ def town(seed):
 
 
 def search_alone(problem, **settings):
-    return CoverSolver(
-        problem, Run(**settings), lambda incumbent: [local_search.lower_count(incumbent, 1)]
-    ).solve()
+    return drive(Instance(problem), Run(**settings), local_search.searches)
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -1,4 +1,4 @@
-"""What a run wants to know, and the best plans and bounds that its tasks have found.
+"""Coverage against the number of facilities: the best plan of each size, and lines above them all.
 
 Weights here leave out what the existing facilities cover.
 """
@@ -9,23 +9,33 @@ import math
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cflg.engine.coverage.reduction import WeightedGraph
 from cflg.points import Points
 from cflg.problem import TOLERANCE
 from cflg.result import COVERAGE_GAP, relative_gap
 
+if TYPE_CHECKING:
+    from cflg.engine.coverage.reduction import WeightedGraph
+
 _ROUNDING = 1 + 10 * TOLERANCE
 """Every bound on weight is raised by this factor, to stay above the errors of its sums."""
 
+_NEARLY_ALL = 0.98
+"""Once a plan gains this share of all that can be reached, a full cover is sought as a start."""
 
-class Goal(ABC):
+
+class CoverageCurve(ABC):
     """Tells the tasks which budgets are still open, and takes what they find.
 
     A budget is settled once its relative gap is at most `gap`.
+
+    Attributes:
+        fractional: The places and sizes of the latest fractional plan.
+        answers: How many plans the caller wants.
+        awaits_cover: Whether the run should end once a full cover would make a good start.
     """
 
     enough = math.inf
@@ -34,6 +44,8 @@ class Goal(ABC):
     def __init__(self, weighted: WeightedGraph, gap: float) -> None:
         self.weighted, self.gap, demand = weighted, gap, weighted.demand
         self.plans: dict[int, tuple[float, Points]] = {0: (0.0, Points.none())}
+        self.fractional = Points.none(), np.zeros(0)
+        self.answers, self.awaits_cover = 1, not weighted.keep
         self._is_whole = bool(np.all((demand.start == demand.end) & (demand.weight % 1 == 0)))
         self._lock = threading.Lock()
 
@@ -55,7 +67,13 @@ class Goal(ABC):
 
     @abstractmethod
     def measure(self) -> tuple[float, float]:
-        """Return one figure for the plans and one for the bounds, by which to tell a stall."""
+        """Return a cost to minimise, and its bound, which sum up all the budgets."""
+
+    @property
+    def wants_cover(self) -> bool:
+        """Whether a plan gains so much that thinning out a full cover may gain more."""
+        budgets = self.to_search() if self.awaits_cover else []
+        return bool(budgets) and self.best(budgets[-1])[0] > _NEARLY_ALL * self.weighted.reachable
 
     def offer(self, points: Points, gain: float) -> None:
         """Keep a plan if none of its size gains more."""
@@ -80,12 +98,12 @@ class Goal(ABC):
         return np.floor(bound * _ROUNDING) if self._is_whole else bound * _ROUNDING
 
 
-class Budgets(Goal):
+class Budgets(CoverageCurve):
     """The most weight for each of some budgets, which are in rising order."""
 
     def __init__(self, budgets: Sequence[int], weighted: WeightedGraph, gap: float) -> None:
         super().__init__(weighted, gap)
-        self.budgets = np.array(budgets)
+        self.budgets, self.answers = np.array(budgets), len(budgets)
         self.gain = np.zeros(len(budgets))
         self.upper = np.where(self.budgets > 0, weighted.reachable, 0.0)
 
@@ -100,7 +118,7 @@ class Budgets(Goal):
         return self.to_search()
 
     def measure(self) -> tuple[float, float]:
-        return float(self.gain.sum()), float(self.upper.sum())
+        return -float(self.gain.sum()), -float(np.maximum(self.gain, self.upper).sum())
 
     def to_beat(self, budget: int) -> float:
         return float(self.gain[self.budgets.searchsorted(budget)])
@@ -114,7 +132,7 @@ class Budgets(Goal):
         np.maximum(self.gain, gain, out=self.gain, where=self.budgets >= count)
 
 
-class Quota(Goal):
+class Quota(CoverageCurve):
     """The fewest facilities that gain enough. `ceiling` is the size of a plan that is known to."""
 
     def __init__(self, enough: float, ceiling: int, weighted: WeightedGraph, gap: float) -> None:
