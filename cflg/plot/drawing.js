@@ -13,9 +13,8 @@ const HIGHLIGHT = "#ff9d1f";
 const INK = data.colours.ink;
 const isMixed = data.facilities.some(({ role }) => role !== "new");
 const LAYERS = {
-  new: isMixed ? "New facilities" : "Facilities",
-  existing: "Existing facilities",
-  closed: "Closed facilities",
+  ...data.markerNames,
+  ...(isMixed ? {} : { new: "Facilities" }),
   numbers: data.facilities[0]?.name ? "Names" : "Numbers",
   sites: "Candidate sites",
   streets: "Covered streets",
@@ -141,22 +140,28 @@ const gap = (a, b) => Math.max(Math.abs(a.x - b.x) - a.across - b.across, Math.a
 const hasRoom = () => view.scale * Math.max(...data.size) > 450; // On a smaller map, names would hide the streets.
 
 // Names the zones that have room, and returns the boxes that this takes.
-function drawZoneNames(pen) {
-  const boxes = [];
+function zoneBoxes(pen) {
   pen.font = ITALIC;
-  for (const { lines, at } of isShown(LAYERS.zones) && hasRoom() ? data.zones : []) {
+  return (isShown(LAYERS.zones) && hasRoom() ? data.zones : []).map(({ lines, at }) => {
     const [x, y] = onScreen(at);
-    const box = { x, y, across: Math.max(...lines.map((line) => pen.measureText(line).width)) / 2, down: 6.5 * lines.length };
-    if (boxes.some((other) => gap(box, other) < 0)) continue;
-    lines.forEach((line, row) => drawText(pen, line, x, y + 6.5 - box.down + 13 * row, ITALIC, data.colours.border));
-    boxes.push(box);
+    return { lines, x, y, across: Math.max(...lines.map((line) => pen.measureText(line).width)) / 2, down: 6.5 * lines.length };
+  });
+}
+
+// A zone's name moves a little to keep clear of what is taken, or else is left out.
+function drawZoneNames(pen, zones, taken) {
+  const shifts = [[0, 0], [0, 13], [0, -13], [20, 0], [-20, 0], [0, 26], [0, -26]];
+  for (const zone of zones) {
+    const box = shifts.map(([dx, dy]) => ({ ...zone, x: zone.x + dx, y: zone.y + dy })).find((own) => taken.every((other) => gap(own, other) >= 0));
+    box?.lines.forEach((line, row) => drawText(pen, line, box.x, box.y + 6.5 - box.down + 13 * row, ITALIC, data.colours.border));
+    if (box) taken.push(box);
   }
-  return boxes;
 }
 
 // Labels the markers on whichever side is free, unless more than a few labels would not fit.
+// Returns the boxes of the markers and their labels, or null.
 function drawLabels(pen, markers, radius, textOf, taken) {
-  if (markers.length > (view.width * view.height) / 1500) return false;
+  if (markers.length > (view.width * view.height) / 1500) return null;
   const boxes = markers.map(({ at: [x, y] }) => ({ x, y, across: radius, down: radius }));
   pen.font = BOLD;
   for (const [index, marker] of markers.entries()) {
@@ -170,9 +175,9 @@ function drawLabels(pen, markers, radius, textOf, taken) {
     if (box) boxes.push(box);
   }
   const labels = boxes.slice(markers.length);
-  if (labels.length < 0.85 * markers.length) return false;
+  if (labels.length < 0.85 * markers.length) return null;
   for (const { text, x, y } of labels) drawText(pen, text, x, y);
-  return true;
+  return boxes;
 }
 
 function drawTiles(pen) {
@@ -238,14 +243,13 @@ function drawFacilities(pen, growth) {
     .filter((marker) => inSight(marker.at) && shownFacility(marker) && marker.number !== state.chosen);
   const byDistance = element("by-distance").checked;
   const newRadius = Math.max(1.3 * radius, data.crowded ? Math.min(6, 60 / Math.sqrt(markers.filter(({ role }) => role === "new").length)) : 0);
-  const taken = drawZoneNames(pen);
+  const zones = zoneBoxes(pen);
   for (const { at, colour, role } of [...markers].reverse()) { // The new ones lie on top.
     drawMarker(pen, at, role === "new" && isMixed ? newRadius : radius, byDistance ? "white" : colour, role);
   }
-  if (isShown(LAYERS.numbers)) {
-    const isNamed = data.facilities[0]?.name && hasRoom() && drawLabels(pen, markers, 1.4 * radius, ({ name }) => name, taken);
-    if (!isNamed) drawLabels(pen, markers, radius, ({ number }) => number, taken);
-  }
+  const named = () => data.facilities[0]?.name && hasRoom() && drawLabels(pen, markers, 1.4 * radius, ({ name }) => name, zones);
+  const taken = isShown(LAYERS.numbers) && (named() || drawLabels(pen, markers, radius, ({ number }) => number, zones));
+  drawZoneNames(pen, zones, taken || []);
   if (state.chosen === null) return;
   const { at, role } = data.facilities[state.chosen];
   drawMarker(pen, onScreen(at), 7 + 2.2 * Math.max(2, String(state.chosen).length), "white", role === "new" ? role : "existing");

@@ -43,8 +43,7 @@ def render_page(scene: Scene) -> str:
         notes="".join(f"<li>{html.escape(printable(note))}</li>" for note in notes),
         tables="".join(
             f"<details open><summary>{html.escape(table.title)}</summary>{as_html(table)}</details>"
-            # The missed rows may be many, so they go below the zones and bands.
-            for table in sorted(scene.study.texts(_MOST_MISSED), key=lambda table: table.title)
+            for table in scene.tables(_MOST_MISSED)
         ),
         style=_asset("page.css"),
         viewer="\n".join(map(_asset, _SCRIPTS)),
@@ -116,6 +115,7 @@ def _data(scene: Scene) -> dict[str, Any]:
             "missed": UNCOVERED,
         },
         "width": scene.line_width,
+        "markerNames": scene.marker_names,
         "crowded": scene.is_crowded,
         "byDistance": bool(scene.study.bands),
         "scaleUnits": list(scene.scale_units.items()),

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import textwrap
 import warnings
 from pathlib import Path
 from typing import Any
@@ -23,16 +22,15 @@ from cflg.plot.lettering import (
     QUIET_INK,
     draw_scale,
     halo,
-    legible,
-    name_facilities,
-    name_zones,
     write,
+    write_names,
 )
+from cflg.plot.margins import FULL_WIDTH, Margins, scale_for
 from cflg.plot.scene import SERVED, Scene
 from cflg.points import Points
 
-_WIDTH, _BORDER = 9.6, 0.2
-"""The inches of a picture's map, and of the white around everything."""
+_BORDER = 14.4
+"""The points of white around everything."""
 
 _MARGIN = 0.035
 _MOST_TO_LABEL = 40
@@ -57,63 +55,57 @@ def save(scene: Scene, path: Path, kind: str) -> None:
 
 
 def fill(scene: Scene, figure: Figure) -> Any:
-    """Draw on a figure of the map's own, which grows to hold the captions and the key."""
-    across, down = scene.extent
-    height = float(np.clip(_WIDTH * down / (across or 1), 2.2, 11))
+    """Draw on a figure of the map's own, and size it to hold the map and its words."""
     figure.set_layout_engine("none")
-    figure.set_size_inches(_WIDTH, height)
     ax = figure.add_axes((0, 0, 1, 1))
-    above, below = (points / 72 + _BORDER for points in draw(scene, ax))
-    size = np.array([_WIDTH + 2 * _BORDER, height + above + below])
-    figure.set_size_inches(*size)
-    ax.set_position((*((_BORDER, below) / size), *((_WIDTH, height) / size)))
+    key, (across, down) = _draw_layers(scene, ax, 1), scene.extent
+    margins = Margins(scene, FULL_WIDTH, [*key, *_arrow_key(scene.problem.flow.any())])
+    height = float(np.clip(FULL_WIDTH * down / (across or 1), 160, 790))
+    inner = np.array([FULL_WIDTH, margins.above + height + margins.below])
+    size = inner + 2 * _BORDER + (0, margins.title_height)
+    figure.set_size_inches(*size / 72)
+    ax.set_position((*(_BORDER / size), *(inner / size)))
+    _finish(scene, ax, margins, key)
     return ax
 
 
-def draw(scene: Scene, ax: Any) -> tuple[float, float]:
-    """Draw on matplotlib axes. Return the points that the captions and the key take beyond them."""
-    room = ax.bbox.size * 72 / ax.figure.dpi / (1 + 2 * _MARGIN)
-    zoom = 1 / ((scene.extent / room).max() or 1)  # Points for each metre.
-    marker = float(np.clip(88 / math.sqrt(len(scene.table.listed) + 1), 2, 10.5))
-    key = [
-        *_draw_facilities(scene, ax, marker),
+def draw(scene: Scene, ax: Any) -> None:
+    """Draw on matplotlib axes, within the room that they have."""
+    width = ax.bbox.width * 72 / ax.figure.dpi
+    key = _draw_layers(scene, ax, scale_for(width))
+    _finish(scene, ax, Margins(scene, width, [*key, *_arrow_key(scene.problem.flow.any())]), key)
+
+
+def _marker_size(scene: Scene, scale: float) -> float:
+    return scale * float(np.clip(88 / math.sqrt(len(scene.table.listed) + 1), 2, 10.5))
+
+
+def _draw_layers(scene: Scene, ax: Any, scale: float) -> list[Any]:
+    """Draw what does not depend on the zoom, and return the key to it."""
+    return [
+        *_draw_facilities(scene, ax, _marker_size(scene, scale)),
         *_draw_sites(scene, ax),
-        *_draw_strokes(scene, ax),
+        *_draw_strokes(scene, ax, scale),
         *_draw_areas(scene, ax),
-        *_draw_arrows(scene, ax, zoom),
         *_label_nodes(scene, ax),
     ]
-    name_facilities(scene, ax, zoom, marker, name_zones(scene, ax, zoom))
-    ax.set_aspect("equal", adjustable="datalim")
-    ax.margins(_MARGIN)
+
+
+def _finish(scene: Scene, ax: Any, margins: Margins, key: list[Any]) -> None:
+    """Fit the map between its margins, and write on it."""
+    size = ax.bbox.size * 72 / ax.figure.dpi
+    room = np.maximum(size - (0, margins.above + margins.below), size / 3)
+    zoom = 1 / ((scene.extent * (1 + 2 * _MARGIN) / room).max() or 1)  # Points for each metre.
+    middle = zoom * (scene.geography.flat(scene.outermost).min(axis=0) + scene.extent / 2)
+    corner = middle - room / 2 - (0, margins.below)
+    xlim, ylim = np.column_stack([corner, corner + size]) / zoom
+    ax.set(xlim=xlim, ylim=ylim, aspect="equal", adjustable="box")
     ax.set_axis_off()
-    title, *captions, _ = scene.captions
-    letters = max(30, int(room[0] / 5.5) - 18)  # The scale and north stand beside the captions.
-    lines = [line for caption in captions for line in textwrap.wrap(caption, letters)]
-    heading = {"size": 16, "weight": "bold", "color": INK, "parse_math": False, "usetex": False}
-    title = textwrap.fill(legible(title), max(40, int(0.62 * letters)), max_lines=4)
-    ax.set_title(title, loc="left", pad=9 + 15 * len(lines), **heading)
-    for rank, line in enumerate(reversed(lines)):
-        write(ax, line, (0, 1), (0, 7 + 15 * rank), xycoords="axes fraction", size=10.5)
-    columns = 3 if len(key) in (5, 6) else 4
-    ax.legend(
-        handles=key,
-        loc="upper left",
-        bbox_to_anchor=(0, 0),
-        ncols=columns,
-        frameon=False,
-        fontsize=9.5,
-        labelcolor=QUIET_INK,
-        borderpad=0,
-        borderaxespad=1.3 if scene.network.credit else 0.3,
-        columnspacing=1.4,
-    )
-    if credit := scene.network.credit:
-        write(ax, credit, (1, 0), (0, 0), xycoords="axes fraction", size=8, ha="right", va="top")
+    frame = np.append(middle, room)
+    write_names(scene, ax, zoom, _marker_size(scene, margins.scale), frame, margins.scale)
+    margins.draw(ax, [*key, *_arrow_key(_draw_arrows(scene, ax, zoom))])
     if scene.geography.crs is not None:
-        draw_scale(scene, ax)
-    above = 6 + 15 * len(lines) + 19 * (1 + title.count("\n"))
-    return above, 14.5 * math.ceil(len(key) / columns) + (10 if scene.network.credit else 0)
+        draw_scale(scene, ax, margins.scale)
 
 
 def _broken(scene: Scene, curves: Geography) -> Floats:
@@ -121,16 +113,17 @@ def _broken(scene: Scene, curves: Geography) -> Floats:
     return np.insert(scene.geography.flat(curves.xy), curves.starts[1:-1], np.nan, axis=0).T
 
 
-def _draw_strokes(scene: Scene, ax: Any) -> list[Line2D]:
+def _draw_strokes(scene: Scene, ax: Any, scale: float) -> list[Line2D]:
     key: dict[str, Line2D] = {}
     coloured = scene.by_distance if scene.study.bands else scene.by_facility
     for label, colour, width, are_dots, curves, _, sizes in scene.ground + coloured + scene.marks:
+        width *= scale
         zorder = 3 if sizes is not None else 2.5 if colour == UNCOVERED else 1 + 0.2 * are_dots
         look: dict[str, Any] = {"ls": "", "marker": "o", "ms": 4, "mew": 0}
         style = {"color": colour, "zorder": zorder}
         if not are_dots:
             ax.plot(*_broken(scene, curves), lw=width, solid_capstyle="round", **style)
-            look = {"lw": 2.5 * min(width / scene.line_width, 1.8)}
+            look = {"lw": 2.5 * min(width / scale / scene.line_width, 1.8)}
         if are_dots or colour == UNCOVERED:  # A gap may be too short to see as a line.
             dots = scene.geography.flat(curves.xy[curves.starts[:-1]])
             style["rasterized"] = len(dots) > _MOST_DOTS_AS_VECTORS
@@ -169,7 +162,7 @@ def _draw_facilities(scene: Scene, ax: Any, size: float) -> list[Line2D]:
         edge = 0 if role == "closed" else width / 7
         body = {"s": width**2, "c": colours[rows], "edgecolors": INK, "linewidths": edge}
         ax.scatter(*xy[rows].T, marker=marker, zorder=zorder, **body)
-        name = f"{role.capitalize()} facility" if is_mixed else "Facility"
+        name = scene.marker_names[role] if is_mixed else "Facility"
         fill = INK if role == "closed" else PALETTE[shade] if scene.is_crowded else "white"
         key.append(Line2D([], [], ls="", marker=marker, ms=8, mfc=fill, mec=INK, label=name))
     return key
@@ -186,7 +179,6 @@ def _draw_areas(scene: Scene, ax: Any) -> list[Any]:
         ax.add_artist(PathPatch(outline, zorder=0.5, in_layout=False, **hatched))
         key.append(Patch(label="Forbidden area", **hatched))
     if len(scene.borders.xy):
-        ax.update_datalim(scene.geography.flat(scene.outermost))
         look: Any = {"color": BORDER, "lw": 0.7}
         ax.add_artist(Line2D(*_broken(scene, scene.borders), zorder=2, in_layout=False, **look))
         label = "Zone, with its share covered" if scene.zone_labels else "Zone"
@@ -204,19 +196,23 @@ def _draw_sites(scene: Scene, ax: Any) -> list[Line2D]:
     return [Line2D([], [], ms=4.5, label="Candidate site", **style)]
 
 
-def _draw_arrows(scene: Scene, ax: Any, zoom: float) -> list[Line2D]:
+def _draw_arrows(scene: Scene, ax: Any, zoom: float) -> bool:
+    """Draw the arrows of one-way streets if there is room, and say whether there was."""
     tail, head, length = scene.arrows()
     shown = (length * zoom >= _LEAST_FOR_ARROW) & (tail != head).any(axis=1)
     if not shown.any() or (len(shown) > _MOST_ARROWS and shown.mean() < 0.5):
-        return []
+        return False
     start, end = (scene.geography.flat(xy[shown]) @ (1, 1j) for xy in (tail, head))
     wing = (end - start) / np.abs(end - start) * (2 + 0.6 * scene.line_width) / zoom
     shape = np.append(np.dot(_CHEVRON.vertices, (1, 1j)), np.nan)
     chevrons = (start + end)[:, None] / 2 + wing[:, None] * shape
     ax.plot(chevrons.real.ravel(), chevrons.imag.ravel(), color=INK, lw=0.8, zorder=2)
-    return [
-        Line2D([], [], ls="", marker=_CHEVRON, ms=6, mfc="none", color=INK, label="One-way street")
-    ]
+    return True
+
+
+def _arrow_key(is_needed: Any) -> list[Line2D]:
+    look: Any = {"ls": "", "marker": _CHEVRON, "ms": 6, "mfc": "none", "color": INK}
+    return [Line2D([], [], label="One-way street", **look)] if is_needed else []
 
 
 def _label_nodes(scene: Scene, ax: Any) -> list[Line2D]:

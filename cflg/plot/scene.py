@@ -14,6 +14,7 @@ from cflg.arrays import Floats, Ints, Mask
 from cflg.check.cover import gaps_in
 from cflg.check.rules import lacking_backup, short_of_capacity
 from cflg.io.geometry.geography import Geography, shares
+from cflg.io.outputs.text_tables import TextTable
 from cflg.network import with_loops
 from cflg.plot import colours
 from cflg.plot.embedding import lay_out
@@ -67,7 +68,8 @@ class Scene:
         geography: The curves of the edges: the input's own, or a layout.
         line_width: The width of a street in points, which is less the more there are.
         dot_width: The same for a point of demand.
-        captions: The words above the map.
+        captions: The words around the map.
+        marker_names: What the key calls each kind of marker.
     """
 
     def __init__(self, study: Study) -> None:
@@ -79,6 +81,7 @@ class Scene:
         self.line_width = float(np.clip(60 / math.sqrt(len(self.geography.lengths)), 0.45, 3.2))
         self.dot_width = float(np.clip(150 / math.sqrt(len(self._away) + 1), 1, 6))
         self.captions = caption(study)
+        self.marker_names = {r: f"{r.capitalize()} facility" for r in ("new", "existing", "closed")}
 
     @classmethod
     def of(cls, study: Study) -> Scene:
@@ -227,6 +230,10 @@ class Scene:
         gaps = gaps_in(self.problem, *self.table.survey.over(self.problem))
         markers, missed = self.place(self.table.listed), self.place(gaps.middles)
         return zone_labels(self.study, self.geography, markers, missed)
+
+    def tables(self, most: int) -> list[TextTable]:
+        """Return the tables beside a page's map. The missed rows may be many, so they go last."""
+        return sorted(self.study.texts(most), key=lambda table: table.title)
 
     @property
     def scale_units(self) -> dict[str, float]:

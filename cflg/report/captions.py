@@ -23,6 +23,9 @@ from cflg.wording import (
 
 _WAYS = {"ignore": "", "from": ", travelling from it", "to": ", travelling to it"}
 _FOLDERS = re.compile(r"^(?:[A-Za-z]:)?[^:;,]*[/\\](?=[^:/\\]+:)")
+_ADVICE = re.compile(
+    r" \((--[\w-]+|\w+=)\)|; [^;]*\b(give|add|use|name|raise)\b[^;]* (--\w|\w+=)[^;]*"
+)
 
 
 class Captions(NamedTuple):
@@ -102,10 +105,15 @@ def left_out_text(problem: Problem) -> str:
 
 
 def notes_of(study: Study) -> list[str]:
-    """Return what was left out or assumed. Files are named without their folders."""
+    """Return what was left out or assumed."""
     problem = study.problem
     notes = (*study.subject.facts.get("notes", ()), *problem.network.notes, *problem.notes)
-    return list(dict.fromkeys(_FOLDERS.sub("", note) for note in notes))
+    return list(dict.fromkeys(map(plain_note, notes)))
+
+
+def plain_note(note: str) -> str:
+    """Return a note for readers who run nothing: without folders, or advice on options."""
+    return _ADVICE.sub("", _FOLDERS.sub("", note)).rstrip(".") + "."
 
 
 def _measure(problem: Problem) -> str:
@@ -138,7 +146,7 @@ def status_text(problem: Problem, figures: Mapping[str, Any]) -> str:
         if not (plan := choice_text(problem, figures)):
             return ""
         most = percent(figures["upper_bound"] / figures["total"], up=True)
-        better, limit = "covers more", f"covers more than {most}"
+        better, limit = "covers more", "" if most == percent(1) else f"covers more than {most}"
     elif "lower_bound" in figures:
         plan = SCOPES.get(figures.get("scope", ""), "").strip()
         if "required_share" in figures:
@@ -152,10 +160,13 @@ def status_text(problem: Problem, figures: Mapping[str, Any]) -> str:
             )
     else:
         return ""
-    if is_optimal:
-        words = f"Proven best: no plan {plan} {better if is_exact else limit}"
+    if is_exact:
+        words = f"Proven best: no plan {plan} {better}"
+    elif is_optimal:
+        words = f"Proven best to within a millionth{limit and f': no plan {plan} {limit}'}"
     else:
-        words = f"A better plan may exist, but none {plan} {limit}"
+        is_bounded = limit and figures.get("lower_bound") != 0
+        words = "A better plan may exist" + (f", but none {plan} {limit}" if is_bounded else "")
     return " ".join(words.split())
 
 

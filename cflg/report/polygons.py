@@ -50,6 +50,9 @@ def service_polygons(problem: Problem, survey: Survey, bands: Sequence[Band]) ->
     if land.is_empty:
         return Outlines(np.zeros(0, dtype=object), owner[:0], owner[:0], np.zeros(0))
 
+    # The middle of a large block is no hole worth showing.
+    enclosed = shapely.polygons(shapely.get_rings(shapely.get_parts(land)))
+    land = shapely.union_all([land, *enclosed[shapely.area(enclosed) < (3 * margin) ** 2]])
     xy, curve = _samples(curves, max(margin / 4, drawn / _MOST_SAMPLES))
     xy, first = np.unique(plane.to(xy).round(6), axis=0, return_index=True)
     faces, face_owner = _faces(land, xy, owner[curve[first]], margin)

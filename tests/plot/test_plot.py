@@ -1,7 +1,10 @@
 from dataclasses import replace
+from itertools import combinations
 
+import geopandas
 import numpy as np
 import pytest
+import shapely
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.image import imread
@@ -103,7 +106,7 @@ def test_a_picture_has_numbers_status_north_and_credit(frame, result_at):
     network = replace(cflg.Network.from_geodataframe(frame), credit="© Surveyors")
     result = result_at(network, 900, [(0, 500)], existing=[(3, 100)])
     ax = result.plot(ax=Figure((10, 8)).add_subplot())
-    assert {"A better plan may exist, but none has fewer than 0", "© Surveyors"} <= {*texts_of(ax)}
+    assert {"A better plan may exist", "© Surveyors"} <= {*texts_of(ax)}
     assert "N" in [text.get_text() for text in ax.artists[0].findobj(Text)]
     numbered = {text.get_text(): np.array(text.xy) for text in ax.texts}
     table = result.to_dataframe().set_index("facility")[["x", "y"]]
@@ -214,3 +217,48 @@ def test_todays_map_claims_nothing_optimal():
     figures = {"status": "optimal", "upper_bound": 1, "total": 6, "budget": 0}
     captions = compose(problem, Points.none(), figures).captions
     assert (captions.title, captions.status) == ("1 existing facility", "")
+
+
+@pytest.fixture
+def crowded_town():
+    """Nine long names and four wards in a small space."""
+    lines = [[(x, 0), (x, 600)] for x in range(0, 601, 150)] + [[(0, 300), (600, 300)]]
+    streets = geopandas.GeoSeries(map(shapely.LineString, lines)).translate(5e5, 5e6).set_crs(32632)
+    network = cflg.Network.from_geodataframe(streets, join_crossings=True)
+    places = [(5e5 + x, 5e6 + y) for x in (0, 150, 600) for y in (150, 300, 450)]
+    names = [f"Fire Company Number {number}" for number in range(9)]
+    stations = geopandas.GeoDataFrame({"name": names}, geometry=shapely.points(places), crs=32632)
+    boxes = [shapely.box(x, y, x + 300, y + 300) for x in (5e5, 500_300) for y in (5e6, 5_000_300)]
+    wards = geopandas.GeoDataFrame(
+        {"name": [f"Ward {n}" for n in "ABCD"]}, geometry=boxes, crs=32632
+    )
+    return cflg.verify(network, stations, "200m"), wards
+
+
+@pytest.mark.parametrize("size", [(8, 4), (12, 6), (20, 9)])
+def test_on_given_axes_no_words_overlap_or_leave_their_panel(crowded_town, size):
+    (plan, wards), figure = crowded_town, Figure(size)
+    for ax in figure.subplots(1, 2):
+        plan.plot(
+            ax=ax, by=wards, title="A title that is far too long for one narrow panel to hold"
+        )
+    figure.draw_without_rendering()
+    for ax in figure.axes:
+        words = [text for text in ax.findobj(Text) if text.get_text() and text.axes is ax]
+        boxes = [
+            Text.get_window_extent(text) for text in words if text not in ax.get_legend().texts
+        ]
+        boxes += [ax.get_legend().get_window_extent(), ax.artists[0].get_window_extent()]
+        assert len(boxes) > 12
+        assert not [pair for pair in combinations(boxes, 2) if pair[0].padded(-1).overlaps(pair[1])]
+        assert all(ax.bbox.x0 - 1 <= box.x0 and box.x1 <= ax.bbox.x1 + 1 for box in boxes)
+
+
+@pytest.mark.parametrize("is_first", [True, False])
+def test_the_users_own_title_takes_the_place_of_the_maps(result, is_first):
+    ax = Figure().add_subplot(title="Mine" if is_first else "")
+    result.plot(ax=ax).set_title("Mine")
+    ax.figure.draw_without_rendering()
+    shown = [text.get_text() for text in ax.findobj(Text) if text.get_alpha() != 0]
+    assert "Mine" in shown and ax.get_title("left") not in shown
+    assert ax.bbox.y1 < ax.title.get_window_extent().y0 < ax.figure.bbox.y1

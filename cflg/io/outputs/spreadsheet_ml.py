@@ -104,7 +104,7 @@ def _style_sheet(styles: Sequence[CellStyle]) -> str:
     formats = fonts = looks = ""
     for index, (code, size, bold, side) in enumerate(styles):
         number = 0 if code == "General" else 164 + index
-        formats += f'<numFmt numFmtId="{number}" formatCode="{code}"/>' if number else ""
+        formats += f'<numFmt numFmtId="{number}" formatCode="{escape(code)}"/>' if number else ""
         fonts += f'<font>{"<b/>" * bold}<sz val="{size}"/><name val="Calibri"/></font>'
         setting = f'<alignment horizontal="{side}" vertical="top" wrapText="1"/>' if side else ""
         looks += (

@@ -31,11 +31,11 @@ _NUMBER_FORMATS = {
     "#,##0.0": "cross_m|snapped_m",
     "#,##0": "area_m2",
     "0.000000": "lon|lat",
-    "0.00%": r"(covered_|second_)?share(_before|_after)?",
+    '[>=1]0.00%;[>0.9999]"99.99%";0.00%': r"(covered_|second_)?share(_before|_after)?",
 }
-"""How to show the columns whose names match."""
+"""How to show the columns whose names match. Only the whole is shown as 100%."""
 
-_SUMMARY_WIDTHS = (38, *[13] * 7)
+_SUMMARY_WIDTHS = (46, *[13] * 7)
 
 
 def write_workbook(
