@@ -16,7 +16,7 @@ from cflg.junctions import Junctions
 from cflg.network import Network, with_loops
 from cflg.points import Facility, Points, Stretches, locate
 from cflg.rules import ByPlace, Rules, find, numbered
-from cflg.units import parse_delta, typed_unit
+from cflg.units import metres_per_unit, parse_delta, typed_unit
 
 TOLERANCE = 1e-9
 """A cover is valid up to the radius δ(1 + TOLERANCE), and bounds hold for that radius."""
@@ -107,7 +107,7 @@ class Problem:
         closed: The existing facilities that a plan closes. They are no longer in `existing`.
         closed_columns: The user's own data on those.
         inputs: The options that posed the problem, by keyword, as text for people to read.
-        rules: Costs, the demand's own radii, backup and capacity.
+        rules: What a plan must keep beside coverage, such as costs, backup and spacing.
     """
 
     network: Network
@@ -215,6 +215,38 @@ class Problem:
         costs = self.rules.costs
         return np.ones(len(points)) if costs is None else self.value_at(costs, points)
 
+    def delays(self, points: Points) -> Floats:
+        """Return what new facilities at `points`, and then the existing ones, use up at the start.
+
+        That is their delay and their way to the street.
+        """
+        rules, new, old = self.rules, np.zeros(len(points)), np.zeros(len(self.existing))
+        for of_sites, of_existing, factor in [
+            (rules.delay, rules.existing_delay, 1.0),
+            (rules.site_access, rules.existing_access, self.pace),
+        ]:
+            if of_sites is not None and of_existing is not None:
+                new += factor * np.nan_to_num(self.value_at(of_sites, points))
+                old += factor * np.nan_to_num(of_existing.at(self.network, self.existing))
+        return np.append(new, old)
+
+    def street_delays(self, points: Points) -> Floats:
+        """Return the delay on the street at each point, whatever that of a candidate there is."""
+        if self.rules.delay is None:
+            return np.zeros(len(points))
+        return np.nan_to_num(self.rules.delay.along(points))
+
+    @property
+    def pace(self) -> float:
+        """What a metre of the way to the street adds to a distance. It is 0 without access."""
+        return self.rules.access or 0.0
+
+    @cached_property
+    def spacing_scale(self) -> Floats:
+        """By edge, what one unit of its length counts for in the spacing."""
+        scale = metres_per_unit(self.network) if self.rules.apart_in_metres else None
+        return np.ones(len(self.demand)) if scale is None else scale
+
     def value_at(self, values: ByPlace, points: Points) -> Floats:
         """Return the values, such as costs, of new facilities at these points.
 
@@ -271,6 +303,12 @@ class Problem:
         """The site points and both ends of every site part: where sites begin within an edge."""
         return Points.join(self.site_points, self.site_parts.starts, self.site_parts.ends)
 
+    @property
+    def site_streets(self) -> Stretches:
+        """The site edges and the site parts."""
+        edges = Stretches.whole(self.network, np.flatnonzero(self.site_edges))
+        return Stretches.join(edges, self.site_parts)
+
     def all_sites(self) -> Points:
         """Return the site points, and both ends of every site part and site edge."""
         edges = Stretches.whole(self.network, np.flatnonzero(self.site_edges))
@@ -286,23 +324,12 @@ class Problem:
         along = self.along_sites(pieces.middles)
         return pieces[along], pieces[~along]
 
-    def off_sites(self) -> tuple[Problem, Stretches]:
-        """Return the problem of the demand that is on no site edge or part, and the rest."""
-        whole = self.demand & ~self.site_edges
-        whole[self.site_parts.edge] = False
-        others = np.append(~whole[self.demand], np.ones(len(self.parts), dtype=bool))
-        along, off = self.split_at_sites(self.needs[others])
-        return replace(self, demand=whole, parts=off), along
-
     def without_excluded(self) -> Problem:
         """Take `excluded` out of the sites. A junction stays if one of its streets is allowed."""
         network, forbidden = self.network, self.excluded.streets
         if not len(forbidden):
             return self
-        whole = Stretches.whole(network, np.flatnonzero(self.site_edges))
-        edges, parts = edges_and_parts(
-            network, Stretches.join(whole, self.site_parts).split(forbidden)[1]
-        )
+        edges, parts = edges_and_parts(network, self.site_streets.split(forbidden)[1])
         ends, lengths = with_loops(network)
         allowed = Stretches.whole(network, np.arange(len(lengths))).split(forbidden)[1]
         is_open = np.zeros(network.node_count, dtype=bool)
@@ -312,10 +339,12 @@ class Problem:
         kept = allowed.holding(points) > 0
         kept |= (points.offset == 0) & is_open[ends[points.edge, 0]]
         kept |= (points.offset == lengths[points.edge]) & is_open[ends[points.edge, 1]]
+        return replace(self.with_candidates(kept), site_edges=edges, site_parts=parts)
+
+    def with_candidates(self, kept: Mask) -> Problem:
+        """Return the problem with only some of its site points."""
         columns = _only(self.site_columns, kept)
-        return replace(
-            self, site_edges=edges, site_parts=parts, site_points=points[kept], site_columns=columns
-        )
+        return replace(self, site_points=self.site_points[kept], site_columns=columns)
 
     def closing(self, which: Ints) -> Problem:
         """Return the problem with these of the existing facilities as the closed ones."""

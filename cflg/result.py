@@ -26,6 +26,8 @@ from cflg.wording import (
     length_text,
     number_text,
     percent,
+    spacing_text,
+    travel_rows,
     weight_text,
 )
 
@@ -183,6 +185,9 @@ class Plan(Summarised, Reportable):
             rows["Backup"] = f"2 facilities within {self._length(backup)} (verified)"
         if problem.rules.capacity is not None:
             rows["Capacity"] = "enough for all the demand (verified)"
+        rows |= travel_rows(problem)
+        if problem.rules.apart is not None:
+            rows["Spacing"] = f"{spacing_text(problem)} (verified)"
         if problem.rules.radii is not None and self.covering_radius < math.inf:
             rows["Farthest demand"] = self._length(self.covering_radius, "up")
         elif self.covering_radius <= problem.reach:

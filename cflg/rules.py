@@ -12,7 +12,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from cflg.arrays import Floats, Ints, ranks
+from cflg.arrays import Floats, Ints, expand, ranks
 from cflg.errors import InputError, option
 from cflg.network import Network, with_loops
 from cflg.points import Points, Stretches
@@ -23,12 +23,12 @@ class Rule(NamedTuple):
 
     Attributes:
         fields: The fields of `Rules` that hold it, which are also its keys in a solution file.
-        form: Whether users give values by place, or one distance.
+        form: Whether users give values by place, one distance, or just a switch.
         metavar, help: What `--help` says of its flag.
     """
 
     fields: tuple[str, ...]
-    form: Literal["values", "distance"]
+    form: Literal["values", "distance", "switch"]
     metavar: str
     help: str
 
@@ -61,6 +61,25 @@ RULES = {
         "The most weight that a facility serves: a number, a column of the sites and the existing "
         "facilities, or FILTER:VALUE. May be repeated.",
     ),
+    "delay": Rule(
+        ("delay", "existing_delay"),
+        "values",
+        "DELAY",
+        "The time or distance that a facility uses up before it sets out: a value such as 80s, a "
+        "column, or FILTER:VALUE. May be repeated.  [default: 0]",
+    ),
+    "access": Rule(
+        ("access", "site_access", "existing_access"),
+        "switch",
+        "",
+        "Count the straight way between each point and its street, for demand and facilities.",
+    ),
+    "apart": Rule(
+        ("apart", "apart_in_metres"),
+        "distance",
+        "DISTANCE",
+        "Keep every new facility at least this far from every other, along the streets.",
+    ),
 }
 """The rules by keyword."""
 
@@ -87,6 +106,15 @@ class ByPlace:
         keys = canonical(network, points).keys
         order = np.argsort(keys, kind="stable")
         return replace(self, points=Points.from_keys(keys[order]), values=values[order])
+
+    def overridden(self, network: Network, points: Points, own: Floats) -> ByPlace:
+        """Return a table in which these numbered points have their own values."""
+        assert points.row is not None
+        spare = points[expand(points.row + 1)[0]]
+        values = np.append(self.values, np.full(len(spare), np.nan))
+        table = self.with_points(network, Points.join(self.points, spare), values)
+        table.values[rows_at(network, table.points, points)] = own
+        return table
 
     def with_stretches(self, network: Network, stretches: Stretches) -> ByPlace:
         """Give each stretch its `weight` as its value. Where several overlap, the least holds."""
@@ -145,6 +173,11 @@ class Rules:
         backup: The distance within which all demand needs two facilities.
         capacity: The most weight that a new facility serves.
         existing_capacity: The same for the existing ones. It is given with `capacity`.
+        delay, existing_delay: What a new or an existing facility uses up before it sets out.
+        access: What each metre between a point and its street adds to a distance.
+        site_access, existing_access: Those metres, for candidates and for existing facilities.
+        apart: The least distance from a new facility to any other.
+        apart_in_metres: Whether that is a length on a network of times.
     """
 
     costs: ByPlace | None = None
@@ -152,6 +185,13 @@ class Rules:
     backup: float | None = None
     capacity: ByPlace | None = None
     existing_capacity: ByPlace | None = None
+    delay: ByPlace | None = None
+    existing_delay: ByPlace | None = None
+    access: float | None = None
+    site_access: ByPlace | None = None
+    existing_access: ByPlace | None = None
+    apart: float | None = None
+    apart_in_metres: bool | None = None
 
     @property
     def keywords(self) -> list[str]:
@@ -162,6 +202,15 @@ class Rules:
         """Raise `InputError` if there is any rule but those that `asker` honours."""
         if others := [keyword for keyword in self.keywords if keyword not in but]:
             raise InputError(f"{asker} cannot take {' or '.join(map(option, others))}")
+
+    def only(self, *keywords: str) -> Rules:
+        """Return just some of the rules."""
+        return Rules(**{key: getattr(self, key) for each in keywords for key in RULES[each].fields})
+
+    @property
+    def adds_distance(self) -> bool:
+        """Whether a distance is more than the way along the streets."""
+        return self.delay is not None or self.access is not None
 
     @property
     def limits_candidates(self) -> bool:

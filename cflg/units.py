@@ -3,8 +3,11 @@
 import math
 import re
 
+import numpy as np
+
+from cflg.arrays import Floats
 from cflg.errors import InputError, option
-from cflg.network import Network
+from cflg.network import Network, edge_use, with_loops
 
 NAMED_RADII = {"small": 1.0, "large": 2.0}
 """The paper's radii, as multiples of the mean edge length."""
@@ -66,6 +69,16 @@ def _parse_text(delta: str, network: Network) -> float | str:
         f'delta "{delta}" has a unit, but the lengths of {network.source} have no known one; '
         f"give a bare number in the unit of those lengths, or name that unit with {option('unit')}"
     )
+
+
+def metres_per_unit(network: Network) -> Floats | None:
+    """Return by edge the metres in one unit of a network of times, or None if nothing tells."""
+    times, metres = with_loops(network)[1], edge_use(network).extent
+    if np.array_equal(times, metres):
+        if network.geography is None or network.geography.crs is None:
+            return None
+        metres = network.geography.lengths
+    return np.divide(metres, times, where=times > 0, out=np.zeros(len(times)))
 
 
 def parse_metres(distance: float | str, what: str) -> float:

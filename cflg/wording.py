@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 from typing import Literal, TypeAlias
 
 import numpy as np
 
 from cflg.network import Network
+from cflg.points import Points
 from cflg.problem import Problem
 from cflg.units import METRES, SECONDS
 
@@ -108,6 +110,30 @@ def delta_text(problem: Problem, digits: int = 6) -> str:
         return length_text(problem, problem.delta, digits=digits)
     least, most = (length_text(problem, radius) for radius in (radii.min(), radii.max()))
     return least if least == most else f"{least} to {most}, by place"
+
+
+def travel_rows(problem: Problem) -> dict[str, str]:
+    """Return what a distance includes beside the streets, as rows of a summary."""
+    rules, rows, unit = problem.rules, {}, problem.network.unit
+    if rules.delay is not None:
+        timed = replace(problem, rules=rules.only("delay"))
+        streets = problem.site_streets.cut(rules.delay.borders)[0]
+        delays = timed.delays(Points.join(streets.middles, problem.site_points))
+        least, most = (length_text(problem, pick(delays, default=0)) for pick in (min, max))
+        rows["Delay"] = least if least == most else f"{least} to {most}, by facility"
+    if rules.access is not None:
+        speed = f", at {3.6 / rules.access / SECONDS[unit]:.3g} km/h" if unit in SECONDS else ""
+        rows["Access"] = f"the way to the street counts{speed}"
+    return rows
+
+
+def spacing_text(problem: Problem) -> str:
+    """Return how far new facilities must be from the others."""
+    apart = problem.rules.apart or 0.0
+    far = (
+        f"{number_text(apart)} m" if problem.rules.apart_in_metres else length_text(problem, apart)
+    )
+    return f"at least {far} apart"
 
 
 def percent(share: float, *, up: bool = False, decimals: int = 2) -> str:

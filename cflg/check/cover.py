@@ -9,6 +9,7 @@ import numpy as np
 
 from cflg.arrays import Floats, Mask
 from cflg.check.rules import crowded, lacking_backup, short_of_capacity
+from cflg.check.spacing import too_close
 from cflg.check.spans import Spans, Survey, demand_spans
 from cflg.points import Facilities, Facility, Points, Stretch, Stretches
 from cflg.problem import TOLERANCE, Problem
@@ -21,7 +22,7 @@ class Verification(Reportable):
 
     Attributes:
         covered: Whether all demand is within its radius, every facility stands on a site, and any
-            backup and capacity hold.
+            backup, capacity and spacing hold.
         covering_radius: The greatest distance from a point of demand to its nearest facility.
         uncovered: The stretches of demand that are farther than delta from every facility.
         covered_share: The part of the demand's weight that is covered, from 0 to 1.
@@ -33,6 +34,7 @@ class Verification(Reportable):
         without_backup: The demand that has fewer than two facilities within the backup distance.
         over_capacity: Demand that together weighs more than the facilities in its reach can serve.
         cost: What the new facilities cost, or their number if no costs were given.
+        too_close: The new facilities that are nearer to another facility than `apart` allows.
     """
 
     covered: bool
@@ -47,6 +49,7 @@ class Verification(Reportable):
     without_backup: list[Stretch] = field(default_factory=list)
     over_capacity: list[Stretch] = field(default_factory=list)
     cost: float = 0.0
+    too_close: list[Facility] = field(default_factory=list)
 
     def __bool__(self) -> bool:
         return self.covered
@@ -80,9 +83,9 @@ def _measured(problem: Problem, points: Points) -> tuple[Verification, Stretches
         covered = min(float(covered_in(problem, pieces, weight).sum()), math.nextafter(total, 0))
     misplaced = points[~on_sites(problem, points) | crowded(problem, points)]
     alone, (short, overload) = lacking_backup(problem, points), short_of_capacity(problem, points)
-    counts = weight > 0
+    close, counts = points[too_close(problem, points)], weight > 0
     verification = Verification(
-        covered=not (len(gaps) or len(misplaced) or len(alone) or overload),
+        covered=not (len(gaps) or len(misplaced) or len(alone) or overload or len(close)),
         covering_radius=float(pieces.farthest.max(initial=0)),
         uncovered=[],
         covered_share=covered / total if total else float(not len(gaps)),
@@ -94,6 +97,7 @@ def _measured(problem: Problem, points: Points) -> tuple[Verification, Stretches
         without_backup=alone.named(problem.network),
         over_capacity=short.named(problem.network),
         cost=math.fsum(problem.costs_at(points)),
+        too_close=list(Facilities(problem.network, close)),
     )
     return verification, gaps
 
@@ -117,7 +121,7 @@ def gaps_in(problem: Problem, pieces: Spans, weight: Floats) -> Stretches:
     start, end = pieces.beyond(problem.radius_on(pieces))
     length = pieces.end - pieces.start
     share = np.divide(end - start, length, where=length > 0, out=np.ones(len(length)))
-    return Stretches(pieces.edge, start, end, share * weight[missed])
+    return Stretches(pieces.edge, start, end, share * weight[missed], pieces.snapped)
 
 
 def covering_radius(problem: Problem, points: Points) -> float:

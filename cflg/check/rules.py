@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -42,7 +43,7 @@ def lacking_backup(problem: Problem, points: Points, demand: Stretches | None = 
     if problem.rules.backup is None or not len(demand):
         return Stretches.none()
     radius = np.full(len(demand), problem.rules.backup)
-    cells, facilities, _ = service(problem, Points.join(points, problem.existing), demand, radius)
+    cells, facilities, _ = service(problem, points, demand, radius)
     return joined(cells[np.diff(facilities.indptr) < 2])
 
 
@@ -63,8 +64,8 @@ def short_of_capacity(problem: Problem, points: Points) -> tuple[Stretches, tupl
 
 def shared_out(problem: Problem, points: Points) -> tuple[Stretches, Assignment]:
     """Share cells of demand among the new and then the existing facilities, by their capacities."""
-    demand, everyone = problem.needs, Points.join(points, problem.existing)
-    cells, facilities, _ = service(problem, everyone, demand, problem.radius_on(demand))
+    demand = problem.needs
+    cells, facilities, _ = service(problem, points, demand, problem.radius_on(demand))
     return cells, assign(cells.weight, facilities, capacities(problem, points))
 
 
@@ -92,41 +93,42 @@ def room_at(problem: Problem, points: Points) -> tuple[Ints, Floats]:
     network = problem.network
     places, place = distinct(network, problem.site_points)
     room = np.append(np.ones(len(places)), np.inf)
-    along = Stretches.join(
-        Stretches.whole(network, np.flatnonzero(problem.site_edges)), problem.site_parts
-    )
+    along = problem.site_streets
     room[find(places, canonical(network, Points.join(along.starts, along.ends)))] = np.inf
     room[:-1][problem.along_sites(places)] = np.inf
     row = rows_at(network, problem.site_points, problem.hosts_of(points)[0])
     return row, room[np.append(place, -1)[row]]
 
 
-def service(problem: Problem, points: Points, demand: Stretches, radius: Floats) -> Service:
-    """Cut the demand wherever the reach of one of the facilities at `points` ends."""
+def service(problem: Problem, new: Points, demand: Stretches, radius: Floats) -> Service:
+    """Cut the demand wherever the reach of a facility ends. The new ones are numbered first."""
+    points, delays = Points.join(new, problem.existing), problem.delays(new)
     found = _ranges(problem, points, demand, radius.max(initial=0) * (1 + TOLERANCE))
     owner, facility, source, way = map(np.concatenate, zip(*found, strict=True))
-    reach = radius[owner] * (1 + TOLERANCE)
+    spent = delays[facility] + problem.pace * demand.snapped[owner]
+    reach = radius[owner] * (1 + TOLERANCE) - spent
     low = np.maximum(source - reach * (way <= 0), demand.start[owner])
     high = np.minimum(source + reach * (way >= 0), demand.end[owner])
     is_point = demand.start == demand.end
     real = (low < high) | ((low == high) & is_point[owner])
-    owner, facility, source, low, high = (
-        each[real] for each in (owner, facility, source, low, high)
+    owner, facility, source, spent, low, high = (
+        each[real] for each in (owner, facility, source, spent, low, high)
     )
 
     # Each stretch is cut on an axis of its own, since stretches may overlap.
-    own = Stretches(np.arange(len(demand)), demand.start, demand.end, demand.weight)
+    own = Stretches(np.arange(len(demand)), demand.start, demand.end, demand.weight, demand.snapped)
     cells, _ = own.cut(Points(np.tile(owner, 2), np.append(low, high)))
     first = np.searchsorted(cells.starts.keys, owner + 1j * low)
     last = np.searchsorted(cells.ends.keys, owner + 1j * high)
     pair, rank = expand(last - first + 1)
     cell, facility = first[pair] + rank, facility[pair]
-    away = abs(cells.middles.offset[cell] - source[pair]) / radius[cells.edge[cell]] + 1
+    away = (abs(cells.middles.offset[cell] - source[pair]) + spent[pair]) / radius[
+        cells.edge[cell]
+    ] + 1
     shape = len(cells), len(points)
     matrix = shortest_arcs(np.column_stack([cell, facility]), away, max(shape))
     matrix.resize(shape)
-    placed = Stretches(demand.edge[cells.edge], cells.start, cells.end, cells.weight)
-    return Service(placed, matrix, cells.edge)
+    return Service(replace(cells, edge=demand.edge[cells.edge]), matrix, cells.edge)
 
 
 def joined(cells: Stretches) -> Stretches:

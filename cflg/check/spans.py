@@ -1,6 +1,7 @@
 """The network cut at its facilities, with the distance to the nearest one along every piece.
 
 This is the network Voronoi diagram, found by one run of Dijkstra's algorithm from all of them.
+A facility's delay and a point's way to the street are part of the distance.
 """
 
 from __future__ import annotations
@@ -26,7 +27,8 @@ class Spans(NamedTuple):
     `before` and `after` are those facilities' positions on the edge's own axis, so the distance at
     x is min(x − before, after − x). One that is reached through an end lies below 0 or beyond the
     length. It is infinitely far if there is none, or if it would have to come against the flow.
-    `first` and `second` are their indices, or −1.
+    A delay, or the way to a point of demand, puts it that much farther off. `first` and `second`
+    are their indices, or −1, and `snapped` is as in `Stretches`.
     """
 
     edge: Ints
@@ -36,9 +38,14 @@ class Spans(NamedTuple):
     after: Floats
     first: Ints
     second: Ints
+    snapped: Floats
 
     def only(self, which: Ints | Mask) -> Spans:
         return Spans._make(column[which] for column in self)
+
+    def weighing(self, weight: Floats) -> Stretches:
+        """Return the pieces as stretches of these weights."""
+        return Stretches(self.edge, self.start, self.end, weight, self.snapped)
 
     @property
     def divide(self) -> Floats:
@@ -72,26 +79,40 @@ class Spans(NamedTuple):
 
 
 class Survey:
-    """The distances from some points to all of `with_loops(network)`, along `flow` if given."""
+    """The distances from some points to all of `with_loops(network)`, along `flow` if given.
 
-    def __init__(self, network: Network, points: Points, flow: Signs | None = None) -> None:
+    Each point sets out after its delay. `pace` is what a metre to the street adds for demand.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        points: Points,
+        flow: Signs | None = None,
+        delays: Floats | None = None,
+        pace: float = 0.0,
+    ) -> None:
         self._ends, self._lengths = ends, lengths = with_loops(network)
         flow = np.zeros(len(lengths), dtype=np.int8) if flow is None else flow
-        self.distance, self.nearest = distance, nearest = _node_distances(network, points, flow)
+        delays = np.zeros(len(points)) if delays is None else delays
+        self._sources, self.pace = (network, points, flow, delays), pace
+        self.distance, self.nearest = distance, nearest = _node_distances(*self._sources)
         order = np.argsort(points.keys, kind="stable")
         edges, offsets = np.arange(len(lengths)), points.offset[order]
         starts = starts_of(np.bincount(points.edge, minlength=len(lengths)))
         heads, tails = starts[:-1], starts[1:]
         self._heads, self._tails, self._keys = heads, tails, points.keys[order]
-        self.spans = spans = Spans(
+        spans = Spans(
             edge=np.repeat(edges, tails - heads + 1),
             start=np.insert(offsets, heads, 0),
             end=np.insert(offsets, tails, lengths),
-            before=np.insert(offsets, heads, -distance[ends[:, 0]]),
-            after=np.insert(offsets, tails, lengths + distance[ends[:, 1]]),
+            before=np.insert(offsets - delays[order], heads, -distance[ends[:, 0]]),
+            after=np.insert(offsets + delays[order], tails, lengths + distance[ends[:, 1]]),
             first=np.insert(order, heads, nearest[ends[:, 0]]),
             second=np.insert(order, tails, nearest[ends[:, 1]]),
+            snapped=np.zeros(len(lengths) + len(points)),
         )
+        self.spans = spans = _overtaken(spans) if delays.any() else spans
         backwards, forwards = flow[spans.edge] < 0, flow[spans.edge] > 0
         spans.before[backwards], spans.first[backwards] = -np.inf, -1
         spans.after[forwards], spans.second[forwards] = np.inf, -1
@@ -99,7 +120,13 @@ class Survey:
     @classmethod
     def of(cls, problem: Problem, points: Points) -> Survey:
         """Survey new facilities at `points`, which are numbered before the existing ones."""
-        return cls(problem.network, Points.join(points, problem.existing), problem.flow)
+        everyone = Points.join(points, problem.existing)
+        return cls(problem.network, everyone, problem.flow, problem.delays(points), problem.pace)
+
+    def only(self, which: Ints | Mask) -> Survey:
+        """Return the survey of some of the points."""
+        network, points, flow, delays = self._sources
+        return Survey(network, points[which], flow, delays[which], self.pace)
 
     def at(self, places: Points) -> tuple[Floats, Ints]:
         """Return each place's distance from its nearest point, and that point's index or −1."""
@@ -151,7 +178,9 @@ class Survey:
 
     def _at_points(self, points: Stretches) -> tuple[Spans, Floats]:
         (away, who), at = self.at(points.starts), points.start
-        return Spans(points.edge, at, at, at - away, at + away, who, who), points.weight
+        away = away + self.pace * points.snapped
+        dots = Spans(points.edge, at, at, at - away, at + away, who, who, points.snapped)
+        return dots, points.weight
 
     def _along(self, parts: Stretches) -> tuple[Spans, Floats, Ints]:
         starts = self.spans.edge + 1j * self.spans.start
@@ -163,6 +192,24 @@ class Survey:
         return pieces._replace(start=start, end=end), weight, part
 
 
+def _overtaken(spans: Spans) -> Spans:
+    """Let a facility reach past those on its edge that set out too late to come first."""
+    behind = _running_best(spans.edge, spans.before)
+    ahead = (len(spans.edge) - 1 - _running_best(-spans.edge[::-1], -spans.after[::-1]))[::-1]
+    return spans._replace(
+        before=spans.before[behind],
+        first=spans.first[behind],
+        after=spans.after[ahead],
+        second=spans.second[ahead],
+    )
+
+
+def _running_best(group: Ints, values: Floats) -> Ints:
+    """Return the position of the greatest value so far in each group. The groups are in order."""
+    order = np.lexsort((values, group))
+    return order[np.maximum.accumulate(np.argsort(order))]
+
+
 def _joined(first: Spans, second: Spans) -> Spans:
     return Spans._make(map(np.concatenate, zip(first, second, strict=True)))
 
@@ -172,7 +219,9 @@ def demand_spans(problem: Problem, points: Points) -> tuple[Spans, Floats]:
     return Survey.of(problem, points).over(problem)
 
 
-def _node_distances(network: Network, points: Points, flow: Signs) -> tuple[Floats, Ints]:
+def _node_distances(
+    network: Network, points: Points, flow: Signs, delays: Floats
+) -> tuple[Floats, Ints]:
     """Return each node's distance from the nearest point, and that point's index or −1."""
     count = network.node_count
     if not len(points):
@@ -181,7 +230,7 @@ def _node_distances(network: Network, points: Points, flow: Signs) -> tuple[Floa
     # Each end of a hosting edge gets a source of its own, as far away as its nearest guest.
     direct, guest = np.full(count, np.inf), np.full(count, -1)
     for side, away in enumerate([points.offset, lengths[points.edge] - points.offset]):
-        away = np.where((flow[points.edge] == 1 - 2 * side) & (away > 0), np.inf, away)
+        away = np.where((flow[points.edge] == 1 - 2 * side) & (away > 0), np.inf, away + delays)
         node = ends[points.edge, side]
         np.minimum.at(direct, node, away)
         closest = np.flatnonzero((away == direct[node]) & (away < np.inf))

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cflg.arrays import Mask
-from cflg.check.cover import gaps_in, measure, on_sites
+from cflg.check.cover import gaps_in, is_gap, on_sites
 from cflg.check.rules import crowded
 from cflg.check.spans import Survey, demand_spans
 from cflg.network import Network, with_loops
@@ -39,9 +39,11 @@ def check_surveyed(problem: Problem, points: Points, surveyed: Mask, metres: flo
         rules=Rules(radii=radii and radii.changed(lambda radius: radius + slack)),
         demand=np.zeros_like(problem.demand),
         parts=gaps_in(problem, *demand_spans(problem, points)),
-        existing=Points.join(rough, Points(rough.edge, upstream)),
     )
-    return measure(rest, Points.none()).covered
+    delays = np.tile(problem.delays(points)[: len(points)][surveyed], 2)
+    sources = Points.join(rough, Points(rough.edge, upstream))
+    survey = Survey(problem.network, sources, problem.flow, delays, problem.pace)
+    return not is_gap(rest, survey.over(rest)[0]).any()
 
 
 def _metre(network: Network, points: Points) -> float:

@@ -60,8 +60,15 @@ _PROBLEM: dict[str, dict[str, Any]] = {
     },
 }
 _RULES = {
-    keyword: {"metavar": rule.metavar, "multiple": rule.form == "values", "help": rule.help}
+    keyword: {"is_flag": True, "default": None, "help": rule.help}
+    if rule.form == "switch"
+    else {"metavar": rule.metavar, "multiple": rule.form == "values", "help": rule.help}
     for keyword, rule in RULES.items()
+} | {
+    "access_speed": {
+        "metavar": "SPEED",
+        "help": "On a network of times, the speed of the way to the street.  [default: 5km/h]",
+    }
 }
 
 
@@ -79,6 +86,7 @@ def scope_options(question: Callable[..., Any]) -> Decorator:
     """Return those that a question has as keywords. The others and a proof are refused by name."""
     taken, every = inspect.signature(question).parameters, _PROBLEM | _RULES
     refused = dict.fromkeys([*every, "proof"], _REFUSED)
+    refused["access"] = _REFUSED | {"is_flag": True, "default": None}
     return declare(refused | {name: every[name] for name in every if name in taken})
 
 

@@ -29,6 +29,8 @@ from cflg.wording import (
     length_text,
     number_text,
     percent,
+    spacing_text,
+    travel_rows,
     weighs_length,
     weighs_metres,
 )
@@ -109,6 +111,7 @@ def _print_faults(verification: Verification, study: Study) -> None:
     faults: dict[str, Sequence[Facility | Stretch]] = {
         "Demand that lacks its backup": verification.without_backup,
         "Demand that is short of capacity": verification.over_capacity,
+        "Facilities that are too close to another": verification.too_close,
         f"Facilities that stand on no site{crowding}": verification.misplaced,
     }
     for title, listed in faults.items():
@@ -144,6 +147,11 @@ def _print_verdict(
         fields["Backup"] = f"2 facilities within {length_text(problem, backup)}: {verdict}"
     if problem.rules.capacity is not None:
         fields["Capacity"] = "too little" if verification.over_capacity else "enough"
+    fields |= travel_rows(problem)
+    if problem.rules.apart is not None:
+        fields["Spacing"] = (
+            f"{spacing_text(problem)}: {'fails' if verification.too_close else 'holds'}"
+        )
     if proof is not None:
         is_optimal = verification.covered and proof.proven_bound == count
         bound = f"{proof.proven_bound}{', so this cover is optimal' if is_optimal else ''}"

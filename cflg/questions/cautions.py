@@ -7,11 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from cflg.errors import log, option
+from cflg.check.cover import Verification, measure
+from cflg.errors import InputError, log, option
+from cflg.io.places.access import has_ways, pace_on, with_access, with_own_access
 from cflg.io.text.decoding import counted
 from cflg.network import label_components, with_loops
 from cflg.points import Points
-from cflg.problem import Problem
+from cflg.problem import Columns, Problem
 from cflg.units import METRES
 from cflg.wording import unit_suffix
 
@@ -40,6 +42,34 @@ def skipped_note(problem: Problem) -> tuple[str, ...]:
     return (
         f"No site reaches {counted(len(skipped), 'place')} of demand, with a weight of "
         f"{weight:,.7g} ({share:.2%} of all). That demand was skipped.",
+    )
+
+
+def access_note(
+    problem: Problem, points: Points, verdict: Verification, columns: Columns | None = None
+) -> tuple[str, ...]:
+    """Say what would fail if the ways to the street were counted. `columns` are the points' own."""
+    if problem.rules.access is not None or not has_ways(problem, columns or {}):
+        return ()
+    try:
+        strict = with_access(problem, pace_on(problem.network))
+    except InputError:
+        return ()  # Without a scale, nothing tells how long the ways take.
+    then = measure(with_own_access(strict, points, columns or {}), points)
+    if (lost := verdict.covered_weight - then.covered_weight) > 1e-9 * then.total_weight:
+        effect = (
+            f"demand with a weight of {lost:,.7g} ({lost / then.total_weight:.2%} of all) "
+            "would no longer be covered"
+        )
+    elif then.without_backup and not verdict.without_backup:
+        effect = "some demand would lose its backup"
+    elif then.over_capacity and not verdict.over_capacity:
+        effect = "some demand would be short of capacity"
+    else:
+        return ()
+    return (
+        "The ways between points and their streets are not counted. "
+        f"With {option('access', True)}, {effect}.",
     )
 
 

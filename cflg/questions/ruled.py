@@ -19,12 +19,18 @@ from cflg.problem import Problem, edges_and_parts
 from cflg.questions.keywords import refuse
 from cflg.questions.steps import MAX_FACILITIES, admit, listed, plan_fields, running
 from cflg.result import Result
-from cflg.rules import Rules, distinct
+from cflg.rules import distinct
 from cflg.run import Outcome, Run
 from cflg.wording import length_text
 
 if TYPE_CHECKING:
     from cflg.engine.instance import Memory
+
+_KEPT = {
+    "backup": "keeps its backup",
+    "capacity": "keeps its capacity",
+    "apart": "keeps the facilities apart",
+}
 
 
 def least_cost(
@@ -66,6 +72,7 @@ def least_cost(
 
 def admit_rules(problem: Problem) -> Problem:
     """Return a problem whose rules could each be kept, or say where one cannot."""
+    problem.rules.refuse("a solve", but=("costs", "delta_by", "backup", "capacity"))
     admit(problem)
     rules, source = problem.rules, problem.network.source
     if rules.backup is not None:
@@ -125,14 +132,16 @@ def _require_capacity(problem: Problem) -> None:
 def _beyond_streets(problem: Problem, radius: float | None) -> Stretches:
     """Return the demand that no site edge or part reaches, within this radius or else its own."""
     streets = replace(problem, site_points=Points.none(), existing=Points.none())
-    return unreachable(streets if radius is None else replace(streets, delta=radius, rules=Rules()))
+    if radius is not None:
+        streets = replace(streets, delta=radius, rules=problem.rules.only("delay", "access"))
+    return unreachable(streets)
 
 
 def _no_plan(problem: Problem, constraints: SideConstraints, outcome: Outcome) -> BaseException:
     source = problem.network.source
     if outcome.bound == math.inf:
-        kept = [rule for rule in problem.rules.keywords if rule in ("backup", "capacity")]
-        rules = ["covers the demand", *(f"keeps its {rule}" for rule in kept)]
+        kept = [rule for rule in problem.rules.keywords if rule in _KEPT]
+        rules = ["covers the demand", *(_KEPT[rule] for rule in kept)]
         rules += ["meets the rows that were added"] * bool(constraints)
         return InfeasibleError(
             f"{source}: the model is infeasible: it is proven that no plan {' and '.join(rules)}"

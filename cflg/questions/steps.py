@@ -20,7 +20,7 @@ from cflg.loading import loading
 from cflg.network import with_loops
 from cflg.points import Facilities, Points, Stretch
 from cflg.problem import Problem
-from cflg.questions.cautions import on_fragments, skipped_note
+from cflg.questions.cautions import access_note, on_fragments, skipped_note
 from cflg.report.naming import describe
 from cflg.result import Result, StopReason
 from cflg.run import Outcome, Run
@@ -141,7 +141,13 @@ def plan_fields(
         "seed": int(run.seed),
         "seconds": run.elapsed,
         "on_fragments": on_fragments(problem, points),
-        "notes": (*notes, *skipped_note(problem), *problem.network.notes, *problem.notes),
+        "notes": (
+            *notes,
+            *access_note(problem, points, verification),
+            *skipped_note(problem),
+            *problem.network.notes,
+            *problem.notes,
+        ),
     }
 
 

@@ -14,7 +14,7 @@ from cflg.io.files import PathLike
 from cflg.io.solution import Solution
 from cflg.network import Network
 from cflg.problem import TOLERANCE, Problem
-from cflg.questions.cautions import skipped_note
+from cflg.questions.cautions import access_note, skipped_note
 from cflg.questions.keywords import Direction, Places, Values, Weights, question, refuse
 from cflg.questions.proof import ProofCheck, check_proof
 from cflg.questions.study.stated import stated_problem
@@ -44,6 +44,10 @@ def verify(
     delta_by: Values | None = None,
     backup: float | str | None = None,
     capacity: Values | None = None,
+    delay: Values | None = None,
+    access: bool | None = None,
+    access_speed: float | str | None = None,
+    apart: float | str | None = None,
     direction: Direction | None = None,
     skip_unreachable: bool = False,
     max_snap: float | str | None = None,
@@ -105,6 +109,7 @@ def judge(problem: Problem, solution: Solution, tolerance: float | str) -> Verif
             covered_share=1.0,
             covered_weight=verdict.total_weight,
         )
+    notes += access_note(problem, points, verdict, solution.columns)
     notes += (*skipped_note(problem), *problem.network.notes, *problem.notes)
     notes = tuple(dict.fromkeys((*notes, *(solution.remarks if holds else ()))))
     facts = {name: getattr(verdict, name) for name in ("covering_radius", "mean_distance")}
@@ -148,8 +153,8 @@ def claim_holds(problem: Problem, solution: Solution, verification: Verification
 
 
 def keeps_rules(verification: Verification) -> bool:
-    """Say whether any backup and capacity hold."""
-    return not verification.without_backup and not verification.over_capacity
+    """Say whether any backup, capacity and spacing hold."""
+    return not (verification.without_backup or verification.over_capacity or verification.too_close)
 
 
 def check_stated(problem: Problem, solution: Solution, path: PathLike) -> ProofCheck:

@@ -194,14 +194,13 @@ class Allocation:
         places = Points(worst.edge, worst.divide.clip(worst.start + inset, worst.end - inset))
         nearest, second, distance = np.full(count, -1), np.full(count, -1), np.full(count, np.inf)
         nearest[rows] = table.survey.at(places)[1]
-        distance[rows], second[rows] = second_nearest(
-            self._problem, table.points, places, nearest[rows]
-        )
+        away, second[rows] = second_nearest(table.survey, len(table.points), places, nearest[rows])
+        distance[rows] = away + table.survey.pace * worst.snapped
         return nearest, second, np.maximum(distance, self.coverage.worst)
 
 
 def second_nearest(
-    problem: Problem, facilities: Points, places: Points, nearest: Ints
+    survey: Survey, count: int, places: Points, nearest: Ints
 ) -> tuple[Floats, Ints]:
     """Return each place's distance from the nearest facility other than `nearest`, and which it is.
 
@@ -209,13 +208,12 @@ def second_nearest(
     Dijkstra's algorithm for each digit find it, however many facilities there are.
     """
     distance, second = np.full(len(places), np.inf), np.full(len(places), -1)
-    numbers = np.arange(len(facilities))
-    for digit in range(max(0, len(facilities) - 1).bit_length()):
+    numbers = np.arange(count)
+    for digit in range(max(0, count - 1).bit_length()):
         for value in (0, 1):
             sources = numbers[(numbers >> digit) & 1 == value]
             asking = np.flatnonzero(((nearest >> digit) & 1 != value) & (nearest >= 0))
-            survey = Survey(problem.network, facilities[sources], problem.flow)
-            away, who = survey.at(places[asking])
+            away, who = survey.only(sources).at(places[asking])
             better = away < distance[asking]
             distance[asking[better]], second[asking[better]] = away[better], sources[who[better]]
     return distance, second

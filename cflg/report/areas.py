@@ -80,7 +80,7 @@ def point_areas(problem: Problem, survey: Survey) -> tuple[Areas, Floats, Floats
     points, is_demand = parts[is_point], np.flatnonzero(is_point) < len(problem.parts)
     dots = survey.along(points)[0]
     place, covered = (dots.edge, dots.start, dots.end), ~is_gap(problem, dots)
-    away = survey.at(points.starts)[0]
+    away = survey.at(points.starts)[0] + survey.pace * points.snapped
     return Areas(*place, dots.first, covered, is_demand, ~is_demand), away, points.weight
 
 

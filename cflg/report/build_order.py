@@ -31,10 +31,9 @@ class _Coverage:
     """The demand that needs some number of facilities within a radius, and how many it has."""
 
     def __init__(self, problem: Problem, new: Points, radius: Floats, needed: int) -> None:
-        everyone = Points.join(new, problem.existing)
-        cells, self.reach, _ = service(problem, everyone, problem.needs, radius)
+        cells, self.reach, _ = service(problem, new, problem.needs, radius)
         self.weight, self.needed, self._by_facility = cells.weight, needed, self.reach.tocsc()
-        self.built = np.arange(len(everyone)) >= len(new)
+        self.built = np.arange(self.reach.shape[1]) >= len(new)
         self._count = np.diff(self.reach[:, self.built].indptr)
 
     def _cells(self, facility: int) -> Ints:

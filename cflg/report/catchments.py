@@ -45,7 +45,7 @@ def served(problem: Problem, survey: Survey) -> tuple[Catchments, Floats]:
         np.concatenate, zip(*([c[kept] for c in columns] for kept, *columns in sides), strict=True)
     )
     share = np.divide(end - start, size[piece], where=size[piece] > 0, out=np.ones(len(piece)))
-    parts = Stretches(pieces.edge[piece], start, end, share * weight[piece])
+    parts = Stretches(pieces.edge[piece], start, end, share * weight[piece], pieces.snapped[piece])
     return Catchments(parts, facility), farthest
 
 
@@ -58,13 +58,13 @@ def covered_once(
     uncovered depends on its neighbours alone, and those that are not neighbours can be taken away
     together: a few surveys serve for any number of facilities.
     """
-    group = _groups(_neighbours(problem, survey, len(points)))
+    group = _groups(_neighbours(problem, survey, points))
     no_edges = np.zeros_like(problem.demand)
     found, rows = [Stretches.none()], [np.zeros(0, dtype=np.int64)]
     for number in np.unique(group[assigned.facility]):
         own = np.flatnonzero(group[assigned.facility] == number)
         # No facility stands inside a part, and the points come first, so piece i is part i.
-        pieces, weight = Survey(problem.network, points[group != number], problem.flow).over(
+        pieces, weight = survey.only(group != number).over(
             replace(problem, demand=no_edges, parts=assigned.parts[own])
         )
         found.append(gaps_in(problem, pieces, weight))
@@ -72,8 +72,11 @@ def covered_once(
     return Catchments(Stretches.join(*found), assigned.facility[np.concatenate(rows)])
 
 
-def _neighbours(problem: Problem, survey: Survey, count: int) -> sparse.csr_array:
-    """Link the facilities nearest to the two ends of a piece, if their reaches may meet on it."""
+def _neighbours(problem: Problem, survey: Survey, points: Points) -> sparse.csr_array:
+    """Link the facilities nearest to the two ends of a piece, if their reaches may meet on it.
+
+    One that sets out so late that another is sooner at its own door is linked to that one.
+    """
     spans, flow = survey.spans, problem.flow[survey.spans.edge]
     at_u, at_v = survey.nearest[with_loops(problem.network)[0][spans.edge]].T
     # A piece of a one-way street knows only the facility upstream. The next piece has the other.
@@ -83,7 +86,14 @@ def _neighbours(problem: Problem, survey: Survey, count: int) -> sparse.csr_arra
     second = np.where(flow > 0, np.where(is_last, at_v, np.roll(spans.first, -1)), spans.second)
     farthest = problem.radius_on(problem.needs).max(initial=0) * (1 + TOLERANCE)
     may_meet = (flow != 0) | (spans.farthest <= farthest)
-    kept = may_meet & (first != second) & (first >= 0) & (second >= 0)
+    count = len(points)
+    first, second = np.append(first, survey.at(points)[1]), np.append(second, np.arange(count))
+    kept = (
+        np.append(may_meet, np.ones(count, dtype=bool))
+        & (first != second)
+        & (first >= 0)
+        & (second >= 0)
+    )
     links = sparse.csr_array((np.ones(kept.sum()), (first[kept], second[kept])), (count, count))
     return links + links.T
 

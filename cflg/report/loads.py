@@ -30,7 +30,7 @@ def portions(problem: Problem, new: Points) -> Portions:
     rows, capacity = problem.demand_rows, capacities(problem, new)
     demand = problem.needs if rows is None else rows.pieces
     radius = problem.radius_on(demand)
-    cells, reach, source = service(problem, Points.join(new, problem.existing), demand, radius)
+    cells, reach, source = service(problem, new, demand, radius)
     flow = assign(cells.weight, reach, capacity, tolerance=0).flow
     if not flow.nnz:
         return Portions(source[:0], source[:0], np.zeros(0), np.zeros(0))

@@ -26,9 +26,9 @@ def halves(count: int) -> Iterator[Mask]:
 
 def without_second(problem: Problem, new: Points, parts: Stretches) -> tuple[Stretches, Ints]:
     """Return what fewer than two facilities cover of some demand, and the part that each is of."""
-    everyone, source = Points.join(new, problem.existing), np.arange(len(parts))
-    for half in halves(len(everyone)):
-        one, other = (Survey(problem.network, everyone[h], problem.flow) for h in (half, ~half))
+    survey, source = Survey.of(problem, new), np.arange(len(parts))
+    for half in halves(len(new) + len(problem.existing)):
+        one, other = survey.only(half), survey.only(~half)
         (missed, of_missed), (covered, of_covered) = _parted(problem, one, parts)
         (once, of_once), _ = _parted(problem, other, covered)
         parts = Stretches.join(missed, once)
@@ -39,10 +39,7 @@ def without_second(problem: Problem, new: Points, parts: Stretches) -> tuple[Str
 def _parted(problem: Problem, survey: Survey, parts: Stretches) -> list[tuple[Stretches, Ints]]:
     """Return the gaps in some demand and then the rest, each with the parts that they are of."""
     pieces, weight, part = survey.along(parts)
-    whole, has_gap = (
-        Stretches(pieces.edge, pieces.start, pieces.end, weight),
-        is_gap(problem, pieces),
-    )
+    whole, has_gap = pieces.weighing(weight), is_gap(problem, pieces)
     gaps, split = gaps_in(problem, pieces, weight), whole[has_gap]
     rest, source = [whole[~has_gap]], [part[~has_gap]]
     for start, end in [(split.start, gaps.start), (gaps.end, split.end)]:

@@ -17,7 +17,6 @@ from cflg.report.breakdown import Band, Row, band_text, by_band, by_zone, step_t
 from cflg.report.facility_table import FacilityTable
 from cflg.report.naming import rows_of
 from cflg.reportable import Subject
-from cflg.rules import Rules
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,9 +108,9 @@ class Study:
 
     @cached_property
     def _before(self) -> Problem | None:
-        radii = Rules(radii=self.problem.rules.radii)
+        rules = self.problem.rules.only("delta_by", "delay", "access")
         standing = Points.join(self.problem.existing, self.problem.closed)
-        return replace(self.problem, existing=standing, rules=radii) if len(standing) else None
+        return replace(self.problem, existing=standing, rules=rules) if len(standing) else None
 
     @cached_property
     def _survey_before(self) -> Survey | None:

@@ -14,6 +14,7 @@ from scipy import sparse
 
 from cflg.arrays import Floats, Ints, Mask, expand, ranks, summed
 from cflg.check.rules import capacities, room_at
+from cflg.check.spacing import clear_of_existing
 from cflg.engine.model.constraints import SideConstraints
 from cflg.errors import InputError
 from cflg.junctions import nodes_of
@@ -22,7 +23,7 @@ from cflg.points import Points, Stretches
 from cflg.prepare.chains import merge_chains
 from cflg.prepare.graph import NOISE, Graph, cut
 from cflg.prepare.marking import interior, nodes_at, on_pieces, with_empty_loops
-from cflg.problem import Problem
+from cflg.problem import TOLERANCE, Problem
 from cflg.rules import canonical, distinct, find, numbered
 
 MAX_PIECES = 3_000_000
@@ -39,14 +40,16 @@ class Requirement(NamedTuple):
 class Pieces:
     """A graph in the network's own unit, whose one-way edges follow the flow.
 
-    A point of demand, and a site that is just a point, is an empty loop.
+    A point of demand, and a site that is just a point, is an empty loop. The way to a point of
+    demand, and all that an existing facility uses up at the start, is a dead end before its loop.
 
     Attributes:
         spans: The network as first cut. A span that was turned starts after it ends.
         weight: The demand's weight on each piece.
         existing: The existing facilities, each on a loop of its own.
         shares: By site piece, what a facility there adds to each total.
-        cost, capacity: By piece, those of a facility there.
+        cost, capacity, delay: By piece, those of a facility there.
+        scale: By piece, what a unit of its length counts for in the spacing.
         upper: By piece, the most facilities that it holds.
         kind: By piece, a label that is the same where no row and no capacity tells sites apart.
     """
@@ -54,7 +57,8 @@ class Pieces:
     weight: Floats
 
     def __init__(self, problem: Problem, constraints: SideConstraints) -> None:
-        self.problem, self._constraints = problem, constraints
+        self.problem, self._constraints = clear_of_existing(problem), constraints
+        problem = self.problem
         self._cut_network()
         self._row: Ints | None = None
         if len(distinct(problem.network, problem.site_points)[0]) < len(problem.site_points):
@@ -69,11 +73,14 @@ class Pieces:
         radius = np.full(graph.edge_count, self.shortest)
         radius[graph.demand] = problem.radius_on(self.spans[graph.demand])
         self.weight = np.pad(self.weight, (0, graph.edge_count - len(self.weight)))
-        span = self._merge_chains(labels((spread @ traits).tocsr()), radius)
-        spread = spread[span]
-        self.shares, self.capacity = (spread @ traits[:, :-1]).tocsr(), spread @ _last(traits)
+        shares, capacity, delay = _parted((spread @ traits).tocsr())
+        span = self._merge_chains(labels((spread @ traits).tocsr()), radius, delay)
+        self.shares, self.capacity, self.delay = shares[span], capacity[span], delay[span]
+        self.scale = problem.spacing_scale[self.spans.edge[span]]
         self.cost = constraints.costs(self.shares)
-        self.kind = labels((spread @ traits[:, np.append(constraints.binding, True)]).tocsr())
+        self.kind = labels(
+            (spread[span] @ traits[:, np.r_[constraints.binding, True, False]]).tocsr()
+        )
 
         demand, backup = np.flatnonzero(self.graph.demand), problem.rules.backup
         self.requirements = [Requirement(demand, radius[span[demand]], 1)]
@@ -129,11 +136,10 @@ class Pieces:
         parts, source = demand.cut(self._cuts)
         span = on_pieces(self._cuts, parts.starts).edge
         offsets = abs(np.array([parts.start, parts.end]) - self.spans.start[span])
-        is_point = (parts.start == parts.end) & ~(graph.demand[span] & (graph.lengths[span] == 0))
-        loops = np.flatnonzero(graph.demand & (graph.ends[:, 0] == graph.ends[:, 1]))
-        loops, loop_at = loops[graph.lengths[loops] == 0], np.zeros(graph.node_count, np.int64)
-        loop_at[graph.ends[loops, 0]] = loops
-        span[is_point], offsets[:, is_point] = loop_at[self._nodes(parts.starts[is_point])], 0
+        is_edge = graph.demand[span] & (graph.lengths[span] == 0) & (parts.snapped == 0)
+        is_point = (parts.start == parts.end) & ~is_edge
+        loop = np.searchsorted(self._demand_keys, self._keys(parts[is_point]))
+        span[is_point], offsets[:, is_point] = self._demand_loops[loop], 0
         first, second = (self._merged.lower(Points(span, each)) for each in offsets)
         low, high = np.sort([first.offset, second.offset], axis=0)
         parts, part = Stretches(first.edge, low, high, parts.weight).cut(self._divisions)
@@ -144,7 +150,7 @@ class Pieces:
     def inside(self, places: Points) -> Points:
         """Move places a hair away from the ends at which a facility would count differently."""
         length = self.graph.lengths[places.edge]
-        hair = np.minimum(NOISE * self.shortest, length / 4)
+        hair = np.minimum(NOISE * self._finest, length / 4)
         low, high = (self._is_open[places.edge] * hair[:, None]).T
         return Points(places.edge, np.clip(places.offset, low, length - high))
 
@@ -168,6 +174,8 @@ class Pieces:
         ends, lengths = with_loops(network)
         radii = np.append(problem.radius_on(problem.needs), problem.rules.backup or np.inf)
         self.shortest = float(radii.min() if len(problem.needs) else max(1.0, lengths.max()))
+        apart = (problem.rules.apart or np.inf) / (problem.spacing_scale.max() or 1.0)
+        self._finest = min(self.shortest, apart)
         marks = Points.join(
             *(problem.site_marks, problem.existing, problem.parts.starts, problem.parts.ends),
             problem.rules.borders,
@@ -197,14 +205,16 @@ class Pieces:
         along, points = problem.needs[~is_point].cut(self._cuts)[0], problem.needs[is_point]
         piece = on_pieces(self._cuts, along.starts).edge
         self.graph = replace(self.graph, demand=np.bincount(piece, minlength=count) > 0)
-        _, first, which = np.unique(
-            self._nodes(points.starts), return_index=True, return_inverse=True
-        )
-        self._add_loops(points.starts[first], sites=False)
+        self._demand_keys, first, which = np.unique(self._keys(points), True, True)
+        ways = problem.pace * points.snapped[first]
+        self._demand_loops = self._add_loops(points.starts[first], ways, sites=False).edge
         self.weight = summed(
-            np.append(piece, count + which), np.append(along.weight, points.weight), len(self.spans)
+            np.append(piece, self._demand_loops[which]),
+            np.append(along.weight, points.weight),
+            len(self.spans),
         )
-        self.existing = self._add_loops(problem.existing, sites=False)
+        delays = problem.delays(Points.none())
+        self.existing = self._add_loops(problem.existing, delays, sites=False)
         self.graph.demand[self.existing.edge] = False
 
     def _mark_sites(self) -> None:
@@ -234,14 +244,14 @@ class Pieces:
         self._is_open: Mask = np.zeros((self.graph.edge_count, 2), dtype=bool)
         self._is_open[along] = is_open
 
-    def _merge_chains(self, label: Ints, radius: Floats) -> Ints:
+    def _merge_chains(self, label: Ints, radius: Floats, delay: Floats) -> Ints:
         """Merge spans that are alike, and cut them to length. Return a span of each new piece."""
         self._first_cut = graph = self.graph
         problem, is_empty = self.problem, graph.lengths == 0
         density = self.weight / np.where(is_empty, 1, graph.lengths)
         keep = np.zeros(graph.node_count, dtype=bool)
         keep[graph.ends[is_empty | self._is_open.any(axis=1)]] = True
-        for values in (label, radius, density):
+        for values in (label, radius, density, problem.spacing_scale[self.spans.edge]):
             beside = np.zeros(graph.node_count)
             beside[graph.ends] = values[:, None]
             keep[
@@ -250,15 +260,18 @@ class Pieces:
         self._merged = merged = merge_chains(graph, keep)
         chains = merged.graph
         span = merged.lift(Points(np.arange(chains.edge_count), chains.lengths / 2)).edge
-        longest = np.minimum(radius[span], problem.rules.backup or np.inf)
+        radii = np.array([radius[span], np.full(len(span), problem.rules.backup or np.inf)])
+        # A facility must reach all of its own piece, unless its delay leaves it nothing.
+        left = radii - (chains.demand & chains.sites) * delay[span]
+        longest = np.where(left > TOLERANCE * radii, left, radii).min(axis=0)
         # The bound takes a piece's best end for all of it, so capacity gains from short pieces.
         longest /= 1 if problem.rules.capacity is None else 2
         counts = np.maximum(1, np.ceil((chains.demand | chains.sites) * chains.lengths / longest))
         if counts.sum() - len(counts) > MAX_PIECES:
             raise InputError(
-                f"{problem.network.source}: a radius of {self.shortest:g} would cut the streets "
+                f"{problem.network.source}: a radius of {longest.min():g} would cut the streets "
                 f"into {counts.sum():.3g} pieces, and the limit under rules is {MAX_PIECES:,}; "
-                "is every radius in the same unit as the lengths?"
+                "is every radius in the same unit as the lengths, and well above the delay?"
             )
         chain, rank = expand(counts.astype(np.int64))
         self._divisions = Points(chain, chains.lengths[chain] * rank / counts[chain])[rank > 0]
@@ -289,36 +302,49 @@ class Pieces:
             end, row = expand(np.append(np.bincount(place), 1)[host])
             own = numbered(problem.network, problem.site_points)
             points = Points.join(own, known, replace(junctions.ends[end], row=row))
-        traits = self._traits(points)
-        shares = traits[:, :-1].tocsr()
-        place = np.column_stack([self._nodes(points), room_at(problem, points)[0]])
+        shares, capacity, delay = _parted(self._traits(points))
+        place = np.column_stack([self._nodes(points), room_at(problem, points)[0], delay])
         alike = labels(
             sparse.hstack([sparse.csr_array(place), shares[:, constraints.binding]], "csr")
         )
         cost = np.unique(constraints.costs(shares), return_inverse=True)[1]
-        order = np.lexsort((cost, -_last(traits), alike))
+        order = np.lexsort((cost, -capacity, alike))
         least = np.minimum.accumulate((cost - len(points) * alike)[order])
         kept = np.sort(order[np.diff(least, prepend=np.inf) < 0])
         return points[kept[(kept < len(own)) | (kept >= len(own) + len(known))]]
 
-    def _add_loops(self, points: Points, *, sites: bool) -> Points:
+    def _add_loops(self, points: Points, ways: Floats | None = None, *, sites: bool) -> Points:
+        nodes = self._nodes(points)
+        if ways is not None and len(away := np.flatnonzero(ways)):
+            ends = np.column_stack([nodes[away], self.graph.node_count + np.arange(len(away))])
+            self.graph = self.graph.with_edges(ends, ways[away], demand=False, sites=False)
+            nodes[away] = ends[:, 1]
+            self._add_spans(points[away])
         places = Points(self.graph.edge_count + np.arange(len(points)), np.zeros(len(points)))
-        self.graph = with_empty_loops(self.graph, self._nodes(points), sites=sites)
+        self.graph = with_empty_loops(self.graph, nodes, sites=sites)
+        self._add_spans(points)
+        return places
+
+    def _add_spans(self, points: Points) -> None:
         self.spans = Stretches.join(self.spans, Stretches.at(points))
         if self._row is not None:
             self._row = np.append(self._row, 0 * points.edge if points.row is None else points.row)
-        return places
+
+    def _keys(self, demand: Stretches) -> np.ndarray:
+        """Return numbers that are equal for the points of demand that share a loop."""
+        return self._nodes(demand.starts) + 1j * self.problem.pace * demand.snapped
 
     def _nodes(self, points: Points) -> Ints:
         node = nodes_of(self.problem.network, self.problem.flow, points)
         return np.where(node < 0, nodes_at(self._unturned, on_pieces(self._cuts, points)), node)
 
     def _traits(self, points: Points) -> sparse.csr_array:
-        """Return the shares of facilities at these points, and their capacity in a last column."""
+        """Return the shares of facilities at these points, then their capacity and their delay."""
         capacity = np.zeros(len(points))
         if self.problem.rules.capacity is not None:
             capacity = capacities(self.problem, points)[: len(points)]
-        last = sparse.csr_array(capacity[:, None])
+        delay = self.problem.delays(points)[: len(points)]
+        last = sparse.csr_array(np.column_stack([capacity, delay]))
         return sparse.hstack([self._constraints.shares(points), last], format="csr")
 
     def _along(self, pieces: Ints, fraction: Floats | float) -> Points:
@@ -345,5 +371,7 @@ def labels(matrix: sparse.csr_array) -> Ints:
     return label
 
 
-def _last(matrix: sparse.csr_array) -> Floats:
-    return matrix[:, [matrix.shape[1] - 1]].toarray().ravel()
+def _parted(traits: sparse.csr_array) -> tuple[sparse.csr_array, Floats, Floats]:
+    """Return the shares, the capacities and the delays."""
+    capacity, delay = traits[:, -2:].toarray().T
+    return traits[:, :-2].tocsr(), capacity, delay

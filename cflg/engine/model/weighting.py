@@ -1,7 +1,8 @@
 """Local search for a weighted set multicover with side constraints, by weighting the broken rows.
 
 It follows the row weighting local search of Gao, Yao, Weise and Li (2015). A side constraint weighs
-its shortfall, and each column is chosen at most once.
+its shortfall, and each column is chosen at most once. A column that comes in puts out those that it
+conflicts with, so no solution has a conflict.
 """
 
 from __future__ import annotations
@@ -29,6 +30,8 @@ _FIXED_PENALTY = 0.1
 class _Multicover(NamedTuple):
     columns: Csr
     rows: Csr
+    conflicts: Csr
+    blocked: Ints  # by column: the chosen columns that it conflicts with
     cost: Floats
     price: Floats  # by column: its cost, but positive
     counters: Ints
@@ -57,7 +60,13 @@ class _Sides(NamedTuple):
 class WeightingSearch:
     """A search that keeps its weights from one solution to the next."""
 
-    def __init__(self, cover: SetCover, start: Ints, rng: np.random.Generator) -> None:
+    def __init__(
+        self,
+        cover: SetCover,
+        start: Ints,
+        rng: np.random.Generator,
+        conflicts: sparse.csr_array | None = None,
+    ) -> None:
         """Every row must need a column, and have enough. `cover.y` are the first weights."""
         count, rows = cover.columns.shape
         weight, size = cover.y.astype(np.int64), abs(cover.cost)
@@ -65,6 +74,8 @@ class WeightingSearch:
         self._state = _Multicover(
             columns=Csr.of(cover.columns),
             rows=Csr.of(cover.columns.T),
+            conflicts=Csr.of(sparse.csr_array((count, count)) if conflicts is None else conflicts),
+            blocked=np.zeros(count, dtype=np.int64),
             cost=cover.cost,
             price=np.maximum(cover.cost, 0.02 * size.mean() if size.any() else 1.0),
             counters=np.array([0, rows, 0, 0, 0]),
@@ -123,9 +134,10 @@ class WeightingSearch:
 def _search(
     state: _Multicover, sides: _Sides, start: Ints, limit: float, work: int, halt: Mask
 ) -> bool:
-    counters, last = state.counters, -1
+    counters, last, has_evicted = state.counters, -1, False
     for column in start:
-        _add(state, sides, column)
+        if not state.blocked[column]:
+            _add(state, sides, column)
     while counters[_WORK] < work and not halt[0]:
         while counters[_SIZE]:
             slot, loss = _cheapest(state, sides, last)
@@ -135,7 +147,7 @@ def _search(
             _remove(state, sides, slot)
         if not counters[_OPEN] and not counters[_BROKEN]:
             return state.total[0] < limit
-        for slot in range(counters[_OPEN] if limit < np.inf else 0):
+        for slot in range(counters[_OPEN] if limit < np.inf or has_evicted else 0):
             _grow_weight(state, state.open_rows[slot])
         broken, seen = -1, 0
         for row in range(len(sides.lack) if counters[_BROKEN] else 0):
@@ -148,6 +160,9 @@ def _search(
             last = _richest(state, sides, state.rows, state.open_rows[pick])
         else:
             last = _richest(state, sides, sides.by_row, broken)
+        has_evicted = last >= 0 and state.blocked[last] > 0
+        if has_evicted:
+            _evict(state, sides, last)
         if last >= 0:
             _add(state, sides, last)
         counters[_WORK] += 50
@@ -182,12 +197,38 @@ def _richest(state: _Multicover, sides: _Sides, rows: Csr, row: int) -> int:
         if state.is_chosen[column] or (is_side and rows.value[at] <= 0):
             continue
         gain = (state.gain[column] - _penalty(state, sides, column, 1.0)) / state.price[column]
+        if state.blocked[column] and gain >= most:
+            gain -= _loss_of_rivals(state, sides, column) / state.price[column]
         if state.changed[column] >= state.counters[_CLOCK] - 1:
             gain -= 1e15  # It has only just gone.
         if gain > most or (gain == most and state.changed[column] < state.changed[best]):
             best, most = column, gain
     state.counters[_WORK] += count if not is_side else _SAMPLE
     return best
+
+
+@step
+def _loss_of_rivals(state: _Multicover, sides: _Sides, column: int) -> float:
+    """Return what it loses to put out the chosen columns that conflict with this one."""
+    starts, rivals, _ = state.conflicts
+    loss = 0.0
+    for at in range(starts[column], starts[column + 1]):
+        if state.is_chosen[rivals[at]]:
+            loss += state.loss[rivals[at]] + _penalty(state, sides, int(np.int64(rivals[at])), -1.0)
+    state.counters[_WORK] += (starts[column + 1] - starts[column]) // 2
+    return loss
+
+
+@step
+def _evict(state: _Multicover, sides: _Sides, column: int) -> None:
+    starts, rivals, _ = state.conflicts
+    for at in range(starts[column], starts[column + 1]):
+        if state.is_chosen[rivals[at]]:
+            slot = 0
+            while state.chosen[slot] != rivals[at]:
+                slot += 1
+            state.counters[_WORK] += slot // 4
+            _remove(state, sides, slot)
 
 
 @step
@@ -251,6 +292,8 @@ def _remove(state: _Multicover, sides: _Sides, slot: int) -> None:
 def _flip(state: _Multicover, sides: _Sides, column: int, sign: float) -> None:
     state.is_chosen[column], state.changed[column] = sign > 0, state.counters[_CLOCK]
     state.total[0] += sign * state.cost[column]
+    for at in range(state.conflicts.starts[column], state.conflicts.starts[column + 1]):
+        state.blocked[state.conflicts.indices[at]] += int(sign)
     starts, rows, value = sides.by_column
     for at in range(starts[column], starts[column + 1]):
         state.counters[_BROKEN] -= sides.lack[rows[at]] > 0

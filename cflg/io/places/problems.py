@@ -49,6 +49,7 @@ def define_problem(
     weights: Any = None,
     direction: str = "ignore",
     max_snap: float | str | None = None,
+    access_speed: float | str | None = None,
     **rules: Any,
 ) -> Problem:
     """Check and interpret the arguments of `cflg.solve`. With no delta, the problem's is 1.
@@ -91,7 +92,7 @@ def define_problem(
     ).without_excluded()
     places = {"demand": chosen, "sites": candidates, "existing": standing}
     places |= {role: own for role, own in (stated or {}).items() if not places.get(role)}
-    problem = read_rules(problem, snapper, places, **rules)
+    problem = read_rules(problem, snapper, places, access_speed, **rules)
     return replace(problem, notes=tuple(dict.fromkeys(snapper.notes)))
 
 

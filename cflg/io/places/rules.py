@@ -8,20 +8,23 @@ from typing import Any
 
 import numpy as np
 
-from cflg.arrays import Floats, Mask, expand
+from cflg.arrays import Floats, Mask
 from cflg.errors import InputError, option
+from cflg.io.places.access import pace_on, with_access
 from cflg.io.places.selection import Selection, all_points
 from cflg.io.places.snapping import Snapper
 from cflg.io.places.values import Quantity, Values, distance, parts_of
 from cflg.io.text.decoding import counted
 from cflg.network import Network
-from cflg.points import Points, Stretches
+from cflg.points import Stretches
 from cflg.problem import Problem
 from cflg.rules import ByPlace, Rules, distinct, numbered, rows_at
+from cflg.units import METRES, SECONDS, metres_per_unit, parse_metres, typed_unit
 
 COST = Quantity("costs", "cost", usual=1.0)
 RADIUS = Quantity("delta_by", "radius", has_unit=True, may_be_zero=False, of_demand=True)
 CAPACITY = Quantity("capacity", "capacity")
+DELAY = Quantity("delay", "delay", has_unit=True, usual=0.0)
 
 _SLIVER = 1e-6
 """The share of an edge by which neighbouring polygons may overlap from rounding alone."""
@@ -31,11 +34,15 @@ def read_rules(
     problem: Problem,
     snapper: Snapper,
     places: Mapping[str, list[Selection]],
+    access_speed: float | str | None = None,
     *,
     costs: Any = None,
     delta_by: Any = None,
     backup: float | str | None = None,
     capacity: Any = None,
+    delay: Any = None,
+    access: bool | None = None,
+    apart: float | str | None = None,
 ) -> Problem:
     """Give a problem its rules. Its "demand", "sites" and "existing" came from `places`.
 
@@ -53,7 +60,18 @@ def read_rules(
         found["capacity"], found["existing_capacity"] = reader.of_facilities(
             capacity, CAPACITY, "capacity"
         )
-    return reader.finish(_best_rows_first(problem, Rules(**found)))
+    if delay is not None:
+        found["delay"], found["existing_delay"] = reader.of_facilities(delay, DELAY, "delay")
+    if apart is not None:
+        found["apart"], found["apart_in_metres"] = _spacing(apart, problem.network)
+    problem = reader.finish(_best_rows_first(problem, Rules(**found)))
+    if access not in (None, True, False):
+        raise InputError(
+            f"access: expected True or False, not {access!r}; a speed goes in access_speed="
+        )
+    if access or access_speed is not None:
+        return with_access(problem, pace_on(problem.network, access_speed))
+    return problem
 
 
 class _Reader:
@@ -114,7 +132,7 @@ class _Reader:
             if (has := ~np.isnan(own)).any():
                 mine = numbered(self.network, points)[has]
                 table = getattr(problem.rules, field)
-                tables[field] = _overridden(self.network, table, mine, own[has])
+                tables[field] = table.overridden(self.network, mine, own[has])
         return problem.under(replace(problem.rules, **tables))
 
     def _read(
@@ -197,13 +215,13 @@ class _Reader:
 
 
 def _best_rows_first(problem: Problem, rules: Rules) -> Problem:
-    """Order the candidates at each place: the cheapest first, and then the one that holds most.
+    """Order the candidates at each place: the cheapest first, then the soonest and the largest.
 
     A facility that does not say which of them it is then stands for the best that is left.
     """
     network, points = problem.network, problem.site_points
     places, place = distinct(network, points)
-    signs = {"capacity": -1, "costs": 1}
+    signs = {"capacity": -1, "delay": 1, "costs": 1}
     tables = {key: table for key in signs if (table := getattr(rules, key)) is not None}
     if len(places) == len(points) or not tables:
         return replace(problem, rules=rules)
@@ -224,14 +242,18 @@ def _best_rows_first(problem: Problem, rules: Rules) -> Problem:
     )
 
 
-def _overridden(network: Network, table: ByPlace, points: Points, own: Floats) -> ByPlace:
-    """Return a table in which these numbered points have their own values."""
-    assert points.row is not None
-    spare = points[expand(points.row + 1)[0]]
-    values = np.append(table.values, np.full(len(spare), np.nan))
-    table = table.with_points(network, Points.join(table.points, spare), values)
-    table.values[rows_at(network, table.points, points)] = own
-    return table
+def _spacing(given: Any, network: Network) -> tuple[float, bool]:
+    """Return the spacing, and whether it is in metres on a network of times."""
+    if network.unit not in SECONDS or typed_unit(given) not in METRES:
+        return _distance(given, "apart", network), False
+    name = option("apart").rstrip("=")
+    if metres_per_unit(network) is None:
+        raise InputError(
+            f'{name} "{given}" is a length, but {network.source} has only times; give a time'
+        )
+    if not (metres := parse_metres(given, name)):
+        raise InputError(f'{name} "{given}" must be positive')
+    return metres, True
 
 
 def _distance(given: Any, keyword: str, network: Network) -> float:

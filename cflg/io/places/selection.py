@@ -87,6 +87,16 @@ class Selection:
     def row_count(self) -> int:
         return len(self.streets if self.table is None else self.table)
 
+    @property
+    def ways(self) -> Floats:
+        """The metres from each point to its street. A table may state those of exact points."""
+        if self.table is None or (column := self.table.find(SNAPPED)) is None:
+            return self.snapped
+        stated = self.table.numbers(column, "way to the street")[self.rows]
+        for row in self.rows[(stated < 0) | np.isinf(stated)][:1].tolist():
+            raise InputError(f"{self.table.place(row)}: {SNAPPED} must be 0 or more, and finite")
+        return np.where(np.isnan(self.snapped), stated, self.snapped)
+
     def only(self, kept: Mask) -> Selection:
         """Keep some of the points."""
         rows, snapped = self.rows[kept], self.snapped[kept]
@@ -152,8 +162,8 @@ def _columns(selection: Selection, network: Network) -> dict[str, list[Any]]:
     used |= _computed(table, network)
     columns = table.values(selection.rows, used)
     columns.pop(SNAPPED, None)
-    if not np.isnan(selection.snapped).all():
-        columns[SNAPPED] = [None if np.isnan(away) else away for away in selection.snapped.tolist()]
+    if not np.isnan(ways := selection.ways).all():
+        columns[SNAPPED] = [None if np.isnan(away) else away for away in ways.tolist()]
     return columns
 
 

@@ -66,7 +66,7 @@ def weigh(
             lost += _lost(selection, values, snapper)
         else:
             each = np.full(len(selection.points), float(not amounts))
-            points = Stretches.at(selection.points, each, selection.snapped)
+            points = Stretches.at(selection.points, each, selection.ways)
             parts += [] if factors else [points]
             lost += len(selection.left_out) * (not amounts and selection.kind == "points")
             if not (listed or factors):
@@ -213,7 +213,7 @@ def _inhabited(selection: Selection, values: Floats, snapper: Snapper) -> Select
 
 def _spread(selection: Selection, values: Floats, snapper: Snapper) -> tuple[Stretches, Ints]:
     """Return a selection's pieces, each with a share of its row's weight, and their rows."""
-    points = Stretches.at(selection.points, snapped=selection.snapped)
+    points = Stretches.at(selection.points, snapped=selection.ways)
     pieces = Stretches.join(selection.streets, points)
     rows, sizes = np.append(selection.street_rows, selection.rows), pieces.weight
     if selection.kind == "areas":  # People live along the ground, whatever the lengths stand for.

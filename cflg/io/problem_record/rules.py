@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from itertools import groupby
-from typing import Any
+from typing import Any, get_args, get_type_hints
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from cflg.errors import InputError
 from cflg.io.problem_record.values import finite_cells, point_records, read_amounts, read_points
 from cflg.network import Network, with_loops
 from cflg.rules import RULES, ByPlace, Rules
+
+_KINDS = {key: get_args(hint) for key, hint in get_type_hints(Rules).items()}
 
 
 def rule_record(rule: ByPlace | float, network: Network) -> Any:
@@ -35,8 +37,10 @@ def read_rules(record: Any, network: Network, what: str) -> Rules:
         if 0 < len(keys) < len(rule.fields):
             raise InputError(f"{what}: {' and '.join(rule.fields)} go together")
         for key in keys:
-            if rule.form == "values":
+            if ByPlace in _KINDS[key]:
                 rules[key] = _by_place(record[key], network, f"{what}, {key}")
+            elif bool in _KINDS[key]:
+                rules[key] = record[key] is True
             else:
                 rules[key] = float(read_amounts([record[key]], 1, f"{what}, {key}")[0])
     return Rules(**rules)

@@ -13,6 +13,7 @@ import numpy as np
 from cflg.check.feasibility import reachable_part
 from cflg.errors import InputError, log, option
 from cflg.io.made_with import as_typed
+from cflg.io.places.access import with_access, with_own_access
 from cflg.io.places.problems import given_facilities
 from cflg.io.solution import Solution
 from cflg.network import Network
@@ -66,6 +67,7 @@ def stated_problem(
 ) -> tuple[Problem, Solution]:
     """Return the facilities, and the problem that their file states where no option differs."""
     given = {name: value for name, value in options.items() if value is not None}
+    given |= {"access": True} if "access_speed" in given else {}
     solution = given_facilities(network, facilities, delta, given.get("max_snap"))
     source = str(facilities) if isinstance(facilities, str | os.PathLike) else "facilities"
     if delta is None and solution.delta is None:
@@ -91,6 +93,9 @@ def stated_problem(
     inputs = {"facilities": as_typed(facilities), **kept, **problem.inputs}
     problem = replace(problem, **stated, inputs=inputs)
     problem = problem.under(problem.rules)
+    if problem.rules.access is not None and given.keys() & {"access", "sites", "existing"}:
+        problem = with_access(problem, problem.rules.access)
+    problem = with_own_access(problem, solution.facilities, solution.columns)
     problem = _with_reachable(problem.without_excluded() if "exclude" in given else problem)
     problem = reachable_part(problem) if given.get("skip_unreachable") else problem
     if changes := _changes(problem, solution, {*given, "delta"}):
@@ -130,6 +135,8 @@ def _changes(problem: Problem, solution: Solution, given: Collection[str]) -> st
             changes.append(
                 f"the stored weights are dropped, unless {option(name)} names them again"
             )
+    if changes and "existing" in given and "delay" not in given and stored.rules.delay is not None:
+        changes.append(f"existing facilities at other places need {option('delay')} again")
     return "; ".join(changes)
 
 
