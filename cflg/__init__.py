@@ -12,6 +12,8 @@ __version__ = "0.3.0"
 _HOMES = {
     "check.cover": ["Verification"],
     "errors": ["CflgError", "InfeasibleError", "InputError"],
+    "experiments.experiment": ["batch"],
+    "formulations.interface": ["Candidate", "ReducedGraph"],
     "io.networks.reading": ["read"],
     "network": ["Network"],
     "points": ["Facility", "Stretch"],
@@ -31,6 +33,7 @@ _HOMES = {
 """The public names by their modules, each of which is imported on first use."""
 
 __all__ = [
+    "Candidate",
     "CflgError",
     "CoverSets",
     "CoverageResult",
@@ -42,9 +45,11 @@ __all__ = [
     "Progress",
     "ProofCheck",
     "RadiusResult",
+    "ReducedGraph",
     "Result",
     "Stretch",
     "Verification",
+    "batch",
     "build_model",
     "cover_sets",
     "max_coverage",
@@ -59,6 +64,8 @@ __all__ = [
 if TYPE_CHECKING:
     from cflg.check.cover import Verification
     from cflg.errors import CflgError, InfeasibleError, InputError
+    from cflg.experiments.experiment import batch
+    from cflg.formulations.interface import Candidate, ReducedGraph
     from cflg.io.networks.reading import read
     from cflg.network import Network
     from cflg.points import Facility, Stretch

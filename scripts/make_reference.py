@@ -17,6 +17,7 @@ import click
 
 import cflg
 from cflg.cli import main as command_line
+from cflg.formulations import interface
 from cflg.questions import keywords
 
 DOCS = Path(__file__).resolve().parent.parent / "docs"
@@ -156,7 +157,8 @@ def library_page() -> Iterator[str]:
     seen: dict[tuple[str, Any], str] = {}
     for name in classes:
         yield from (f"### {name}", *class_parts(name, seen))
-    explained = re.findall(r'^(\w+): TypeAlias = .*\n"""(.*)"""', inspect.getsource(keywords), re.M)
+    source = inspect.getsource(keywords) + inspect.getsource(interface)
+    explained = re.findall(r'^(\w+): TypeAlias = .*\n"""(.*)"""', source, re.M)
     choices = [(n, ", ".join(f'`"{v}"`' for v in getattr(keywords, n).__args__)) for n in LITERALS]
     yield "## Types"
     yield table(["Type", "Values"], [(f"`{name}`", words) for name, words in explained + choices])

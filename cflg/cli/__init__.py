@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import gc
 import io
 import logging
@@ -50,8 +51,8 @@ class LazyGroup(click.Group):
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         """Run as the whole process, whose start-up so far counts towards any time limit."""
         gc.set_threshold(_COLLECT_EVERY)
-        if isinstance(sys.stdout, io.TextIOWrapper):
-            sys.stdout.reconfigure(errors="backslashreplace")
+        for stream in (sys.stdout, sys.stderr):
+            _keep_every_letter(stream)
         try:
             return self.main(*args, obj=time.monotonic() - min(time.process_time(), 1), **kwargs)
         finally:
@@ -89,15 +90,15 @@ class LazyGroup(click.Group):
             sys.stdout.flush()
         except (click.ClickException, click.Abort, click.exceptions.Exit):
             raise
-        except BrokenPipeError:
-            # Python flushes once more as it exits, and would complain a second time.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-            ctx.exit(BROKEN_PIPE)
         except KeyboardInterrupt:
             _fail("Interrupted.", INTERRUPTED)
         except CflgError as error:
             _fail(f"Error: {error}", error.exit_code)
         except Exception as error:
+            if _is_closed_pipe(error):
+                # Python flushes once more as it exits, and would complain a second time.
+                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+                ctx.exit(BROKEN_PIPE)
             if os.environ.get("CFLG_TRACEBACK"):
                 raise
             at_fault = InputError if isinstance(error, OSError) and error.filename else CflgError
@@ -111,6 +112,19 @@ class LazyGroup(click.Group):
 @click.version_option(__version__, message="cflg %(version)s")
 def main() -> None:
     """Place the fewest facilities that bring every point of a network within reach of one."""
+
+
+def _keep_every_letter(stream: object) -> None:
+    """Write UTF-8 to a file or a pipe, where Windows would use a code page that lacks δ."""
+    if isinstance(stream, io.TextIOWrapper):
+        is_chosen = stream.isatty() or os.environ.get("PYTHONIOENCODING")
+        stream.reconfigure(encoding=None if is_chosen else "utf-8", errors="backslashreplace")
+
+
+def _is_closed_pipe(error: Exception) -> bool:
+    if sys.platform == "win32" and isinstance(error, OSError) and error.errno == errno.EINVAL:
+        return error.filename is None and not sys.stdout.isatty()
+    return isinstance(error, BrokenPipeError)
 
 
 def _fail(message: str, exit_code: int) -> NoReturn:

@@ -10,7 +10,6 @@ from cflg.cli import options as shared
 from cflg.cli.networks import network_options
 from cflg.cli.outputs import protect_inputs
 from cflg.cli.scope import load_problem, problem_options
-from cflg.questions.fewest import METHODS
 from cflg.questions.model.base import check_model_path
 from cflg.questions.model.building import model_of
 
@@ -20,14 +19,14 @@ from cflg.questions.model.building import model_of
 @shared.delta_option(required=True)
 @click.option(
     "--method",
-    type=click.Choice(METHODS, case_sensitive=False),
+    type=shared.MethodType(),
     required=True,
-    help="One of the papers' models, or auto for the open model's finite relaxation.",
+    help="A formulation, or auto for the open model's finite relaxation.",
 )
 @click.option("--output", required=True, metavar="FILE", help="The .lp or .mps file to write.")
 @problem_options
 @network_options
-def export(network_path: str, delta: str, method: str, output: str, **options: Any) -> None:
+def export(network_path: str, delta: str, method: Any, output: str, **options: Any) -> None:
     """Write a model for another solver."""
     check_model_path(output)
     problem = load_problem(network_path, delta, options)

@@ -7,15 +7,16 @@ import re
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, get_args
 
 import click
 
 from cflg.cli.progress import Show, progress_display
 from cflg.errors import InputError, flag_of
+from cflg.formulations.interface import import_method
 from cflg.network import Network
 from cflg.problem import Problem
-from cflg.questions.keywords import Options, start
+from cflg.questions.keywords import Method, Options, start
 from cflg.run import DEFAULT_TIME_LIMIT, Run, counted_loading, parse_share
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -51,6 +52,19 @@ class Amount(click.FloatRange):
         if math.isnan(number):
             self.fail(f"{value!r} is not a number.", param, ctx)
         return number
+
+
+class MethodType(click.Choice):
+    """The name of a built-in method, or a user's function, which is imported here alone."""
+
+    def __init__(self) -> None:
+        super().__init__(get_args(Method), case_sensitive=False)
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return import_method(value) if ":" in value else super().convert(value, param, ctx)
+
+    def get_metavar(self, param: click.Parameter, ctx: click.Context) -> str:
+        return f"[{'|'.join(self.choices)}|MODULE:FUNCTION]"
 
 
 def together(*decorators: Decorator) -> Decorator:
@@ -122,7 +136,7 @@ warm_start_option = click.option(
     type=click.Choice(["none", "sfd", "search"], case_sensitive=False),
     default="none",
     show_default=True,
-    help="The cover that the papers' models start from.",
+    help="The cover that a formulation starts from.",
 )
 budget_option = click.option(
     "--facilities",

@@ -12,6 +12,7 @@ from cflg.experiments.reference import Reference
 from cflg.experiments.report import (
     budgets_table,
     cases_table,
+    claims_table,
     means_table,
     totals_table,
     warn_of_mismatches,
@@ -72,6 +73,8 @@ def report(
     if published:
         warn_of_mismatches(rows, published)
     tables = [means_table(rows), totals_table(rows, published)] if rows else []
+    if any(row.is_own for row in rows):
+        tables.append(claims_table(rows))
     if cases and rows:
         tables.append(cases_table(rows, published))
     if len(rows) < len(runs):

@@ -11,7 +11,7 @@ from cflg.cli.networks import network_options
 from cflg.cli.outputs import check_outputs, deliver, output_options
 from cflg.cli.progress import describe_progress
 from cflg.cli.scope import load_problem, problem_options
-from cflg.questions.fewest import METHODS, solve_problem
+from cflg.questions.fewest import solve_problem
 
 
 @click.command()
@@ -20,10 +20,10 @@ from cflg.questions.fewest import METHODS, solve_problem
 @click.option("--share", metavar="SHARE", help="Cover only this part of the demand, such as 95%.")
 @click.option(
     "--method",
-    type=click.Choice(METHODS, case_sensitive=False),
+    type=shared.MethodType(),
     default="auto",
     show_default=True,
-    help="The default method, or one of the papers' models.",
+    help="The default method, one of the papers' models, or a formulation of your own.",
 )
 @click.option("--proof", metavar="FILE", help="For auto, record why the lower bound holds.")
 @shared.run_options
@@ -33,7 +33,7 @@ from cflg.questions.fewest import METHODS, solve_problem
 @output_options
 @problem_options
 @network_options
-def solve(network_path: str, delta: str, method: str, **options: Any) -> None:
+def solve(network_path: str, delta: str, method: Any, **options: Any) -> None:
     """Cover a network with the fewest facilities.
 
     Ctrl-C ends the run early, and still writes the best cover so far.

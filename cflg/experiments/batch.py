@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import asdict, replace
 from itertools import product
 from pathlib import Path
 
 from cflg.errors import InputError, log
-from cflg.experiments.instances import Instance
-from cflg.experiments.jobs import Job, Reply, RunSettings, Variant, fingerprint, make_job
+from cflg.experiments.instances import NetworkFile
+from cflg.experiments.jobs import Job, Reply, RunSettings, Variant, fingerprint, make_job, pack
 from cflg.experiments.journal import Journal
 from cflg.experiments.results import RESULTS, Row, write_results
+from cflg.formulations.interface import OwnMethod
 from cflg.network import Network
 from cflg.run import DEFAULT_TIME_LIMIT, available_cores
 
@@ -20,14 +21,15 @@ Runner = Callable[[Sequence[Job]], Generator[tuple[Job, Reply], None, None]]
 
 
 def plan(
-    instances: Sequence[Instance],
+    instances: Sequence[NetworkFile],
     radii: Sequence[str],
-    methods: Sequence[str],
+    methods: Sequence[str | OwnMethod],
     settings: RunSettings,
     read: Callable[[Path], Network],
     variant: Variant = Variant(),  # noqa: B008 (it is frozen)
 ) -> Iterator[Job | Reply]:
     """Yield a job for each run, or a failed reply where the file or the radius is at fault."""
+    functions = {str(each): pack(each) for each in methods if isinstance(each, OwnMethod)}
     for instance in instances:
         rows = [
             Row(
@@ -41,7 +43,7 @@ def plan(
                 **asdict(_fitted(replace(settings, seed=seed), method)),
             )
             for radius, budget, method, seed in product(
-                radii, variant.budgets, methods, variant.seeds
+                radii, variant.budgets, map(str, methods), variant.seeds
             )
         ]
         try:
@@ -52,7 +54,7 @@ def plan(
         digest = fingerprint(network)
         for row in rows:
             try:
-                yield make_job(row, network, digest, variant)
+                yield make_job(row, network, digest, variant, functions.get(row.method))
             except InputError as error:
                 yield Reply.failure(row, error)
 
@@ -73,6 +75,7 @@ class Batch:
     def __init__(self, runs: Sequence[Job | Reply], journal: Journal, folder: Path) -> None:
         self._journal, self._results = journal, folder / RESULTS
         self._runs = [self._recalled(run) for run in runs]
+        self.total = len(runs)
         self.resumed = sum(new is not old for new, old in zip(self._runs, runs, strict=True))
         if others := journal.keys - {run.key for run in runs if isinstance(run, Job)}:
             log.warning(
@@ -96,8 +99,11 @@ class Batch:
                 if reply.solution is not None:
                     self._journal.record(job.key, reply.row, reply.solution, reply.proof)
                 self._runs[places[job]] = replace(reply, solution=None, proof=None)
-                self._save()
+                # Someone may be looking at the table in Excel. The journal has the run already.
+                with suppress(InputError):
+                    self._save()
                 yield reply
+        self._save()
 
     def _recalled(self, run: Job | Reply) -> Job | Reply:
         row = self._journal.recall(run.key) if isinstance(run, Job) else None

@@ -27,7 +27,7 @@ _SOLUTION = re.compile(r'\s*\{\s*"format":\s*\d+,\s*"status":')
 
 
 @dataclass(frozen=True)
-class Instance:
+class NetworkFile:
     """A network file. Its set is its folder's name, and its name is unique in the batch."""
 
     path: Path
@@ -35,7 +35,7 @@ class Instance:
     name: str
 
 
-def find_instances(places: Sequence[Path]) -> tuple[list[Instance], list[Path]]:
+def find_instances(places: Sequence[Path]) -> tuple[list[NetworkFile], list[Path]]:
     """Return the networks in these folders and below, and the files that are plainly none.
 
     A file that is named itself is always taken. A file that is reached twice is taken once.
@@ -52,7 +52,7 @@ def find_instances(places: Sequence[Path]) -> tuple[list[Instance], list[Path]]:
         raise InputError(f"{', '.join(map(str, places))}: no network was found")
     sets = _shortest_names([path.parent for path in networks])
     names = _shortest_names(list(networks))
-    found = [Instance(path, sets[full.parent], names[full]) for full, path in networks.items()]
+    found = [NetworkFile(path, sets[full.parent], names[full]) for full, path in networks.items()]
     return found, list(skipped.values())
 
 

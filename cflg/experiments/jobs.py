@@ -3,17 +3,23 @@
 from __future__ import annotations
 
 import hashlib
+import inspect
 import json
 import math
+import pickle
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from importlib import import_module
-from pathlib import PurePosixPath
+from pathlib import Path, PurePosixPath
 from typing import Any
+
+import cloudpickle
 
 from cflg.errors import CflgError, InputError, describe, naming_flags
 from cflg.experiments.results import Row
+from cflg.formulations.interface import OwnMethod
 from cflg.io.problem_record import problem_record
 from cflg.io.solution import dumps
 from cflg.network import Network
@@ -58,6 +64,14 @@ class Variant:
     seeds: Sequence[int] = (0,)
 
 
+@dataclass(frozen=True)
+class SentFunction:
+    """A user's function on its way to a worker, and a digest that changes when it is edited."""
+
+    pickled: bytes
+    digest: str
+
+
 @dataclass(frozen=True, eq=False)
 class Job:
     """A run to be made. `row` holds all that is known of it beforehand, the settings included."""
@@ -66,6 +80,7 @@ class Job:
     row: Row
     problem: Problem
     proof: bool = False
+    function: SentFunction | None = None
 
 
 @dataclass(frozen=True)
@@ -104,7 +119,23 @@ def fingerprint(network: Network) -> str:
     return digest.hexdigest()
 
 
-def make_job(row: Row, network: Network, digest: str, variant: Variant) -> Job:
+def pack(method: OwnMethod) -> SentFunction:
+    """Pickle a function by its name if it is in a module, and whole if it is in a notebook."""
+    try:
+        pickled = cloudpickle.dumps(method.function)
+    except Exception as error:
+        raise InputError(f'method "{method}" cannot be sent to a worker: {error}') from error
+    digest = hashlib.sha256(pickled)
+    module = inspect.getmodule(getattr(method.function, "func", method.function))
+    if module and module.__name__ != "__main__":
+        with suppress(OSError, TypeError):
+            digest.update(Path(inspect.getfile(module)).read_bytes())
+    return SentFunction(pickled, digest.hexdigest())
+
+
+def make_job(
+    row: Row, network: Network, digest: str, variant: Variant, function: SentFunction | None = None
+) -> Job:
     """Return the job for a planned row, on the network with this fingerprint."""
     problem = pose(network, resolve_radius(row.radius, network), variant.scope)
     # What is at its default adds nothing to the key, so the runs of earlier releases are found.
@@ -113,9 +144,11 @@ def make_job(row: Row, network: Network, digest: str, variant: Variant) -> Job:
     extras = [row.budget, row.gap_limit or None, variant.proof or None, record or None, flow]
     known = [digest, *row.case, row.method, *_settings(row).values()]
     known += extras if any(extra is not None for extra in extras) else []
+    known += [function.digest] if function else []
     sized = replace(row, delta=problem.delta, nodes=network.node_count, edges=network.edge_count)
     bare = replace(problem, network=replace(network, attributes={}, geography=None))
-    return Job(hashlib.sha256(json.dumps(known).encode()).hexdigest(), sized, bare, variant.proof)
+    key = hashlib.sha256(json.dumps(known).encode()).hexdigest()
+    return Job(key, sized, bare, variant.proof, function)
 
 
 def _settings(row: Row) -> dict[str, Any]:
@@ -127,6 +160,8 @@ def warm_up(row: Row) -> None:
     import_module("igraph")
     if row.method != "auto":
         import_module("cflg.formulations.solving")
+    if row.is_own:
+        import_module("cflg.formulations.own")
     if row.method == "auto" or row.warm_start == "search":
         import_module("cflg.engine.kernels").load(Run())
 
@@ -153,9 +188,10 @@ def _answer(job: Job) -> Plan:
     settings["threads"] = min(row.threads, available_cores())
     if row.time_limit is None:
         settings["time_limit"] = math.inf
+    own = job.function and OwnMethod(pickle.loads(job.function.pickled), row.method)
     run = Run(**settings, gap=row.gap_limit, proof=job.proof)
     if row.budget is None:
-        return solve_problem(job.problem, row.method, run)
+        return solve_problem(job.problem, own or row.method, run)
     return cover_most(job.problem, row.budget, run)
 
 
@@ -172,7 +208,7 @@ def _certified(reply: Reply, result: Result) -> Reply:
 
 def _finished_row(job: Job, result: Plan) -> Row:
     row = job.row
-    label = f"{PurePosixPath(row.instance).name[:40]}-{row.radius[:20]}-{row.method}"
+    label = f"{PurePosixPath(row.instance).name[:40]}-{row.radius[:20]}-{row.method[-40:]}"
     name = re.sub(r"[^\w.-]|^[.-]", "_", label, flags=re.ASCII)
     claims = {"status", "count", "gap"}
     claims |= {"lower_bound"} if row.budget is None else {"covered", "share", "upper_bound"}

@@ -132,6 +132,25 @@ def budgets_table(rows: Sequence[Row]) -> TextTable:
     return TextTable([*labels, *names], lines, "Coverage", labels=3)
 
 
+def claims_table(rows: Sequence[Row]) -> TextTable:
+    """Return how the bounds of users' formulations stand against the other runs' covers."""
+    best: dict[tuple[str, str, str], Row] = {}
+    for row in sorted((r for r in rows if r.count is not None), key=lambda row: row.count or 0):
+        best.setdefault(row.case, row)
+    lines = []
+    for method, runs in _grouped((r for r in rows if r.is_own), lambda row: row.method).items():
+        bounded = [row for row in runs if row.lower_bound is not None]
+        refuted = [row for row in bounded if (row.lower_bound or 0) > (best[row.case].count or 0)]
+        for row in refuted:
+            log.warning(
+                "%s: the bound %d is above the cover of %d that %s found",
+                *(row.label, row.lower_bound, best[row.case].count, best[row.case].method),
+            )
+        lines.append([method, len(bounded), len(refuted)])
+    title = "Bounds that are a formulation's own claim, as are its gaps and optima"
+    return TextTable(["Method", "Bounds", "Above a verified cover"], lines, title, labels=1)
+
+
 def warn_of_mismatches(rows: Sequence[Row], reference: Reference) -> None:
     """Name the runs that the reference lacks, and those that cannot both be right with it."""
     missing = [row for row in rows if row.count is not None and not reference.find(row)]

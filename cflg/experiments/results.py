@@ -68,6 +68,18 @@ class Row:
         return self.count if self.cost is None else self.cost
 
     @property
+    def is_own(self) -> bool:
+        """Whether the method is a user's formulation, so that the bound is only its claim."""
+        return ":" in self.method
+
+    @property
+    def label(self) -> str:
+        """What tells this run from the others, for a message."""
+        budget = "" if self.budget is None else f" budget {self.budget}"
+        seed = f" seed {self.seed}" if self.seed else ""
+        return f"{self.instance} {self.radius} {self.method}{budget}{seed}"
+
+    @property
     def case(self) -> tuple[str, str, str]:
         """What the runs of different methods on one problem have in common."""
         return self.set, self.instance, self.radius
@@ -125,7 +137,8 @@ def _checked(cells: dict[str, Any], place: str) -> Row:
     for name in ("instance", "radius", "method"):
         if not cells[name]:
             raise InputError(f"{place}: the {name} is missing; each row must be one run")
-    cells |= {"method": cells["method"].lower(), "radius": cells["radius"].lower()}
+    method = cells["method"] if ":" in cells["method"] else cells["method"].lower()
+    cells |= {"method": method, "radius": cells["radius"].lower()}
     count, bound = cells["count"], cells["lower_bound"]
     if count is None:
         return replace(Row(**cells), affected=0)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from itertools import cycle, pairwise
+from itertools import combinations, cycle, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -20,14 +20,18 @@ SEQUEL = ("efp", "efpv", "lefp", "lefpa", "lefpad")
 
 
 def method_pairs(methods: set[str]) -> list[tuple[str, str]]:
-    """Pair each method with the next of its paper, and SFD with RF or else the last of them."""
+    """Pair each method with the next of its paper, and SFD with RF or else the last of them.
+
+    A user's formulation is paired with every other method.
+    """
     chain = [method for method in CHAIN if method in methods]
     pairs = list(pairwise(chain))
     pairs += pairwise(method for method in SEQUEL if method in methods)
     pairs += [("rf", "lefp")] if {"rf", "lefp"} <= methods else []
     if "sfd" in methods and chain:
         pairs.append(("sfd", "rf" if "rf" in chain else chain[-1]))
-    return pairs
+    ordered = sorted(methods, key=lambda method: (":" in method, method))
+    return pairs + [pair for pair in combinations(ordered, 2) if ":" in pair[1]]
 
 
 def draw_scatter(rows: Sequence[Row], path: Path) -> None:

@@ -5,16 +5,19 @@ The standard library's pools will not do: one lost worker breaks or hangs the wh
 
 from __future__ import annotations
 
+import ctypes
 import math
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 import time
 from collections import deque
 from collections.abc import Generator, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from multiprocessing.connection import Connection, wait
+from types import ModuleType
 
 from cflg.errors import CflgError
 from cflg.experiments.jobs import Job, Reply, execute, warm_up
@@ -94,26 +97,43 @@ class _Worker:
         context = multiprocessing.get_context("spawn")
         self.pipe, theirs = context.Pipe()
         process = context.Process(target=_serve, args=(theirs,), daemon=True)
-        with theirs, _inheritance():
+        with theirs, _inheritance(), _ignoring_interrupts():
             process.start()
             self._process = process
 
 
 @contextmanager
 def _inheritance() -> Iterator[None]:
-    """Make a process that starts in this block deaf to Ctrl-C, with one thread for its algebra."""
+    """Give a process that starts in this block one thread for its algebra, and no main module.
+
+    It would run the user's script again otherwise, unless that had a guard.
+    """
     added = {name: value for name, value in _ONE_THREAD.items() if name not in os.environ}
     os.environ.update(added)
-    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    main, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
     try:
         yield
     finally:
-        signal.signal(signal.SIGINT, handler)
+        sys.modules["__main__"] = main
         for name in added:
             del os.environ[name]
 
 
+@contextmanager
+def _ignoring_interrupts() -> Iterator[None]:
+    """Have a process that starts in this block ignore Ctrl-C, which is its parent's to handle."""
+    with ExitStack() as undo:
+        if sys.platform == "win32":  # A child inherits this setting, but no signal's handler.
+            ctypes.windll.kernel32.SetConsoleCtrlHandler(None, True)
+            undo.callback(ctypes.windll.kernel32.SetConsoleCtrlHandler, None, False)
+        elif threading.current_thread() is threading.main_thread():
+            handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+            undo.callback(signal.signal, signal.SIGINT, handler)
+        yield
+
+
 def _serve(pipe: Connection) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with_parent, daemon=True).start()
     with suppress(EOFError, ConnectionError):
         while True:

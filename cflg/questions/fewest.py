@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any, get_args
 
 from cflg.errors import InputError, option
+from cflg.formulations.interface import FormulationFunction, OwnMethod, as_method
 from cflg.io.files import PathLike, check_writable
 from cflg.io.proof_file import write_proof
 from cflg.network import Network
@@ -41,7 +42,7 @@ def solve(
     delta: float | str,
     *,
     share: float | str | None = None,
-    method: Method = "auto",
+    method: Method | FormulationFunction = "auto",
     warm_start: WarmStart = "none",
     demand: Places | None = None,
     sites: Places | None = None,
@@ -74,8 +75,9 @@ def solve(
         delta: A number; "small" or "large", for 1 or 2 times the mean edge length; or, where the
             network has a unit, text such as "400m" or "4min".
         share: Cover only this part of the demand's weight, such as 0.95 or "95%".
-        method: "auto", or one of the papers' models, such as "rf".
-        warm_start: For the papers' models, "none", "sfd" or "search".
+        method: "auto"; one of the papers' models, such as "rf"; or a function that builds your own
+            formulation, as `Candidate` shows.
+        warm_start: For a formulation, "none", "sfd" or "search".
         demand: What needs covering. The default is every edge. Edges are positions, a mask or a
             filter; points are "nodes" or a list of places; a file or a frame may hold either.
         sites: Where facilities may stand, in the same forms, or "junctions". The default is
@@ -128,18 +130,24 @@ def solve(
     problem = pose(network, delta, options)
     if proof is not None:
         check_writable(proof)
-    result = solve_problem(problem, method, run, share)
+    result = solve_problem(problem, known_method(method), run, share)
     if proof is not None and (content := proof_of(result)):
         write_proof(proof, content)
     return result
 
 
+def known_method(method: str | FormulationFunction) -> str | OwnMethod:
+    """Return a built-in method's name or a user's function, or refuse what is neither."""
+    if not callable(method) and method not in METHODS:
+        hint = ", or pass the function itself" if ":" in str(method) else ""
+        raise InputError(f'method "{method}" is unknown; choose from {", ".join(METHODS)}{hint}')
+    return as_method(method)
+
+
 def solve_problem(
-    problem: Problem, method: str, run: Run, share: float | str | None = None
+    problem: Problem, method: str | OwnMethod, run: Run, share: float | str | None = None
 ) -> Result:
     """Solve a problem under the settings of `run`."""
-    if method not in METHODS:
-        raise InputError(f'method "{method}" is unknown; choose from {", ".join(METHODS)}')
     if share is not None:
         problem.rules.refuse("a share")
     if problem.rules and method == "auto":
@@ -158,12 +166,12 @@ def solve_problem(
     if method == "auto":
         with running(run):
             outcome = _auto(problem, run)
-            result = conclude(problem, outcome, method, run)
+            result = conclude(problem, outcome, "auto", run)
             return replace(result, _proof=proof_bytes(outcome.proof)) if run.proof else result
     from cflg.formulations.solving import run_formulation
 
     with running(run) if run.warm_start == "search" else run.catching_interrupts():
-        return conclude(problem, run_formulation(problem, method, run), method, run)
+        return conclude(problem, run_formulation(problem, method, run), str(method), run)
 
 
 def _auto(problem: Problem, run: Run) -> Outcome:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from cflg.formulations.interface import FormulationFunction, OwnMethod, as_method
 from cflg.milp import require_solver
 from cflg.network import Network
 from cflg.problem import Problem
@@ -26,7 +27,7 @@ def build_model(
     network: Network,
     delta: float | str,
     *,
-    method: Method = "auto",
+    method: Method | FormulationFunction = "auto",
     solver: SolverName = "cbc",
     demand: Places | None = None,
     sites: Places | None = None,
@@ -49,7 +50,8 @@ def build_model(
         network: The network to cover.
         delta: The radius, as for `cflg.solve`.
         method: "auto" is the open model, which takes every keyword and suits a city. The others
-            are the papers' models, such as "rf", which take only edges as demand and sites.
+            are the papers' models, such as "rf", or a function that builds your own formulation.
+            They take only edges as demand and sites.
 
     Returns:
         The model, whose objective is at first the cost or the number of new facilities.
@@ -68,11 +70,11 @@ def build_model(
     """
     options = dict(locals())
     require_solver(solver)
-    return model_of(pose(network, delta, options), method, solver, max_snap)
+    return model_of(pose(network, delta, options), as_method(method), solver, max_snap)
 
 
 def model_of(
-    problem: Problem, method: str, solver: str, max_snap: float | str | None = None
+    problem: Problem, method: str | OwnMethod, solver: str, max_snap: float | str | None = None
 ) -> Model:
     """Return the model of a problem, or refuse a problem that has no plan."""
     if method == "auto":
