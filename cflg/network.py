@@ -12,8 +12,10 @@ import numpy as np
 
 from cflg.arrays import Floats, Ints, Mask, Signs, expand
 from cflg.errors import InputError, suggests_keywords
+from cflg.matrix import Matrix
 
 Direction: TypeAlias = Literal["ignore", "from", "to"]
+SitesIn: TypeAlias = Literal["origins", "destinations", "rows", "columns"]
 Ways: TypeAlias = Literal["drive", "walk", "emergency", "all"]
 
 
@@ -78,6 +80,7 @@ class Network:
         use: What the edges are good for, where the input tells streets apart.
         dropped: The streets that `largest_component` left out, as a network of their own.
         node_attributes: Columns of data on the nodes, each from a node's name to its value.
+        matrix: The distances from sites to demand, for a network that has those and no edges.
     """
 
     names: list[Any]
@@ -95,6 +98,7 @@ class Network:
     use: EdgeUse | None = None
     dropped: Network | None = None
     node_attributes: Mapping[str, Mapping[Any, Any]] = field(default_factory=dict)
+    matrix: Matrix | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "ends", np.array(self.ends, dtype=np.int64).reshape(-1, 2))
@@ -237,6 +241,36 @@ class Network:
 
     @classmethod
     @suggests_keywords
+    def from_matrix(
+        cls, distances: Any, *, unit: str | None = None, cutoff: float | str | None = None
+    ) -> Network:
+        """Make a network from distances or travel times, with rows as demand and columns as sites.
+
+        Only an entry counts, so no route passes through a third point. The rows and the columns are
+        the default `demand` and `sites`. Weights go by row, and costs, capacities, delays and
+        existing facilities by column. Each is known by its label, or else its position from 0.
+
+        Args:
+            distances: An array, a sparse matrix or a labelled frame. NaN, infinity and the absent
+                entries of a sparse matrix mean no route. A stored 0 is a distance.
+            unit: The unit of the entries, such as "m" or "min".
+            cutoff: Leave out the entries beyond this, to save memory. No radius may be larger.
+
+        Raises:
+            InputError: An entry is negative or no number, or a label occurs twice.
+
+        Example:
+            >>> minutes = cflg.Network.from_matrix([[4, 9], [7, 3], [12, 5]])
+            >>> result = cflg.max_coverage(minutes, 6, 1, weights=[10, 20, 30])
+            >>> result.covered, result.facilities[0].u
+            (50.0, 1)
+        """
+        from cflg.io.networks.matrices.entries import from_array
+
+        return from_array(distances, unit, cutoff)
+
+    @classmethod
+    @suggests_keywords
     def from_geodataframe(
         cls,
         frame: Any,
@@ -298,7 +332,21 @@ class Network:
         return np.flatnonzero(np.bincount(self.ends.ravel(), minlength=self.node_count) == 0)
 
     def __repr__(self) -> str:
+        if self.matrix:
+            sites, demand = self.matrix.distances.shape
+            return f"<Network {self.source!r}: {sites} sites, {demand} points of demand>"
         return f"<Network {self.source!r}: {self.node_count} nodes, {self.edge_count} edges>"
+
+
+def of_matrix(matrix: Matrix, **known: Any) -> Network:
+    """Return the network of a matrix, with any other fields that are `known`."""
+    return Network(matrix.names, np.zeros((0, 2), np.int64), np.zeros(0), matrix=matrix, **known)
+
+
+def require_streets(network: Network, asker: str) -> None:
+    """Raise `InputError` for a matrix, which has no streets for `asker` to work on."""
+    if network.matrix:
+        raise InputError(f"{asker} needs streets, and {network.source} is a matrix of distances")
 
 
 def with_loops(network: Network) -> tuple[Ints, Floats]:

@@ -9,7 +9,9 @@ import click
 
 from cflg.cli.options import Options, declare
 from cflg.io.files import PathLike
+from cflg.io.networks.matrices.batches import is_large
 from cflg.io.networks.reading import read_as
+from cflg.io.networks.reading_options import SITES_IN
 from cflg.io.networks.ways import WAYS
 from cflg.network import Network
 
@@ -43,15 +45,36 @@ _NETWORK: dict[str, dict[str, Any]] = {
         "is_flag": True,
         "help": "Keep only the longest connected part, strongly connected with --direction.",
     },
+    "matrix": {
+        "is_flag": True,
+        "help": "The file is a matrix of distances or times, with a row for each pair or a column "
+        "for each site. Files of demand and sites join it by id.",
+    },
+    "sites_in": {"type": click.Choice(SITES_IN), "help": "The side of a matrix with the sites."},
+    "cutoff": {
+        "metavar": "RADIUS",
+        "help": "Leave out a matrix's entries beyond this.  [default: the radius, for a file of "
+        "32 MB or more]",
+    },
 }
 network_options = declare(_NETWORK)
 
 
 def load_network(
-    path: PathLike, options: Options, recorded: Mapping[str, Any] | None = None
+    path: PathLike,
+    options: Options,
+    recorded: Mapping[str, Any] | None = None,
+    delta: str | None = None,
 ) -> Network:
     """Read a network as `network_options` ask, and otherwise as a solution file `recorded`."""
     given = {name: options[name] for name in (*_NETWORK, "direction") if options.get(name)}
     if recorded and recorded.get("largest_component"):
         given.pop("direction", None)  # The plan is for the part that was kept then.
-    return read_as(path, {**(recorded or {}), **given}, modernise=True)
+    record = {**(recorded or {}), **given}
+    if record.get("matrix") and "cutoff" not in given and (delta or options.get("backup")):
+        stored = [record.pop("cutoff", None)] if recorded else []
+        radii = filter(None, [delta, options.get("backup"), *stored])
+        # The demand's own radii are not known until its file has joined the matrix.
+        if is_large(path) and all(stored) and not options.get("delta_by"):
+            record["cutoff"] = ";".join(map(str, radii))
+    return read_as(path, record, modernise=True)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cflg.arrays import Floats, Ints, expand, starts_of
+from cflg.arrays import Floats, Ints, Mask, expand, starts_of
 from cflg.errors import InputError, option
 from cflg.io.geometry.crs import degrees, flatten, impossible, is_on_earth, parse_crs, step_lengths
 from cflg.network import Network, with_loops
@@ -26,12 +26,14 @@ class Geography:
         starts: Where each curve starts in `xy`, followed by the number of vertices.
         system: The coordinate system in any form that pyproj takes, or None.
         source: What to call the input in messages.
+        known: Which curves have coordinates, if not all. The others only hold a place in `xy`.
     """
 
     xy: Floats
     starts: Ints
     system: Any = None
     source: str = "network"
+    known: Mask | None = None
 
     @classmethod
     def of(cls, curves: list[list[tuple[float, float]]], system: Any, source: str) -> Geography:
@@ -83,7 +85,8 @@ class Geography:
 
     def positions(self, curve: Ints, share: Floats) -> Floats:
         """Return the coordinates of places on the curves."""
-        return self._locate(curve, share)[1]
+        xy = self._locate(curve, share)[1]
+        return xy if self.known is None else np.where(self.known[curve, None], xy, np.nan)
 
     def cut(self, curve: Ints, start: Floats, end: Floats) -> Geography:
         """Return the parts of curves between two shares of their length."""

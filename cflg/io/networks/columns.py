@@ -47,7 +47,7 @@ def named_ends(table: Table, reading: Reading) -> tuple[int, int] | None:
     keys = {column_key(cell) for cell in table.header}
     for u, v in end_pairs(reading):
         if reading.from_column is not None or {u, v} <= keys:
-            return _chosen(table, u), _chosen(table, v)
+            return chosen_column(table, u), chosen_column(table, v)
     return None
 
 
@@ -77,9 +77,9 @@ def choose_columns(table: Table, reading: Reading, remarks: list[str]) -> tuple[
     header, length, ends = table.header, reading.length, named_ends(table, reading)
     u, v = ends or (0, 1)
     if not header:
-        return u, v, 2 if length is None else _chosen(table, length)
+        return u, v, 2 if length is None else chosen_column(table, length)
     usual = (*_LENGTHS, *UNIT_OF, *_WEIGHTS)
-    weight = table.find_alike(*usual) if length is None else _chosen(table, length)
+    weight = table.find_alike(*usual) if length is None else chosen_column(table, length)
     if length is None and not reading.first_rules and table.find(*_WITH_UNIT) not in (None, weight):
         weight = weight if (stated := distance_column(table)) is None else stated
     rest = [index for index, name in enumerate(header) if index not in (u, v) and name]
@@ -109,7 +109,7 @@ def choose_columns(table: Table, reading: Reading, remarks: list[str]) -> tuple[
     return u, v, weight
 
 
-def _chosen(table: Table, name: str | int) -> int:
+def chosen_column(table: Table, name: str | int) -> int:
     """Return the column of this name, or of this number counted from 1."""
     name, header = str(name), table.header
     index = header.index(name) if header.count(name) == 1 else table.find(name)

@@ -17,6 +17,7 @@ from cflg.io.networks.edgelist import read_edge_list
 from cflg.io.networks.frames import draft_from_frame
 from cflg.io.networks.graphml import read_graphml
 from cflg.io.networks.graphs import draft_from_graph
+from cflg.io.networks.matrices.files import read_matrix
 from cflg.io.networks.osm import read_osm
 from cflg.io.networks.reading_options import RULES, Reading
 from cflg.io.networks.tidy import tidy
@@ -31,7 +32,7 @@ from cflg.io.sniff import (
     open_input,
 )
 from cflg.io.text.delimited import no_collection
-from cflg.network import Direction, Network, Ways
+from cflg.network import Direction, Network, SitesIn, Ways
 
 _APPLIES_TO = {
     "from_column": TABLE_FORMATS,
@@ -66,6 +67,9 @@ def read(
     largest_component: bool = False,
     direction: Direction | None = None,
     keep: str | None = None,
+    matrix: bool = False,
+    sites_in: SitesIn | None = None,
+    cutoff: float | str | None = None,
 ) -> Network:
     """Read a network from a table, a graph, a GIS file or an OpenStreetMap extract.
 
@@ -95,6 +99,11 @@ def read(
         direction: With "from" or "to", that component is the largest strongly connected one.
         keep: A filter such as "highway=primary,secondary" that chooses the edges by any
             attribute, in place of the road classes.
+        matrix: Read distances or travel times between sites and demand, as `Network.from_matrix`
+            takes them, from a table with a row for each pair or a column for each destination.
+        sites_in: The side of a matrix that holds the sites: its "origins" or "rows", or its
+            "destinations" or "columns".
+        cutoff: Leave out a matrix's entries beyond this, to save memory. No radius may be larger.
 
     Returns:
         The network. Its `reading` records these options, and a solution file keeps them.
@@ -120,6 +129,8 @@ def read_as(path: PathLike, record: Mapping[str, Any], modernise: bool = False) 
 
 @no_collection()
 def _read(path: PathLike, reading: Reading, modernise: bool = False) -> Network:
+    if reading.matrix:
+        return replace(read_matrix(path, reading), reading=reading.record())
     file = open_input(path)
     if not reading.reads_tags:
         had_ways = file.format in OSM_FORMATS and reading.ways != "emergency"

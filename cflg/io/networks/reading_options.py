@@ -5,18 +5,21 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from numbers import Real
-from typing import Any
+from typing import Any, get_args
 
 from cflg.errors import InputError, option
 from cflg.io.geometry.crs import parse_crs
 from cflg.io.networks.ways import WAYS
+from cflg.network import SitesIn
 from cflg.problem import DIRECTIONS
 
 RULES = 4
 """The edition of the rules of reading. Whatever renumbers a file's edges needs a new one."""
 
+SITES_IN = get_args(SitesIn)
+
 _KINDS: dict[str, tuple[type, ...]] = {
-    "snap": (str, int, float),
+    **dict.fromkeys(("snap", "cutoff"), (str, int, float)),
     **dict.fromkeys(("length", "from_column", "to_column", "one_way", "layer", "crs"), (str, int)),
 }
 
@@ -42,6 +45,9 @@ class Reading:
     largest_component: bool = False
     direction: str | None = None
     keep: str | None = None
+    matrix: bool = False
+    sites_in: str | None = None
+    cutoff: float | str | None = None
     rules: int = RULES
 
     def __post_init__(self) -> None:
@@ -50,6 +56,14 @@ class Reading:
             raise InputError(f'direction "{self.direction}" is unknown; choose from {known}')
         if self.ways not in (None, *WAYS):
             raise InputError(f'ways "{self.ways}" is unknown; choose from {", ".join(WAYS)}')
+        if self.sites_in not in (None, *SITES_IN):
+            known = ", ".join(SITES_IN)
+            raise InputError(f"{option('sites_in', self.sites_in)} is unknown; choose from {known}")
+        for name in ("sites_in", "cutoff"):
+            if getattr(self, name) is not None and not self.matrix:
+                raise InputError(
+                    f"{option(name)} is for a matrix; also give {option('matrix', True)}"
+                )
         if not isinstance(self.keep, str | None):
             raise InputError(f"{option('keep')} takes a filter such as highway=primary,secondary")
         if self.direction == "ignore" or not self.largest_component:

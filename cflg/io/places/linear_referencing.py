@@ -125,15 +125,17 @@ def _respelt(places: list[Any], table: Table, snapper: Snapper) -> list[Any]:
         return places
     alike = defaultdict(list)
     for name in names:
-        alike[_number(name)].append(name)
-    meant = {text: alike[_number(text)][0] for text in unknown if len(alike[_number(text)]) == 1}
+        alike[as_number(name)].append(name)
+    meant = {
+        text: alike[as_number(text)][0] for text in unknown if len(alike[as_number(text)]) == 1
+    }
     for text in sorted(meant)[:1]:
         example = f'such as "{text}" with "{meant[text]}"'
         snapper.note(table.source, f"matched {counted(len(meant), 'node')} by number, {example}")
     return [meant.get(place, place) for place in places]
 
 
-def _number(text: str) -> float | str:
+def as_number(text: str) -> float | str:
     """Return the number that text spells, if a float holds all its digits."""
     try:
         return float(text) if abs(float(text)) < 1e15 else text

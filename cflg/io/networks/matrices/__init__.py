@@ -1,0 +1,1 @@
+"""Matrices of distances or travel times: from arrays, frames and files."""
