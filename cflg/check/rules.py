@@ -169,6 +169,8 @@ def _ranges(
 
 def _distances(problem: Problem, points: Points, limit: float) -> sparse.csr_array:
     """Return by node the distance from each point that is within the limit. Zeros are entries."""
+    if matrix := problem.network.matrix:
+        return matrix.adjacency(points.edge, limit)[points.edge].T.tocsr()
     (ends, lengths), flow = with_loops(problem.network), problem.flow
     nodes, count = problem.network.node_count, len(points)
     arcs = [ends[flow >= 0], ends[flow <= 0, ::-1]]

@@ -237,11 +237,11 @@ def _node_distances(
         guest[node[closest]] = closest
     hosts = np.flatnonzero(guest >= 0)
     sources = count + np.arange(len(hosts))
-    streets = _adjacency(network, flow)
+    streets = network.matrix.adjacency(hosts) if network.matrix else _adjacency(network, flow)
     graph = sparse.csr_array(
         (
             np.append(streets.data, direct[hosts]),
-            np.append(streets.indices, hosts).astype(np.int32),
+            np.concatenate([streets.indices, hosts], dtype=np.int32),
             np.append(streets.indptr, streets.nnz + 1 + np.arange(len(hosts))).astype(np.int32),
         ),
         shape=(count + len(hosts),) * 2,

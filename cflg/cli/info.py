@@ -18,6 +18,7 @@ from cflg.network import Network
 from cflg.prepare.reduce import reduce
 from cflg.problem import Problem
 from cflg.questions.steps import admit
+from cflg.units import parse_delta
 
 STATISTICS: dict[str, Any] = {"min": np.min, "median": np.median, "mean": np.mean, "max": np.max}
 
@@ -29,9 +30,9 @@ STATISTICS: dict[str, Any] = {"min": np.min, "median": np.median, "mean": np.mea
 @network_options
 def info(network_path: str, delta: str | None, as_json: bool, **options: Any) -> None:
     """Describe a network. With --delta, also give its size after reduction."""
-    network = load_network(network_path, options)
-    facts = _measure(network)
-    if delta is not None:
+    network = load_network(network_path, options, delta=delta)
+    facts = _measure_matrix(network, delta) if network.matrix else _measure(network)
+    if delta is not None and not network.matrix:
         facts |= _measure_reduced(Problem.define(network, delta))
     if as_json:
         remarks = {"notes": network.notes, "credit": network.credit}
@@ -52,6 +53,18 @@ def _measure(network: Network) -> dict[str, Any]:
         facts[f"{name}_length"] = float(statistic(network.lengths)) if network.edge_count else None
     if columns := [name for name in network.attributes if name != "feature"]:
         facts["columns"] = columns
+    return facts
+
+
+def _measure_matrix(network: Network, delta: str | None) -> dict[str, Any]:
+    assert network.matrix
+    (sites, demand), entries = network.matrix.distances.shape, network.matrix.distances.data
+    facts = {"sites": sites, "demand": demand, "entries": len(entries), "unit": network.unit}
+    for name, statistic in STATISTICS.items():
+        facts[f"{name}_entry"] = float(statistic(entries)) if len(entries) else None
+    if delta is not None:
+        radius = parse_delta(delta, network)
+        facts |= {"delta": radius, "entries_within_delta": int(np.sum(entries <= radius))}
     return facts
 
 

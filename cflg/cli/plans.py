@@ -18,5 +18,5 @@ def load_cover(
     recorded = recorded_reading(solution_path)
     if recorded == FIRST_RULES and any(map(options.get, LATER_OPTIONS)):
         recorded = {}  # The plan is then carried over to the present rules.
-    network = load_network(network_path, options, recorded)
+    network = load_network(network_path, options, recorded, delta)
     return stated_problem(network, solution_path, delta, scope_of(options))

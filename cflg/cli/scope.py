@@ -101,4 +101,4 @@ def scope_of(options: Options) -> dict[str, Any]:
 
 def load_problem(network_path: PathLike, delta: str | None, options: Options) -> Problem:
     """Read a network, and pose the problem that `problem_options` describe."""
-    return pose(load_network(network_path, options), delta, scope_of(options))
+    return pose(load_network(network_path, options, delta=delta), delta, scope_of(options))

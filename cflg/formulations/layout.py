@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from cflg.arrays import Floats, Ints, Mask
-from cflg.network import Network, label_components
+from cflg.network import Network, label_components, require_streets
 from cflg.points import Facilities, Points
 from cflg.prepare.chains import merge_chains
 from cflg.prepare.graph import NOISE, Graph, Reduction, scale, subdivide
@@ -115,6 +115,7 @@ def lay_out(
     For some methods, the trees are solved first, or edges over 2δ stay whole. `admit` is told the
     number of pieces before they are made.
     """
+    require_streets(problem.network, f'the method "{method}"')
     scaled = scale(problem)
     kept = _junctions(scaled.graph) | (False if keep is None else keep)
     merged = scaled.then(lambda graph: merge_chains(graph, kept))

@@ -13,6 +13,7 @@ import numpy as np
 from cflg.errors import InputError, log
 from cflg.io.files import PathLike, atomic_write
 from cflg.io.networks.carrying import carry
+from cflg.io.networks.matrices.growing import as_recorded, matrix_record
 from cflg.io.problem_record import problem_fields, problem_record
 from cflg.io.problem_record.values import column_record, point_records, read_columns, read_points
 from cflg.io.rereading import FIRST_RULES, as_it_was, carried_fields
@@ -52,6 +53,7 @@ class Solution:
         inputs: The options that the file says it was made with. A table cannot hold all they mean.
         remarks: The notes that the file itself holds.
         is_plan: Whether the facilities are known to be new. Bare points may as well be today's.
+        network: For a plan on a matrix, the network on which its places are numbered.
     """
 
     facilities: Points
@@ -65,6 +67,7 @@ class Solution:
     inputs: Mapping[str, str] = field(default_factory=dict)
     remarks: tuple[str, ...] = ()
     is_plan: bool = False
+    network: Network | None = None
 
 
 def to_record(subject: Subject, findings: Mapping[str, Any]) -> dict[str, Any]:
@@ -91,6 +94,7 @@ def to_record(subject: Subject, findings: Mapping[str, Any]) -> dict[str, Any]:
             "total_length": network.total_length,
             "reading": dict(network.reading),
         },
+        **({"matrix": matrix_record(network)} if network.matrix else {}),
         **problem_record(problem),
         **({"columns": columns} if columns else {}),
         "closed": point_records(network, problem.closed),
@@ -158,6 +162,9 @@ def _check_format(record: Any, source: str) -> None:
 def from_record(record: Any, network: Network, source: str) -> Solution:
     """Place the content of a solution file on its network, however that is now read."""
     _check_format(record, source)
+    if network.matrix or "matrix" in record:
+        network = as_recorded(network, record.get("matrix"), source)
+        return replace(_placed(record, network, source), network=network)
     then = as_it_was(network, _reading(record))
     solution = _placed(record, then, source)
     if then is network:

@@ -9,7 +9,7 @@ from cflg.errors import InputError, option
 from cflg.formulations.interface import FormulationFunction, OwnMethod, as_method
 from cflg.io.files import PathLike, check_writable
 from cflg.io.proof_file import write_proof
-from cflg.network import Network
+from cflg.network import Network, require_streets
 from cflg.problem import Problem
 from cflg.questions.keywords import (
     Direction,
@@ -148,6 +148,8 @@ def solve_problem(
     problem: Problem, method: str | OwnMethod, run: Run, share: float | str | None = None
 ) -> Result:
     """Solve a problem under the settings of `run`."""
+    if method != "auto" or run.proof:
+        require_streets(problem.network, "a proof" if run.proof else f'the method "{method}"')
     if share is not None:
         problem.rules.refuse("a share")
     if problem.rules and method == "auto":

@@ -10,7 +10,7 @@ from cflg.check.proof.claims import Flaw
 from cflg.errors import InputError, option
 from cflg.io.files import PathLike
 from cflg.io.proof_file import encode, read_proof
-from cflg.network import Network
+from cflg.network import Network, require_streets
 from cflg.problem import Problem
 from cflg.questions.keywords import Direction, Places, Weights, pose, question
 
@@ -79,6 +79,7 @@ def verify_proof(
 
 def check_proof(problem: Problem, source: PathLike | bytes) -> ProofCheck:
     """Check the proof at a path, or the content of one."""
+    require_streets(problem.network, "a proof")
     for keyword in problem.rules.keywords:
         raise InputError(
             f"a proof bounds the plain count, and cannot be checked with {option(keyword)}"

@@ -86,6 +86,8 @@ def require_feasible(problem: Problem) -> None:
         if math.isfinite(least)
         else "No delta would do, since some of it is not connected to any site"
     )
+    if (matrix := problem.network.matrix) and math.isinf(least) and matrix.cutoff < math.inf:
+        remedy = f"No delta up to the matrix's cutoff of {matrix.cutoff:g}{unit} would do"
     radius = f"{problem.delta:g}{unit}"
     if problem.rules.radii is not None:
         radius, remedy = "its radius", remedy.replace("least delta", "least radius for all")
@@ -157,7 +159,7 @@ def balanced(problem: Problem, points: Points, run: Run) -> Points:
     from cflg.engine.balance import balance
 
     with run.holding_back(_AFTER_BALANCE * problem.network.edge_count):
-        if not run.balance or not len(points) or run.should_stop():
+        if not run.balance or not len(points) or run.should_stop() or problem.network.matrix:
             return points
         try:
             kernels.load(run, kernels.balancing)

@@ -97,7 +97,8 @@ class FacilityTable:
     def leading(self) -> list[str]:
         """The names of the columns that a person reads, in the order in which to read them."""
         names = [name for name, values in self.columns.items() if values in self._name_columns]
-        return [name for name in ("facility", "role", *names, *_READ) if name in self.columns]
+        first = "facility", "role", *["site"] * bool(self.problem.network.matrix), *names, *_READ
+        return [name for name in dict.fromkeys(first) if name in self.columns]
 
     @cached_property
     def columns(self) -> Columns:
@@ -107,6 +108,8 @@ class FacilityTable:
         number: Columns = {"facility": list(range(count))}
         role = {"role": self.roles}
         exact = {**edge_columns(network, points.edge), "offset": points.offset.tolist()}
+        if network.matrix:
+            number, exact = number | {"site": exact["u"]}, {}
         options = {k: v for k, v in options_of(problem).items() if k not in _IN_THE_ROWS}
         stated = {"delta": problem.delta, "delta_unit": network.unit, "made_with": as_cell(options)}
         radius = {name: [value] * count for name, value in stated.items() if value}
@@ -115,13 +118,20 @@ class FacilityTable:
         scheduler = self.streets | coordinate_columns(network, points) | self._work()
         scheduler |= self._steps()
         scheduler = beside([*fixed, *attributes], scheduler, "facility_")
-        if network.unit in SECONDS:
+        if network.unit in SECONDS and not network.matrix:
             metres = in_metres(network, points.edge, points.offset)
             if metres is not None:
                 exact |= beside(attributes, {"offset_m": metres.tolist()}, "facility_")
         taken = [*fixed, *exact, *scheduler, *attributes, *_COORDINATES]
         own = beside(taken, self.own_columns, "site_")
+        if network.matrix and list(map(str, own.get("site_site", ()))) == self.sites:
+            del own["site_site"]
         return number | scheduler | role | own | exact | radius | attributes
+
+    @cached_property
+    def sites(self) -> list[str]:
+        """On a matrix, each facility's label."""
+        return [str(self.problem.network.names[node]) for node in self.listed.edge.tolist()]
 
     @cached_property
     def streets(self) -> Columns:
@@ -142,7 +152,9 @@ class FacilityTable:
 
     @cached_property
     def titles(self) -> list[str]:
-        """For each facility, its name, or else its address, or else nothing."""
+        """For each facility, its name, or else its address or its label, or else nothing."""
+        if self.problem.network.matrix:
+            return [name or site for name, site in zip(self.names, self.sites, strict=True)]
         ground = ground_unit(self.problem)
         rows = rows_of(self.streets) or [{}] * len(self.listed)
         return [name or address(row, ground) for name, row in zip(self.names, rows, strict=True)]

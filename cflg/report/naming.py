@@ -33,6 +33,8 @@ def describe(
     ]
     if not stretches:
         return []
+    if network.matrix:
+        return [str(stretch.u) for stretch in stretches]
     halfway = [Facility(s.edge, s.u, s.v, (s.start + s.end) / 2) for s in stretches]
     middles = locate(network, halfway)
     sizes = np.array([stretch.end - stretch.start for stretch in stretches])

@@ -87,7 +87,9 @@ def min_radius(
 
 def connected(problem: Problem, skip_unreachable: bool) -> Problem:
     """Give up or refuse the demand that no site leads to, and set a delta that reaches the rest."""
-    problem = replace(problem, delta=2 * problem.network.total_length or 1.0)
+    matrix = problem.network.matrix
+    longest = matrix.distances.data.max(initial=0) if matrix else problem.network.total_length
+    problem = replace(problem, delta=2 * float(longest) or 1.0)
     problem = reachable_part(problem) if skip_unreachable else problem
     require_feasible(problem)
     return problem
@@ -145,7 +147,7 @@ class _RadiusSearch:
         from cflg.engine.slide import tighten
 
         self._keep(spend(self.problem, points, self.budget, self.run))
-        if not (self.bracket.closed or self.run.should_stop()):
+        if not (self.bracket.closed or self.run.should_stop() or self.problem.network.matrix):
             scaled = replace(self.problem, delta=self.bracket.upper)
             until = self.run.elapsed + min(self.seconds / 4, self.run.remaining)
             self._keep(balance(scaled, self.points, lambda: self.run.elapsed > until))
@@ -214,18 +216,20 @@ class _RadiusSearch:
         return solve_step(problem, self.run, seconds, gap=0.0, balance=False, **hints)
 
     def _fewest_at_any_radius(self) -> Points:
-        """With one-way streets, even this is a set cover."""
+        """With one-way streets or a matrix, even this is a set cover."""
         problem, run = self.problem, self.run
-        if not problem.flow.any():
+        if not (problem.flow.any() or problem.network.matrix):
             return one_for_each_part(problem)
         result = self._solve(problem.delta, run.remaining, target=self.budget, progress=None)
         if result.lower_bound <= self.budget < result.count:
             raise CflgError(f"no {self.budget} facilities that reach all demand were found in time")
         if result.count > self.budget:
+            stubs = f"{option('largest_component')} drops one-way stubs"
+            why = f"parts cannot be reached from each other; {stubs}"
+            why = "are needed for all demand to have a route" if problem.network.matrix else why
             raise InfeasibleError(
                 f"{problem.network.source}: no radius would do with {self.budget} new facilities, "
-                f"since at least {result.lower_bound} parts cannot be reached from each other; "
-                f"{option('largest_component')} drops one-way stubs"
+                f"since at least {result.lower_bound} {why}"
             )
         return locate(problem.network, result)
 

@@ -69,6 +69,7 @@ def stated_problem(
     given = {name: value for name, value in options.items() if value is not None}
     given |= {"access": True} if "access_speed" in given else {}
     solution = given_facilities(network, facilities, delta, given.get("max_snap"))
+    network = solution.network or network
     source = str(facilities) if isinstance(facilities, str | os.PathLike) else "facilities"
     if delta is None and solution.delta is None:
         raise InputError(f"{source}: the file states no radius; give one with {option('delta')}")
