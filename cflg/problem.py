@@ -53,6 +53,7 @@ class DemandRows:
         pieces: What the other rows became, with their weights, before any demand was skipped.
         row: The row of each piece.
         left_out_weight: What the rows that were left out would have weighed.
+        areas: By row, the polygon over which its weight is spread, or None. It is None if none is.
     """
 
     columns: Columns
@@ -63,13 +64,14 @@ class DemandRows:
     pieces: Stretches
     row: Ints
     left_out_weight: float = 0.0
+    areas: Any = None
 
     def __len__(self) -> int:
         return len(self.xy)
 
 
 class Zoning(NamedTuple):
-    """A problem's demand in pieces that each lie in one zone. Their weights add up to its total.
+    """A problem's demand by zone. A piece that lies in several zones is listed for each.
 
     Attributes:
         names: The zones.

@@ -6,6 +6,7 @@ import json
 import re
 import subprocess
 import sys
+from bisect import bisect
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -34,24 +35,29 @@ def read_table(
     layer: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    of_places: bool = False,
 ) -> Records:
     """Read a table whose rows have `width` cells or more.
 
-    In a workbook it is the sheet named `layer`, or else the only visible one with a header.
+    In a workbook it is the sheet named `layer`, or else the only visible one with a header. In a
+    table `of_places`, a merged cell holds for each of its rows.
     """
     if file.format == "text":
         text = decode(file.data, file.source, encoding)
-        return take_header_above_geometry(parse_table(text, file.source, width, is_header))
+        records = parse_table(text, file.source, width, is_header, of_places)
+        return take_header_above_geometry(records)
     found = _sheets(file, decimal)
-    if layer is None and is_handover(name for name, _, _ in found):
+    if layer is None and is_handover(name for name, *_ in found):
         found = found[:1]
     tables = {
-        name: _table(dict(rows), f'{file.source}, sheet "{name}"', width, is_header)
-        for name, shown, rows in found
+        name: _table(
+            dict(rows), merged * of_places, f'{file.source}, sheet "{name}"', width, is_header
+        )
+        for name, shown, rows, merged in found
         if name == layer or (layer is None and shown and rows)
     }
     if layer is not None and not tables:
-        names = some((name for name, _, _ in found), 20)
+        names = some((name for name, *_ in found), 20)
         raise InputError(f'{file.source} has no sheet "{layer}"; its sheets are {names}')
     fitting = [name for name, table in tables.items() if table.header] or list(tables)
     if not fitting:
@@ -65,9 +71,21 @@ def read_table(
 
 
 def _table(
-    rows: dict[int, Row], source: str, width: int, is_header: Callable[[Row], bool]
+    rows: dict[int, Row],
+    merged: list[list[int]],
+    source: str,
+    width: int,
+    is_header: Callable[[Row], bool],
 ) -> Records:
+    numbers, spanned = sorted(rows), []
+    for top, bottom, column in merged:
+        below = numbers[bisect(numbers, top) : bisect(numbers, bottom)]
+        if below and 0 <= column < len(rows.get(top, ())) and rows[top][column]:
+            spanned.append(top)
+            for number in below:
+                rows[number][column] = rows[top][column]
     table = table_from_rows(rows, source, is_header)
+    table.merged = sum(top >= table.lines[0] for top in spanned) if table.lines else 0
     if table.header is None and all(len(row) == 1 for row in table.rows):
         # A CSV file that a spreadsheet opened with the wrong delimiter lies in the first column.
         lines = (rows.get(number, [""])[0] for number in range(1, max(rows, default=0) + 1))

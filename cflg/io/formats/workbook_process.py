@@ -55,7 +55,10 @@ def limit_memory(most: int) -> None:
 
 
 def main(memory: str, decimal: str) -> None:
-    """Print each sheet's name, whether it is shown, and its filled rows by number."""
+    """Print each sheet's name, whether it is shown, its filled rows by number, and merged cells.
+
+    A merged cell is its first and last row, and its position in those rows.
+    """
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     limit_memory(int(memory))
@@ -68,7 +71,11 @@ def main(memory: str, decimal: str) -> None:
                 for number, row in enumerate(sheet.to_python(), 1 + (sheet.start or (0, 0))[0])
                 if row.count("") < len(row)
             ]
-            sheets.append((about.name, about.visible == SheetVisibleEnum.Visible, rows))
+            merged = [
+                (top + 1, bottom + 1, left - (sheet.start or (0, 0))[1])
+                for (top, left), (bottom, _) in sheet.merged_cell_ranges or ()
+            ]
+            sheets.append((about.name, about.visible == SheetVisibleEnum.Visible, rows, merged))
     print(json.dumps(sheets))
 
 

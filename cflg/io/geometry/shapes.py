@@ -20,3 +20,16 @@ def simple_parts(geometries: Any) -> tuple[Any, Ints]:
         owner = owner[index]
     present = ~shapely.is_missing(parts) & ~shapely.is_empty(parts)
     return parts[present], owner[present]
+
+
+def mended(geometries: Any) -> Any:
+    """Return the geometries, with each polygon that crosses itself as the areas it encloses."""
+    shapely, geometries = require("shapely"), geometries.copy()
+    is_finite = np.isfinite(shapely.length(geometries))
+    is_area = shapely.get_dimensions(geometries) == POLYGONS
+    for index in np.flatnonzero(is_area & is_finite & ~shapely.is_valid(geometries)):
+        # Each part on its own, since where two overlap neither would count.
+        parts = simple_parts(shapely.make_valid(simple_parts(geometries[[index]])[0]))[0]
+        if len(areas := parts[shapely.get_dimensions(parts) == POLYGONS]):
+            geometries[index] = shapely.union_all(areas)
+    return geometries

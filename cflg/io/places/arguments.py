@@ -25,16 +25,19 @@ from cflg.io.places.overlay import ON_LINE, ROUNDING
 from cflg.io.places.pandas_indexing import is_pandas, selected_edges, selects_features
 from cflg.io.places.point_files import open_places, split_layer, with_shapes
 from cflg.io.places.selection import Selection, stacked, take_rows
-from cflg.io.places.shapes import select_forbidden, select_shapes
+from cflg.io.places.shapes import select_areas, select_shapes
 from cflg.io.places.snapping import Snapper
+from cflg.io.places.surroundings import around_places, around_rows
 from cflg.io.solution import Solution
 from cflg.io.text.decoding import counted, whole_number
 from cflg.io.text.table import Table
 from cflg.network import Network, edge_use, with_loops
 from cflg.points import Facility, Points, Stretch, Stretches, locate
 from cflg.problem import edges_or_points
+from cflg.units import parse_metres
 
 _KEYWORDS = "nodes", "junctions"
+_WITHIN = re.compile(r":within=([^:]*)", re.IGNORECASE)
 
 
 class Role(NamedTuple):
@@ -45,12 +48,14 @@ class Role(NamedTuple):
         each: What to call one point.
         layers: The kinds of layer that suit, best first. Only with "Line" may they be edges.
         border: The metres within which a street along a polygon's border counts as inside.
+        keeps_areas: Whether polygons stand for themselves, and never for the street beside them.
     """
 
     name: str
     each: str
     layers: tuple[str, ...]
     border: float = ROUNDING
+    keeps_areas: bool = False
 
     @property
     def takes_edges(self) -> bool:
@@ -61,7 +66,7 @@ DEMAND = Role("demand", "demand point", ("Polygon", "Line", "Point"))
 WEIGHTED_DEMAND = DEMAND._replace(border=ON_LINE)  # Census blocks are bounded by streets.
 SITES = Role("sites", "site", ("Point", "Polygon", "Line"))
 EXISTING = Role("existing", "existing facility", ("Point", "Polygon"))
-EXCLUDE = Role("exclude", "excluded place", ("Polygon", "Line"))
+EXCLUDE = Role("exclude", "excluded place", ("Polygon", "Line", "Point"), keeps_areas=True)
 ZONES = Role("zones", "zone", ("Polygon",))
 FACILITIES = Role("facilities", "facility", ("Point", "Polygon"))
 
@@ -70,24 +75,44 @@ def select(given: Any, role: Role, snapper: Snapper) -> list[Selection]:
     """Return what an argument stands for. A list may hold several of the things that one may be."""
     given = list(given) if isinstance(given, Iterator) else given
     if not isinstance(given, list | tuple):
-        return [_one(given, role, snapper)]
+        return [_one(given, role, snapper, {})]
     names, typed = snapper.node_names, isinstance(given, tuple)
     whole: list[Any] = []
     plain: list[Any] = []
     for item in given:
         is_word = isinstance(item, str) and not _is_node(item, names, role, typed)
         (whole if is_word or _is_collection(item) else plain).append(item)
-    words = [item for item in whole if isinstance(item, str) and role.takes_edges]
-    excluding = [word for word in words if _is_filter(word) and only_excludes(word)]
-    if len(excluding) > 1:
-        whole = [item for item in whole if not (isinstance(item, str) and item in excluding)]
-        whole.append(" and ".join(excluding))
+    whole = _with_exclusions_joined(whole, role)
     if stretches := [item for item in plain if isinstance(item, Stretch)]:
         whole.append(stretches)
         plain = [item for item in plain if not isinstance(item, Stretch)]
     if plain or not whole:
         whole.append(plain)
-    return [_one(item, role, snapper) for item in whole]
+    taken: dict[Any, set[str]] = {}
+    return [_one(item, role, snapper, taken) for item in whole]
+
+
+def _with_exclusions_joined(items: list[Any], role: Role) -> list[Any]:
+    """Join the filters with only != that test one input, so that all they name is left out."""
+    joined: list[Any] = []
+    first: dict[Any, tuple[int, str]] = {}
+    for item in items:
+        text = os.fspath(item) if isinstance(item, str | os.PathLike) else ""
+        name, suffix = split_layer(text) if text else ("", None)
+        parts = [text] if suffix is None else suffix.split(":")
+        tests = [part for part in parts if is_filter(part) and only_excludes(part)]
+        if len(tests) != 1 or not (suffix or (role.takes_edges and _is_filter(text))):
+            joined.append(item)
+            continue
+        key = (suffix and name, *(part for part in parts if part != tests[0]))
+        if key in first:
+            index, test = first[key]
+            head, _, tail = joined[index].rpartition(test)
+            joined[index] = f"{head}{test} and {tests[0]}{tail}"
+        else:
+            first[key] = len(joined), tests[0]
+            joined.append(text)
+    return joined
 
 
 def _is_node(text: str, names: set[str], role: Role, typed: bool) -> bool:
@@ -110,12 +135,15 @@ def _is_filter(text: str) -> bool:
     return is_filter(text) and not is_present(split_layer(text)[0])
 
 
-def _one(given: Any, role: Role, snapper: Snapper) -> Selection:
+def _one(given: Any, role: Role, snapper: Snapper, taken: dict[Any, set[str]]) -> Selection:
     network = snapper.network
-    if isinstance(given, os.PathLike):
-        return _from_file(os.fspath(given), role, snapper)
-    if isinstance(given, str):
-        return _from_word(str(given), role, snapper)
+    if isinstance(given, str | os.PathLike):
+        text = str(os.fspath(given))
+        if (within := _WITHIN.search(text)) and not is_present(text):
+            return _around(_WITHIN.sub("", text), within[1], role, snapper)
+        if isinstance(given, os.PathLike) or _is_file(text, role, network):
+            return _from_file(text, role, snapper, taken)
+        return _from_word(text, role, snapper)
     if (table := as_table(given, role)) is not None:
         return _from_table(table, role, snapper)
     if role.takes_edges and selects_features(given, network):
@@ -171,12 +199,34 @@ def _exact(points: Points, role: Role) -> Selection:
     return Selection.exactly(points, Table(role.name, range(len(points)), "point"))
 
 
+def _is_file(text: str, role: Role, network: Network) -> bool:
+    if not is_present(split_layer(text)[0]) or (role.takes_edges and text in _KEYWORDS):
+        return False
+    return not (Path(text).is_dir() and text in network.names)
+
+
+def _around(text: str, within: str, role: Role, snapper: Snapper) -> Selection:
+    """Return the streets within a distance of the places that some text names."""
+    if not role.takes_edges:
+        raise InputError(f'{role.name}: a facility is a point, and takes no ":within={within}"')
+    if not (metres := parse_metres(within, f"{role.name}: within")):
+        raise InputError(f'{role.name}: within "{within}" must be more than 0')
+    table = None
+    if _is_file(text, role, snapper.network):
+        table = open_places(text, snapper, role.layers)
+    if isinstance(table, Table) and (table.shapes is not None or coordinate_columns(table)):
+        table = around_rows(table, metres, snapper)
+    else:
+        table = around_places(_one(text, role, snapper, {}), text, metres, snapper)
+    if role.keeps_areas:
+        return select_areas(table, snapper, forbidding=role is EXCLUDE)
+    return select_shapes(table, snapper, role.border)
+
+
 def _from_word(text: str, role: Role, snapper: Snapper) -> Selection:
     network = snapper.network
     if role.takes_edges and text in _KEYWORDS:
         return _nodes(text, role, network)
-    if is_present(split_layer(text)[0]) and not (Path(text).is_dir() and text in network.names):
-        return _from_file(text, role, snapper)
     if role.takes_edges and is_filter(text):
         passed = filter_edges(text, network, snapper.note)
         return Selection.of_edges(network, np.flatnonzero(passed))
@@ -222,12 +272,22 @@ def node_table(network: Network, nodes: Ints, source: str) -> Table:
     return Table(source, names, "node", list(own), [np.fromiter(c, object) for c in own.values()])
 
 
-def _from_file(path: str, role: Role, snapper: Snapper) -> Selection:
+def _from_file(path: str, role: Role, snapper: Snapper, taken: dict[Any, set[str]]) -> Selection:
+    """Read a file, without the rows that an earlier mention of it has `taken`."""
     content = open_places(path, snapper, role.layers)
     if not isinstance(content, Solution):
         # A plan may well have no facilities.
         if not len(content) and role is not FACILITIES and content.find("role") is None:
             raise InputError(f"{path}: there are no rows, and so no places")
+        name, labels = split_layer(path)[0], list(map(str, content.labels))
+        key = Path(name).resolve(), content.source.removeprefix(name), content.axes
+        fresh = np.flatnonzero([label not in taken.get(key, ()) for label in labels])
+        taken.setdefault(key, set()).update(labels)
+        if twice := len(labels) - len(fresh):
+            snapper.note(name, f"counted {counted(twice, 'row')} once, though named twice")
+            content = take_rows(content, fresh)
+        if twice and not len(fresh):
+            return Selection.exactly(Points.none(), content)
         return _from_table(content, role, snapper)
     existing = content.stated.get("existing", Points.none())
     points = Points.join(content.facilities, existing)
@@ -246,11 +306,11 @@ def _from_table(table: Table, role: Role, snapper: Snapper) -> Selection:
     if table.shapes is not None and not (is_listed and snapper.network.geography is None):
         kinds = require("shapely").get_dimensions(simple_parts(table.shapes)[0])
         points = int(np.sum(kinds == POINTS))
-        if (kinds == LINES).any() or (points < len(kinds) and (not points or role is EXCLUDE)):
+        if (kinds == LINES).any() or (points < len(kinds) and (not points or role.keeps_areas)):
             if points:
                 snapper.note(table.source, f"ignored {counted(points, 'point')} among its shapes")
-            if role is EXCLUDE:
-                return select_forbidden(table, snapper)
+            if role.keeps_areas:
+                return select_areas(table, snapper, forbidding=role is EXCLUDE)
             return select_shapes(table, snapper, role.border)
         return locate_table(table, snapper)
     has_points = table.find("offset", *NODE) is not None or coordinate_columns(table)

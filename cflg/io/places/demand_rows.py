@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -22,10 +23,14 @@ from cflg.problem import DemandRows
 def demand_rows(
     selections: list[Selection],
     weighed: list[tuple[Stretches, Ints]],
+    homes: list[Any],
     network: Network,
     lost: float,
 ) -> DemandRows:
-    """Put the rows of several selections one after another, given the pieces and rows of each."""
+    """Put the rows of several selections one after another, given the pieces and rows of each.
+
+    `homes` has, for each selection, the polygons over which its weights are spread, or None.
+    """
     starts = np.cumsum([0, *(selection.row_count for selection in selections)])
     xy, snapped = np.full((starts[-1], 2), np.nan), np.full(starts[-1], np.nan)
     labels: list[str] = []
@@ -49,7 +54,12 @@ def demand_rows(
     unplaced = np.flatnonzero(np.isnan(xy[row, 0]) & (np.diff(row, prepend=-1) != 0))
     xy[row[unplaced]] = coordinates(pieces[unplaced].middles, network)
     columns = _Columns(selections, network)
-    return DemandRows(columns, labels, xy, snapped, left_out, pieces, row, lost)
+    areas = np.full(len(xy), None)
+    for each, own, start in zip(selections, homes, starts.tolist(), strict=False):
+        if own is not None:
+            areas[start + each.street_rows] = own[each.street_rows]
+    rows = DemandRows(columns, labels, xy, snapped, left_out, pieces, row, float(lost))
+    return replace(rows, areas=areas) if any(area is not None for area in areas) else rows
 
 
 def coordinates(points: Points, network: Network) -> Floats:

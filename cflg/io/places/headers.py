@@ -30,6 +30,8 @@ _OF_PLACE = re.compile(
 
 def coordinate_columns(table: Table) -> list[tuple[tuple[int, int], bool]]:
     """Return the pairs of columns that hold coordinates, and whether each is named as degrees."""
+    if table.axes is not None:
+        return [(table.axes, False)]
     usual = [(table.find_pair(_X_Y), False), (table.find_pair(_LON_LAT), True)]
     found = [(pair, in_degrees) for pair, in_degrees in usual if pair]
     # Beside an offset, a name such as mid_lon is one of the street's own attributes.
@@ -40,6 +42,20 @@ def coordinate_columns(table: Table) -> list[tuple[tuple[int, int], bool]]:
     # pandas also adds _x and _y to the names that two merged frames share.
     pairs = [p for p in _longer_names(table.header, _X_Y) if _OF_PLACE.search(table.header[p[0]])]
     return [(pairs[0], False)] if len(pairs) == 1 else []
+
+
+def likely_axes(table: Table) -> tuple[str, str] | None:
+    """Return the names of two columns that may well hold x and y, to suggest to the user."""
+    header = table.header
+    pairs = _longer_names(header, (*_LON_LAT, *_X_Y, ("e", "n"), ("east", "north"), ("o", "n")))
+    samples = [list(filter(None, table.texts(n)[:20])) for n in range(len(header))]
+    long = [n for n, own in enumerate(samples) if own and all(map(_is_long_number, own))]
+    pairs += [(first, first + 1) for first in reversed(long) if first + 1 in long]
+    return (header[pairs[0][0]], header[pairs[0][1]]) if pairs else None
+
+
+def _is_long_number(cell: str) -> bool:
+    return is_number(cell) and len(cell) >= 5
 
 
 def _longer_names(header: Row, pairs: tuple[tuple[str, str], ...]) -> list[tuple[int, int]]:

@@ -10,9 +10,10 @@ from cflg.arrays import Floats, Ints, Mask
 from cflg.errors import InputError, option
 from cflg.io.extras import require
 from cflg.io.geometry.crs import LON_LAT
-from cflg.io.geometry.shapes import LINES, POLYGONS, simple_parts
+from cflg.io.geometry.shapes import LINES, POLYGONS, mended, simple_parts
 from cflg.io.places.coordinate_systems import Coordinates, in_network_system, what_would_fit
-from cflg.io.places.headers import coordinate_columns, has_offsets
+from cflg.io.places.coordinates import column_coordinates
+from cflg.io.places.headers import coordinate_columns, has_offsets, likely_axes
 from cflg.io.places.linear_referencing import confirmed_points, named_points
 from cflg.io.places.overlay import network_shapes, on_plane
 from cflg.io.places.selection import Selection, take_rows
@@ -40,10 +41,12 @@ def locate_table(
         return Selection.exactly(named, table)
     if not located:
         known = f", not {some(table.header, 12)}" if table.header else ""
+        remedy = "places need coordinates, so geocode any addresses first"
+        if axes := likely_axes(table):
+            remedy = "name the columns of coordinates, as in FILE:x={}:y={}".format(*axes)
         raise InputError(
             f"{table.source}: expected a header with the column node, or edge and offset, or "
-            f"lon and lat, or x and y, or a column of WKT{known}; places need coordinates, so "
-            "geocode any addresses first"
+            f"lon and lat, or x and y, or a column of WKT{known}; {remedy}"
         )
     rows, readings = _readings(table, snapper)
     points, exact, xy = confirmed_points(table, rows, readings, snapper)
@@ -79,6 +82,12 @@ def locate_table(
     return replace(chosen.only(kept), positions=positions, left_out=reasons)
 
 
+def own_positions(table: Table, snapper: Snapper) -> tuple[Ints, Floats]:
+    """Return the row of each point of a table, and its coordinates in the network's system."""
+    rows, readings = _readings(table, snapper)
+    return rows, readings[-1].xy
+
+
 def _by_borders(table: Table, centres: Floats, snapper: Snapper) -> tuple[Points, Floats]:
     """Place polygons whose centres are far from the streets, and measure from their borders.
 
@@ -107,7 +116,7 @@ def _readings(table: Table, snapper: Snapper) -> tuple[Ints, list[Coordinates]]:
         return rows, [in_network_system(xy, table.crs, snapper, table.source)]
     readings: list[Coordinates] = []
     for pair, in_degrees in coordinate_columns(table):
-        xy = np.column_stack([table.numbers(column, "coordinate") for column in pair])
+        xy = column_coordinates(table, pair)
         # A system that the user names is that of x and y, if the table has them too.
         crs = LON_LAT if in_degrees and (readings or table.crs is None) else table.crs
         readings.append(in_network_system(xy, crs, snapper, table.source))
@@ -121,7 +130,7 @@ def _centres(table: Table) -> tuple[Ints, Floats]:
     for row in np.flatnonzero(kinds == LINES)[:1]:
         raise InputError(f"{table.place(row)}: expected points, but there are lines")
     with np.errstate(invalid="ignore"):  # An infinite corner makes a row with no coordinates.
-        shapes[kinds > LINES] = shapely.centroid(shapes[kinds > LINES])
+        shapes[kinds > LINES] = shapely.centroid(mended(shapes[kinds > LINES]))
     parts, rows = simple_parts(shapes)
     empty = np.setdiff1d(np.arange(len(table)), rows)
     rows = np.concatenate([rows, empty])

@@ -11,7 +11,7 @@ from cflg.errors import InputError
 from cflg.io.extras import require
 from cflg.io.geometry.crs import impossible, is_on_earth, parse_crs
 from cflg.io.geometry.geography import geography_of, ratio
-from cflg.io.geometry.shapes import POINTS, simple_parts
+from cflg.io.geometry.shapes import POINTS, mended, simple_parts
 from cflg.io.places.coordinate_systems import in_network_system
 from cflg.io.places.snapping import Snapper
 from cflg.io.text.table import Table
@@ -33,6 +33,9 @@ _BESIDE = 25.0
 _STEP = 5.0
 """The metres of such a line that are matched with a street at a time."""
 
+_MARGIN = 100.0
+"""The metres beyond the outermost streets within which people still live on them."""
+
 _PARALLEL = 0.8
 """The least cosine of the angle between the two."""
 
@@ -41,7 +44,7 @@ def network_shapes(table: Table, snapper: Snapper) -> tuple[Any, Ints]:
     """Return a table's single lines and polygons in the network's system, and their rows."""
     shapely, network = require("shapely"), snapper.network
     geography = geography_of(network, f"{table.source}: choosing edges")
-    shapes, rows = simple_parts(table.shapes)
+    shapes, rows = simple_parts(mended(table.shapes))
     extended = shapely.get_dimensions(shapes) > POINTS
     shapes, rows = shapely.force_2d(shapes[extended]), rows[extended]
 
@@ -58,15 +61,15 @@ def network_shapes(table: Table, snapper: Snapper) -> tuple[Any, Ints]:
 
     moved, crs = converted(shapes, table.crs)
     if not is_on_earth(own := geography.crs if crs is None else parse_crs(crs, table.source)):
-        return moved, rows
+        return mended(moved), rows
     # A long side is straight only in its own system, and would miss by metres in another.
     longest = np.maximum(0.002 if own.is_geographic else 200, shapely.length(shapes) / 5000)
-    return converted(shapely.segmentize(shapes, longest), crs)[0], rows
+    return mended(converted(shapely.segmentize(shapes, longest), crs)[0]), rows
 
 
 def on_plane(shapes: Any, snapper: Snapper) -> Any:
     """Return shapes of the network's system on the plane of `Snapper.index`."""
-    return require("shapely").transform(shapes, snapper.network.geography.flat)
+    return mended(require("shapely").transform(shapes, snapper.network.geography.flat))
 
 
 def streets_inside(
@@ -78,7 +81,7 @@ def streets_inside(
     does not decide which side has it. Parts shorter than that are left out, unless `slivers`.
     """
     shapely, segments = require("shapely"), snapper.index.segments
-    slack, areas = border * _metre(snapper), shapely.make_valid(areas)
+    slack, areas = border * metre(snapper), shapely.make_valid(areas)
     wider = shapely.buffer(areas, slack, quad_segs=2)
     shapely.prepare(wider)
     shapely.prepare(areas)
@@ -87,7 +90,7 @@ def streets_inside(
     whole = shapely.covers(areas[area], lines)
     crossing = np.flatnonzero(~whole)
     cuts = shapely.intersection(lines[crossing], areas[area[crossing]])
-    rounding = ROUNDING * _metre(snapper)
+    rounding = ROUNDING * metre(snapper)
     rounded = wider if border == ROUNDING else shapely.buffer(areas, rounding, quad_segs=2)
     near = shapely.intersection(lines[crossing], rounded[area[crossing]])
     inside, close, length = shapely.length([cuts, near, lines[crossing]])
@@ -132,22 +135,35 @@ def streets_along(lines: Any, rows: Ints, snapper: Snapper) -> tuple[Stretches, 
     row, curve, start, end = _beside(lines[aside], rows[aside], snapper)
     # Several short lines may make up one edge, which is then no news.
     is_new = ~np.isin(curve, edge)
-    step = _STEP * _metre(snapper)
+    step = _STEP * metre(snapper)
     joined = _joined(row[is_new], curve[is_new], start[is_new], end[is_new], snapper, 2 * step)
     found, found_rows = _at_least(2 * step, *joined, snapper)
     on, on_rows = _joined(rows[line], edge, 0.0 * edge, 0.0 * edge + 1, snapper, 0)
     return Stretches.join(on, found), np.append(on_rows, found_rows), np.unique(found_rows)
 
 
+def share_among_streets(areas: Any, snapper: Snapper) -> Floats:
+    """Return the share of each area that lies within a margin around the streets' convex hull."""
+    shapely, geography = require("shapely"), snapper.network.geography
+    hull = shapely.convex_hull(shapely.linestrings(geography.flat(geography.xy)))
+    town = shapely.buffer(hull, _MARGIN * metre(snapper), cap_style="flat")
+    flat, share = on_plane(areas, snapper), np.ones(len(areas))
+    shapely.prepare(town)
+    crossing = ~shapely.covers(town, flat) & (shapely.area(flat) > 0)
+    inside = shapely.intersection(flat[crossing], town)
+    share[crossing] = shapely.area(inside) / shapely.area(flat[crossing])
+    return share
+
+
 def _beside(lines: Any, rows: Ints, snapper: Snapper) -> tuple[Ints, Ints, Floats, Floats]:
     """Return the row of each short piece of the lines, its curve, and its shares of that."""
-    shapely, index, metre = require("shapely"), snapper.index, _metre(snapper)
-    reach = _BESIDE * metre if snapper.max_snap is None else snapper.limit * (snapper.metre or 1)
+    shapely, index, unit = require("shapely"), snapper.index, metre(snapper)
+    reach = _BESIDE * unit if snapper.max_snap is None else snapper.limit * (snapper.metre or 1)
     # What lies far beyond the network would only be cut up in vain.
     outward = np.array([-1, -1, 1, 1])
-    box = shapely.total_bounds(index.segments.geometries) + 2 * reach * outward + metre * outward
+    box = shapely.total_bounds(index.segments.geometries) + 2 * reach * outward + unit * outward
     lines, source = simple_parts(shapely.clip_by_rect(lines, *box))
-    xy, line = shapely.get_coordinates(shapely.segmentize(lines, _STEP * metre), return_index=True)
+    xy, line = shapely.get_coordinates(shapely.segmentize(lines, _STEP * unit), return_index=True)
     heads = np.flatnonzero(np.diff(line) == 0)
     tips = np.stack([xy[heads], xy[heads + 1]])
     middles = shapely.points(tips.mean(axis=0))
@@ -159,7 +175,7 @@ def _beside(lines: Any, rows: Ints, snapper: Snapper) -> tuple[Ints, Ints, Float
     parts = np.sort(feet, axis=0).clip(0, 1)
     (curve, start), (_, end) = (index.shares(segment, part) for part in parts)
     away = shapely.distance(middles[piece], index.segments.geometries[segment])
-    away += reach * (~snapper.usable[curve] & (away > metre))
+    away += reach * (~snapper.usable[curve] & (away > unit))
     order = np.lexsort((away, piece))
     order = order[cosine[order] > _PARALLEL]
     best = order[np.unique(piece[order], return_index=True)[1]]
@@ -167,7 +183,7 @@ def _beside(lines: Any, rows: Ints, snapper: Snapper) -> tuple[Ints, Ints, Float
     return rows[source[line[heads[piece[best]]]]], curve[best], start[best], end[best]
 
 
-def _metre(snapper: Snapper) -> float:
+def metre(snapper: Snapper) -> float:
     """Return a metre on the plane or, with no system, what would be one among long streets."""
     geography = snapper.network.geography
     return 1.0 if geography.crs else 1e-3 * float(geography.lengths.mean()) or 1e-9

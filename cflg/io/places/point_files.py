@@ -1,11 +1,13 @@
 """Opening the user's files of places: solutions, GIS layers, tables, OSM extracts and GTFS feeds.
 
-A file's name may be followed by `:LAYER`, `:FILTER`, `:crs=SYSTEM` and `:encoding=NAME`.
+A file's name may be followed by `:LAYER`, `:FILTER`, `:crs=SYSTEM`, `:encoding=NAME` and
+`:x=COLUMN:y=COLUMN`.
 """
 
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -14,7 +16,6 @@ import numpy as np
 
 from cflg.errors import InputError
 from cflg.io.attributes import filter_rows, filtered_names, is_filter
-from cflg.io.extras import require
 from cflg.io.files import PathLike, is_present
 from cflg.io.formats.geojson import frame_from_geojson
 from cflg.io.formats.overpass import overpass_places
@@ -22,21 +23,22 @@ from cflg.io.formats.tables import read_table
 from cflg.io.formats.wkt import frame_from_table
 from cflg.io.geometry.crs import LON_LAT, parse_crs
 from cflg.io.gis import read_frame, shapefile_parts
+from cflg.io.places.coordinates import pair, paired_points
 from cflg.io.places.headers import coordinate_columns, has_offsets, is_header, names_places
 from cflg.io.places.osm_places import osm_places
 from cflg.io.places.selection import take_rows
 from cflg.io.places.snapping import Snapper
 from cflg.io.sniff import GIS_FORMATS, OSM_FORMATS, TABLE_FORMATS, Input, formats_taking, open_input
 from cflg.io.solution import Solution, from_record
-from cflg.io.text.decoding import is_number, parse_json, unicode_encoding
-from cflg.io.text.delimited import GEOMETRY, Records, column_key, no_collection
-from cflg.io.text.table import Table, as_text, is_blank
+from cflg.io.text.decoding import counted, is_number, parse_json, some, unicode_encoding
+from cflg.io.text.delimited import GEOMETRY, Records, Row, column_key, no_collection
+from cflg.io.text.table import Table, as_text
 from cflg.io.text.unpacking import zip_members
 
 _SETTING = re.compile(
     r":(?:(crs|encoding)=|(?=(?:epsg|esri):\d+))((?:(?:epsg|esri|ogc):)?[^:]*)", re.I
 )
-_PAIR = re.compile(r"[(\[]?\s*([-+]?\d{1,3}\.\d+)°?\s*[,;\s]\s*([-+]?\d{1,3}\.\d+)°?\s*[)\]]?")
+_AXES = re.compile(r":(x|lon|y|lat)=([^:]*)", re.I)
 
 
 def split_layer(path: PathLike) -> tuple[str, str | None]:
@@ -56,7 +58,10 @@ def open_places(path: PathLike, snapper: Snapper, prefer: tuple[str, ...]) -> Ta
     file = open_input(name)
     rest = "" if suffix is None else f":{suffix}"
     settings = {(key or "crs").lower(): value for key, value in _SETTING.findall(rest)}
-    rest = _SETTING.sub("", rest)[1:]
+    axes = _named_axes(rest := _SETTING.sub("", rest))
+    rest = (_AXES.sub("", rest) if axes else rest)[1:]
+    if file.format in ("KMZ", "zip") and _is_feed(file) and (not rest or is_filter(rest)):
+        file = file._replace(format="GTFS")
     if "encoding" in settings and file.format not in (*formats_taking("encoding"), "GTFS"):
         raise InputError(f"{name}: {file.format} states its own encoding, and takes no other")
     encoding = settings.get("encoding") or _shared_encoding(file, snapper)
@@ -69,11 +74,12 @@ def open_places(path: PathLike, snapper: Snapper, prefer: tuple[str, ...]) -> Ta
             )
         if file.format in OSM_FORMATS and file.format != "Overpass JSON":
             return osm_places(file, wanted, snapper.note)
-        content = _content(file, layer, encoding, wanted, snapper, prefer)
+        content = _content(file, layer, encoding, wanted, snapper, prefer, axes)
         if isinstance(content, Solution):
-            if wanted or "crs" in settings:
+            if wanted or axes or "crs" in settings:
                 raise InputError(f'{name}: a solution takes no "{suffix}"; use its facility table')
             return content
+        content = _with_axes(content, axes) if axes else with_shapes(content)
         if file.format not in TABLE_FORMATS:
             content = replace(content, source=name if layer is None else f"{name}:{layer}")
         return content if wanted is None else _filtered(content, wanted, snapper)
@@ -82,6 +88,49 @@ def open_places(path: PathLike, snapper: Snapper, prefer: tuple[str, ...]) -> Ta
     if isinstance(table, Table) and "crs" in settings:
         table = replace(table, crs=parse_crs(settings["crs"], str(path)))
     return table
+
+
+def open_with_column(
+    path: PathLike, snapper: Snapper, prefer: tuple[str, ...]
+) -> tuple[Table | Solution, str | None]:
+    """Read a file of shapes whose name may end in `:COLUMN`. Also return that column's name."""
+    try:
+        return open_places(path, snapper, prefer), None
+    except InputError:
+        file, suffix = split_layer(path)
+        parts = (suffix or "").split(":")
+        if not (
+            names := [part for part in parts if part and not re.search(r"[=<>]|^\d{4,6}$", part)]
+        ):
+            raise
+        parts.remove(name := names[-1])
+        table = open_places(":".join([file, *parts]), snapper, prefer)
+    if not isinstance(table, Table) or table.find(name) is None:
+        known = f"; its columns are {some(table.header, 30)}" if isinstance(table, Table) else ""
+        raise InputError(f'{file} has no layer or column "{name}"{known}')
+    return table, name
+
+
+def _named_axes(suffix: str) -> list[str]:
+    """Return the columns of x and y. One alone is a filter."""
+    named = {key.lower() in ("y", "lat"): name for key, name in _AXES.findall(suffix)}
+    return [named[False], named[True]] if len(named) == 2 else []
+
+
+def _with_axes(table: Table, axes: list[str]) -> Table:
+    x, y = map(table.find, axes)
+    if x is None or y is None:
+        raise InputError(
+            f'{table.source} has no column "{axes[x is not None]}" of coordinates; its columns '
+            f"are {some(table.header, 30) or 'not named'}"
+        )
+    return replace(table, axes=(x, y), shapes=None, crs=None)
+
+
+def _is_feed(file: Input) -> bool:
+    """Say whether a zip file is a GTFS feed, whatever maps were packed with it."""
+    names = {PurePosixPath(name).name.lower() for name in zip_members(file.data, file.source)}
+    return names >= {"stops.txt", "stop_times.txt"}
 
 
 def _with_suffix(read: Any, suffix: str, has_layers: bool) -> Table | Solution:
@@ -119,12 +168,13 @@ def _content(
     wanted: str | None,
     snapper: Snapper,
     prefer: tuple[str, ...],
+    axes: list[str],
 ) -> Table | Solution:
     name = file.source
     if file.format == "GTFS":
         return _stops(file, encoding, wanted, snapper)
     if file.format in TABLE_FORMATS:
-        return _text_table(file, layer, encoding, snapper)
+        return _text_table(file, layer, encoding, snapper, axes)
     if file.format == "GeoJSON":
         document = parse_json(file.data, name, encoding)
         if not (isinstance(document, dict) and "type" in document):
@@ -137,21 +187,32 @@ def _content(
     else:
         raise InputError(f"{name}: expected a solution, a table or a GIS file, not {file.format}")
     snapper.notes += frame.attrs.get("notes", ())
-    return with_shapes(Table.from_frame(frame, name))
+    return Table.from_frame(frame, name)
 
 
-def _text_table(file: Input, layer: str | None, encoding: str | None, snapper: Snapper) -> Table:
-    records = read_table(file, 2, is_header, layer=layer, encoding=encoding)
+def _text_table(
+    file: Input, layer: str | None, encoding: str | None, snapper: Snapper, axes: Sequence[str] = ()
+) -> Table:
+    def is_named(row: Row) -> bool:
+        return {*map(column_key, axes)} <= {*map(column_key, row)}
+
+    test = is_named if axes else is_header
+    records = read_table(file, 2, test, layer=layer, encoding=encoding, of_places=True)
+    if records.merged:
+        snapper.note(
+            records.source,
+            f"gave the value of {counted(records.merged, 'merged cell')} to each row that it spans",
+        )
     if records.header is None and not records.rows:
         raise InputError(f"{file.source}: the file is empty")
     if records.header is None and (at := _unusual_header(records.rows, snapper)) is not None:
         records.take_header(at)
-    return with_shapes(Table.from_records(records))
+    return Table.from_records(records)
 
 
 def _unusual_header(rows: list[list[str]], snapper: Snapper) -> int | None:
     """Return the row above the first "lat, lon", or else a first row of words that are no nodes."""
-    paired = [at for at, row in enumerate(rows[:30]) if any(map(_PAIR.fullmatch, row))]
+    paired = [at for at, row in enumerate(rows[:30]) if any(map(pair, row))]
     at = next((at - 1 for at in paired), 0)
     while at > 0 and len(rows[at - 1]) == len(rows[paired[0]]) and any(map(is_number, rows[at])):
         at -= 1
@@ -196,20 +257,6 @@ def with_shapes(table: Table) -> Table:
                 crs=frame.crs,
             )
     for index, cells in enumerate(() if names_places(table) else table.columns):
-        if any(_PAIR.fullmatch(as_text(cell).strip()) for cell in cells[:50]):
-            return replace(table, shapes=_pairs(table, index), crs=LON_LAT)
+        if any(pair(as_text(cell)) for cell in cells[:50]):
+            return replace(table, shapes=paired_points(table, index), crs=LON_LAT)
     return table
-
-
-def _pairs(table: Table, column: int) -> Any:
-    """Return the points of a column that has the latitude first, unless its name says otherwise."""
-    numbers = np.full((len(table), 2), np.nan)
-    for row, text in enumerate(table.texts(column)):
-        if pair := _PAIR.fullmatch(text.strip()):
-            numbers[row] = float(pair[1]), float(pair[2])
-        elif not is_blank(text):
-            raise InputError(f'{table.place(row)}: "{text}" is not a latitude and a longitude')
-    name = column_key(table.header[column]) if table.header else ""
-    lon_first = re.search(r"(lon|lng).*lat|xy$", name)
-    points = require("shapely").points(numbers if lon_first else numbers[:, ::-1])
-    return np.where(np.isnan(numbers[:, 0]), None, points)

@@ -24,6 +24,7 @@ from cflg.io.places.arguments import (
 )
 from cflg.io.places.locating import locate_table
 from cflg.io.places.point_files import open_places
+from cflg.io.places.repeats import counted_once
 from cflg.io.places.rules import read_rules
 from cflg.io.places.selection import Selection, all_points, all_streets, own_columns
 from cflg.io.places.snapping import Snapper
@@ -71,8 +72,14 @@ def define_problem(
     excluded = _excluded(exclude, snapper)
     candidates = [everything] if sites is None else select(sites, SITES, snapper)
     candidates = [_outside(each, excluded) for each in candidates]
+    if any(rules.get(rule) is not None for rule in ("backup", "capacity")):
+        candidates = counted_once(candidates, snapper, options=True)
     site_edges, site_parts = edges_and_parts(network, all_streets(candidates))
     standing = [] if existing is None else select(existing, EXISTING, snapper)
+    # A plan may well put a new facility beside an old one, but a survey has the old one twice.
+    surveyed = [each.only(each.snapped >= 0) for each in (stated or {}).get("facilities", ())]
+    if standing:
+        standing = counted_once([*surveyed, *standing], snapper, len(surveyed))[len(surveyed) :]
     problem = Problem(
         network,
         radius or 1.0,
@@ -115,8 +122,8 @@ def _excluded(given: Any, snapper: Snapper) -> Excluded:
     chosen = select(given, EXCLUDE, snapper)
     if len(all_points(chosen)):
         raise InputError(
-            f"{option('exclude').rstrip('=')} takes areas or streets, not points; draw polygons "
-            "around them, or leave them out of the sites"
+            f"{option('exclude').rstrip('=')} takes areas or streets, not points alone; give them "
+            "a distance, as in schools.csv:within=50m"
         )
     areas = tuple(area for selection in chosen for area in selection.areas)
     return Excluded(all_streets(chosen).union(), areas)
@@ -154,11 +161,11 @@ def given_facilities(
     arguments: dict[str, Any] = {}
     standing = []
     if content is None:
-        selections = select(facilities, FACILITIES, snapper)
+        selections = counted_once(select(facilities, FACILITIES, snapper), snapper)
     else:
         stated = _stated_delta(content)
         snapper.delta = snapper.delta or stated
-        found = locate_table(content, snapper, planned=True)
+        (found,) = counted_once([locate_table(content, snapper, planned=True)], snapper)
         kinds = np.array(content.named("role", required=False), dtype=object)[found.rows]
         selections = [found.only((kinds != "existing") & (kinds != "closed"))]
         standing = [found.only(kinds == "existing")]

@@ -11,6 +11,7 @@ import numpy as np
 from cflg.arrays import Floats, Mask
 from cflg.errors import InputError, option
 from cflg.io.places.access import pace_on, with_access
+from cflg.io.places.overlay import ON_LINE, metre
 from cflg.io.places.selection import Selection, all_points
 from cflg.io.places.snapping import Snapper
 from cflg.io.places.values import Quantity, Values, distance, parts_of
@@ -18,7 +19,7 @@ from cflg.io.text.decoding import counted
 from cflg.network import Network
 from cflg.points import Stretches
 from cflg.problem import Problem
-from cflg.rules import ByPlace, Rules, distinct, numbered, rows_at
+from cflg.rules import ByPlace, Rules, distinct, find, numbered, rows_at
 from cflg.units import METRES, SECONDS, metres_per_unit, parse_metres, typed_unit
 
 COST = Quantity("costs", "cost", usual=1.0)
@@ -94,7 +95,7 @@ class _Reader:
         used = np.bincount(streets.edge, minlength=len(problem.demand)) > 0
         selections = [*sites, *standing]
         values, rest = self._read(given, quantity, selections, used, verified)
-        plain = ByPlace(np.where(np.isnan(values.edges), rest, values.edges))
+        plain = self._of_streets(values, rest)
         new = self._with_rows(self._with_streets(plain, values, sites), values, sites)
         self._require(old := self._with_rows(plain, values, standing), values, standing)
         if self.verified is None:
@@ -115,7 +116,7 @@ class _Reader:
         used[needs.edge[needs.start < needs.end]] = True
         values, rest = self._read(given, quantity, demand, used, [])
         rest = self.problem.delta if np.isnan(rest) else rest
-        plain = ByPlace(np.where(np.isnan(values.edges), rest, values.edges))
+        plain = self._of_streets(values, rest)
         points, own = all_points(demand), values.at_points(demand)
         own = np.where(np.isnan(own), plain.along(points), own)
         places, place = distinct(self.network, points)
@@ -150,17 +151,36 @@ class _Reader:
             return values, values.rest
         return values, quantity.usual if values.is_by_class else np.nan
 
+    def _of_streets(self, values: Values, rest: float) -> ByPlace:
+        """Return the values of the edges, and over them those of other files' shapes."""
+        table = ByPlace(np.where(np.isnan(values.edges), rest, values.edges))
+        for layer in values.layers:
+            table = self._painted(table, self._gaps_closed(layer), values.quantity)
+        return table
+
+    def _gaps_closed(self, layer: Stretches) -> Stretches:
+        """Let shapes reach across the slivers that drawing has left between them."""
+        layer = layer[~np.isnan(layer.weight)]
+        gaps = Stretches.whole(self.network, np.unique(layer.edge)).split(layer)[1]
+        gaps = gaps[self.snapper.metres(gaps) < ON_LINE * metre(self.snapper)]
+        before, after = find(gaps.ends, layer.starts), find(gaps.starts, layer.ends)
+        start = np.where(before < 0, layer.start, np.append(gaps.start, 0)[before])
+        end = np.where(after < 0, layer.end, np.append(gaps.end, 0)[after])
+        return replace(layer, start=start, end=end)
+
     def _with_streets(self, table: ByPlace, values: Values, named: list[Selection]) -> ByPlace:
         """Let each row's value hold on the streets of its shape."""
         own = (replace(s.streets, weight=values.of(s)[s.street_rows]) for s in named)
-        streets = Stretches.join(Stretches.none(), *own)
+        return self._painted(table, Stretches.join(Stretches.none(), *own), values.quantity)
+
+    def _painted(self, table: ByPlace, streets: Stretches, quantity: Quantity) -> ByPlace:
         streets = streets[~np.isnan(streets.weight)]
         table = table.with_stretches(self.network, streets)
         pieces, source = streets.cut(table.borders)
         lengths = Stretches.whole(self.network, pieces.edge).end
         differs = table.along(pieces.middles) != streets.weight[source]
         differs &= pieces.end - pieces.start >= _SLIVER * lengths
-        self._note_shared(values.quantity, len(np.unique(pieces.edge[differs])), "edge")
+        self._note_shared(quantity, len(np.unique(pieces.edge[differs])), "edge")
         return table
 
     def _with_rows(self, table: ByPlace, values: Values, named: list[Selection]) -> ByPlace:

@@ -42,7 +42,8 @@ class Selection:
         snapped: How far each point was moved to its street, or NaN if it was given exactly.
         positions: Each row's own coordinates in the network's system, if the rows have any.
         left_out: By row, why it became nothing.
-        areas: The polygons, where they forbid sites.
+        areas: The polygons, where they stand for themselves, as in forbidding sites.
+        outlines: By row, the polygons that chose its streets, or None.
     """
 
     kind: str
@@ -55,6 +56,7 @@ class Selection:
     positions: Floats | None = None
     left_out: Mapping[int, str] = field(default_factory=dict)
     areas: tuple[Any, ...] = ()
+    outlines: Any = None
 
     @classmethod
     def exactly(cls, points: Points, table: Table) -> Selection:

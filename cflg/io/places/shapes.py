@@ -26,10 +26,10 @@ _PLOT = 50.0
 
 def select_shapes(table: Table, snapper: Snapper, border: float) -> Selection:
     """Return the streets of a table's shapes. A polygon that holds none goes to the one beside."""
-    shapes, rows = network_shapes(table, snapper)
-    found = _overlaid(table, shapes, rows, snapper, border)
+    shapely, (shapes, rows) = require("shapely"), network_shapes(table, snapper)
+    found = overlaid(table, shapes, rows, snapper, border)
     found = found.only_streets(~edge_use(snapper.network).ferry[found.streets.edge])
-    areas = np.unique(rows[require("shapely").get_dimensions(shapes) == POLYGONS])
+    areas = np.unique(rows[shapely.get_dimensions(shapes) == POLYGONS])
     plots = np.setdiff1d(areas, found.street_rows)
     if 2 * len(plots) > len(areas) and snapper.metre:
         # These are buildings or parcels, and it is by chance that some reach the street's line.
@@ -58,6 +58,11 @@ def select_shapes(table: Table, snapper: Snapper, border: float) -> Selection:
             + some(map(table.label, idle)),
         )
     reasons = dict.fromkeys(idle.tolist(), "no street lies on or in it")
+    outlines, is_area = np.full(len(table), None), shapely.get_dimensions(shapes) == POLYGONS
+    parts, part = simple_parts(shapes[is_area])
+    if len(parts):
+        shapely.multipolygons(parts, indices=rows[is_area][part], out=outlines)
+    found = replace(found, outlines=outlines) if found.kind == "areas" else found
     return replace(found, left_out={**found.left_out, **reasons})
 
 
@@ -77,19 +82,29 @@ def as_plots(found: Selection, rows: Ints, snapper: Snapper, may_vanish: bool = 
     )
 
 
-def select_forbidden(table: Table, snapper: Snapper) -> Selection:
-    """Return all that lies in a table's polygons or along its lines, and the polygons."""
+def select_areas(table: Table, snapper: Snapper, forbidding: bool) -> Selection:
+    """Return a table's polygons, and the streets along its lines.
+
+    If they forbid sites, also return all the streets that lie in the polygons.
+    """
     shapely, (shapes, rows) = require("shapely"), network_shapes(table, snapper)
-    found = _overlaid(table, shapes, rows, snapper, ROUNDING, forbidding=True)
-    if not len(found.streets):
+    is_area = shapely.get_dimensions(shapes) == POLYGONS
+    laid = ~is_area | forbidding
+    found = overlaid(table, shapes[laid], rows[laid], snapper, ROUNDING, forbidding)
+    if forbidding and not len(found.streets):
         snapper.note(table.source, "no street lies in what it excludes")
-    areas = simple_parts(shapely.make_valid(shapes[shapely.get_dimensions(shapes) == POLYGONS]))[0]
-    return replace(found, areas=tuple(areas[shapely.get_dimensions(areas) == POLYGONS]))
+    return replace(found, areas=tuple(simple_parts(shapes[is_area])[0]))
 
 
-def _overlaid(
-    table: Table, shapes: Any, rows: Ints, snapper: Snapper, border: float, forbidding: bool = False
+def overlaid(
+    table: Table,
+    shapes: Any,
+    rows: Ints,
+    snapper: Snapper,
+    border: float = ROUNDING,
+    forbidding: bool = False,
 ) -> Selection:
+    """Return just the streets that lie in the polygons or along the lines."""
     shapely, flat = require("shapely"), on_plane(shapes, snapper)
     is_line = shapely.get_dimensions(shapes) == LINES
     areas = flat[~is_line]

@@ -18,17 +18,25 @@ import numpy as np
 from cflg.arrays import Floats, Ints, Mask
 from cflg.errors import InputError, option
 from cflg.io.attributes import edge_values, filter_edges, filter_rows, filtered_names, is_filter
+from cflg.io.extras import require
+from cflg.io.files import is_present
 from cflg.io.places.labels import labelled_edges, labelled_rows, strangers
+from cflg.io.places.overlay import network_shapes
 from cflg.io.places.pandas_indexing import by_feature, is_pandas
+from cflg.io.places.point_files import open_with_column, split_layer
 from cflg.io.places.selection import Selection, all_points, own_column
+from cflg.io.places.shapes import overlaid
 from cflg.io.places.snapping import Snapper
 from cflg.io.text.decoding import counted, some
 from cflg.io.text.table import Table, as_text
 from cflg.junctions import edges_meeting
 from cflg.network import Network
+from cflg.points import Stretches
 from cflg.units import parse_delta, typed_unit
 
 _NUMBER = re.compile(r"\s*[-+]?(\d[\d.,]*|\.\d+)(e[-+]?\d+)?\s*", re.IGNORECASE)
+
+_SETTING = re.compile(r":(nodata|by)=([^:]*)")
 
 _SUPPRESSED = re.compile(r"[<≤]=?\s*\d+|[*.:/x–—-]+|[(\[]?[cdnsxz][)\]]?|suppressed|withheld")
 """What statistical offices print in place of a small or secret count."""
@@ -84,6 +92,8 @@ class Values:
         rest: The number for whatever has no other, if the user gave one.
         edge_source: What to call the column or list that gave the edges values, if any did.
         by_feature: Whether those are values of whole features, each of which may be many edges.
+        layers: The streets in the shapes of other files. The `weight` of each is its value.
+        by_area: Whether a polygon's weight counts by the share of it that is among the streets.
         is_by_class: Whether the values were given only for some classes or some edges.
     """
 
@@ -105,7 +115,8 @@ class Values:
         self.column: str | None = None
         self.rest: float | None = None
         self.edge_source: str | None = None
-        self.by_feature, self.is_by_class = False, True
+        self.layers: list[Stretches] = []
+        self.by_feature, self.by_area, self.is_by_class = False, False, True
 
     def read(self, parts: Iterable[Part]) -> Values:
         """Take the parts of an argument in order, so that a later one wins."""
@@ -168,7 +179,13 @@ class Values:
                 raise [*faults, fault][0] from None
 
     def _from_column(self, text: str) -> None:
-        name, _, codes = text.partition(":nodata=")
+        name, settings = _SETTING.sub("", text), dict(_SETTING.findall(text))
+        codes = settings.get("nodata", "")
+        if "by" in settings and not (self.quantity.spreads and settings["by"] == "area"):
+            raise InputError(f'{self.quantity.name}: ":by={settings["by"]}" means nothing here')
+        self.by_area |= "by" in settings
+        if _is_layer(name):
+            return self._from_layer(name, text, codes)
         network, is_found, self.column = self._network, False, name
         for index, selection in enumerate(self.selections):
             if (cells := own_column(selection.table, name)) is not None:
@@ -187,6 +204,33 @@ class Values:
             values = edge_values(network, name)
             source, of_features = f'{network.source}, "{name}"', values is not network.lengths
             self._from_cells(self._cells(values), source, of_features, text, codes)
+        return None
+
+    def _from_layer(self, path: str, text: str, codes: str) -> None:
+        """Take the values of another file's polygons or lines. A point goes by where it stands."""
+        name, snapper, shapely = self.quantity.name, self._snapper, require("shapely")
+        table, column = open_with_column(path, snapper, ("Polygon", "Line"))
+        if self.quantity.spreads:
+            raise InputError(
+                f"{name}: a file's weights are spread over its own shapes; give the file as the "
+                f"demand, with {option('weights', column or 'COLUMN')}"
+            )
+        if not isinstance(table, Table) or column is None or table.shapes is None:
+            raise InputError(f'{name}: "{path}" must be polygons or lines, as FILE:COLUMN')
+        numbers = self._numbers(own_column(table, column) or table, None, text, codes)
+        shapes, rows = network_shapes(table, snapper)
+        streets = overlaid(table, shapes, rows, snapper)
+        if not len(shapes) or not len(streets.streets):
+            raise InputError(f"{table.source}: no street lies in its polygons or on its lines")
+        self.layers.append(replace(streets.streets, weight=numbers[streets.street_rows]))
+        for each, own in zip(self.selections, self.rows, strict=True):
+            if each.positions is not None and each.kind == "points":
+                shape, row = shapely.STRtree(shapely.points(each.positions)).query(
+                    shapes, "intersects"
+                )
+                found = np.full(len(own), np.nan)
+                np.fmin.at(found, row, numbers[rows[shape]])
+                own[:] = np.where(np.isnan(own), found, own)
 
     def _from_list(self, given: Any) -> None:
         """Take a value for each point or polygon, or else for each edge or feature."""
@@ -225,8 +269,8 @@ class Values:
         needs_own = self.quantity.spreads and not self._used.any()
         may_exceed = is_series and (needs_own or not of_edges)
         rows = labelled_rows(labels, named, network, may_exceed=may_exceed) if named else None
-        if are_numbers and not is_series and self._used.any():
-            rows = None  # Where there are streets, a dictionary's numbers are those of edges.
+        if rows and are_numbers and not is_series and self._means_edges(labels, rows, count):
+            rows = None
         self.is_by_class &= not is_series
         if rows is not None and not (of_edges and sum(map(len, rows)) < count):
             self.is_by_class = False
@@ -247,6 +291,21 @@ class Values:
                 raise
             raise self._unknown(labels, named) from None
         return self._from_cells(self._spread(edges, cells, labels, len(self.edges))[0], name, False)
+
+    def _means_edges(self, numbers: list[int], rows: list[list[int]], count: int) -> bool:
+        """Say whether a dictionary's numbers are those of edges, though they also name rows."""
+        edges = self._network.edge_count
+        if self._used.any():
+            return True
+        if self.quantity.spreads or max(numbers) >= edges:
+            return False
+        if all(rows) and sum(map(len, rows)) == count and len(numbers) < edges:
+            return False
+        self._snapper.note(
+            self.quantity.name,
+            f'took its numbers for edges; write those of nodes or rows as text: "{numbers[0]}"',
+        )
+        return True
 
     def _unknown(self, labels: Any, named: list[Selection]) -> InputError:
         unknown = strangers(labels, named, self._network) if named else list(labels)
@@ -388,8 +447,8 @@ def _is_value(text: str) -> bool:
 
 
 def _part(given: Any, quantity: Quantity) -> Part:
-    text = str(given).partition(":nodata=")[0]
-    if not is_filter(text):
+    text = _SETTING.sub("", str(given))
+    if not is_filter(text) or _is_layer(text):
         return None, given
     wanted, _, value = text.rpartition(":")
     if not is_filter(wanted):
@@ -398,6 +457,12 @@ def _part(given: Any, quantity: Quantity) -> Part:
             f'as in "{given}:200"'
         )
     return wanted, value
+
+
+def _is_layer(text: str) -> bool:
+    """Say whether text names a file, and not a column or a folder."""
+    name, suffix = split_layer(text)
+    return is_present(name) and (suffix is not None or "." in name)
 
 
 def has_attribute(network: Network, name: str) -> bool:
@@ -441,7 +506,8 @@ def _absurd(
     if quantity.largest < number < np.inf:
         limits += f", and at most {quantity.largest:g}"
     if column and np.isfinite(number):
-        declared = f"{column}{',' if ':nodata=' in column else ':nodata='}{number:.15g}"
+        codes = [*re.findall(":nodata=([^:]*)", column), f"{number:.15g}"]
+        declared = f"{re.sub(':nodata=[^:]*', '', column)}:nodata={','.join(codes)}"
         limits += f". If it stands for no data, say so with {option(quantity.keyword, declared)}"
     return InputError(
         f"{place(wrong[0])}: the {quantity.noun} {number:.15g} is {fault}{others}; each must be "

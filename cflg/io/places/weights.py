@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cflg.arrays import Floats, Ints, Mask, summed
-from cflg.errors import InputError
+from cflg.errors import InputError, option
 from cflg.io.geometry.geography import ratio
 from cflg.io.places.demand_rows import demand_rows
+from cflg.io.places.overlay import share_among_streets
 from cflg.io.places.selection import Selection, all_points, all_streets
 from cflg.io.places.shapes import as_plots
 from cflg.io.places.snapping import Snapper
@@ -58,12 +59,15 @@ def weigh(
 
     # With factors, the rows that share a street may differ, so each adds its own part of it.
     totals, parts = (0 * per_edge, []) if factors else (mask * per_edge, [by_edge(cut)])
-    weighed, lost = [], 0.0
+    weighed, lost, homes = [], 0.0, [None] * len(selections)
     for index, (selection, values) in enumerate(zip(selections, own, strict=True)):
         if values is not None:
             selections[index] = selection = _inhabited(selection, values, snapper)
-            pieces, rows = _spread(selection, values, snapper)
-            lost += _lost(selection, values, snapper)
+            assert amounts is not None
+            counted_values = _among_streets(selection, values, amounts, snapper)
+            pieces, rows = _spread(selection, counted_values, snapper)
+            lost += _lost(selection, values, snapper) + (values - counted_values).sum()
+            homes[index] = selection.outlines
         else:
             each = np.full(len(selection.points), float(not amounts))
             points = Stretches.at(selection.points, each, selection.ways)
@@ -91,7 +95,7 @@ def weigh(
     if weights is not None and (mask.any() or len(rest)) and not 0 < total < np.inf:
         raise InputError("weights: their sum must be more than 0, and finite")
     are_lengths = weights is None and np.array_equal(totals, mask * lengths)
-    given = demand_rows(selections, weighed, network, lost) if listed else None
+    given = demand_rows(selections, weighed, homes, network, lost) if listed else None
     return WeightedDemand(mask, None if are_lengths or not mask.any() else totals, rest, given)
 
 
@@ -209,6 +213,32 @@ def _inhabited(selection: Selection, values: Floats, snapper: Snapper) -> Select
     empty = values[selection.rows] == 0
     reasons = dict.fromkeys(selection.rows[empty].tolist(), "it has no weight and holds no street")
     return replace(selection.only(~empty), left_out={**selection.left_out, **reasons})
+
+
+def _among_streets(
+    selection: Selection, values: Floats, amounts: Values, snapper: Snapper
+) -> Floats:
+    """Note the polygons that lie mostly beyond the streets, or count them by area if asked to."""
+    if selection.outlines is None or selection.table is None or not len(selection.streets):
+        return values
+    table, rows, share = selection.table, np.unique(selection.street_rows), np.ones(len(values))
+    share[rows] = share_among_streets(selection.outlines[rows], snapper)
+    mostly = np.flatnonzero((share < 0.5) & (values > 0))
+    if amounts.by_area and (beyond := float(values @ (1 - share))):
+        snapper.note(
+            table.source,
+            f"a weight of {beyond:,.7g} ({beyond / values.sum():.2%} of its total) lies beyond "
+            "the streets by its area, and is not counted",
+        )
+    elif len(mostly):
+        which = some(f"{table.label(row)} ({1 - share[row]:.0%})" for row in mostly.tolist())
+        snapper.note(
+            table.source,
+            f"most of the area of {counted(len(mostly), 'polygon')} lies beyond the streets, but "
+            f"all the weight is counted: {which}; to count only the share among the streets, give "
+            + option("weights", f"{amounts.column or 'COLUMN'}:by=area"),
+        )
+    return values * share if amounts.by_area else values
 
 
 def _spread(selection: Selection, values: Floats, snapper: Snapper) -> tuple[Stretches, Ints]:

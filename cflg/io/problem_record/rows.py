@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from cflg.errors import InputError
+from cflg.io.extras import require
 from cflg.io.problem_record.values import (
     column_record,
     finite_cells,
@@ -33,6 +34,8 @@ def rows_record(rows: DemandRows, problem: Problem) -> dict[str, Any]:
         "left_out_weight": rows.left_out_weight,
         "row": rows.row.tolist(),
     }
+    if rows.areas is not None:
+        record["areas"] = require("shapely").to_wkb(rows.areas, hex=True).tolist()
     if not all(map(np.array_equal, vars(rows.pieces).values(), vars(problem.needs).values())):
         record["pieces"] = stretch_record(rows.pieces)
     return record
@@ -56,4 +59,10 @@ def read_rows(record: Any, needs: Stretches, network: Network, what: str) -> Dem
     columns = read_columns(record.get("columns"), count, what)
     labels = [f"row {n + 1}" for n in range(count)]
     xy = np.column_stack([x, y])
-    return DemandRows(columns, labels, xy, snapped, left_out, pieces, row, lost)
+    areas = None
+    if (texts := record.get("areas")) is not None:
+        if not isinstance(texts, list) or len(texts) != count:
+            raise InputError(f'{what}: expected an entry of "areas" for each row')
+        cells = np.array([str(text) if text else None for text in texts], object)
+        areas = require("shapely").from_wkb(cells, on_invalid="ignore")
+    return DemandRows(columns, labels, xy, snapped, left_out, pieces, row, lost, areas)

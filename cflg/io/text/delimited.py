@@ -47,6 +47,7 @@ class Records:
     rows: list[Row]
     lines: list[int]
     above_header: tuple[Row, int] | None = None
+    merged: int = 0
 
     def place(self, row: int) -> str:
         return f"{self.source}, line {self.lines[row]}"
@@ -73,8 +74,13 @@ def name_pairs(patterns: Sequence[str], words: Sequence[tuple[str, str]]) -> lis
     return [(form.format(u), form.format(v)) for form in patterns for u, v in words]
 
 
-def parse_table(text: str, source: str, width: int, is_header: Callable[[Row], bool]) -> Records:
-    """Split text whose rows have `width` cells or more. Whatever precedes a header is dropped."""
+def parse_table(
+    text: str, source: str, width: int, is_header: Callable[[Row], bool], of_places: bool = False
+) -> Records:
+    """Split text whose rows have `width` cells or more. Whatever precedes a header is dropped.
+
+    In a table `of_places` that begins with their names, a row such as "#2 Depot" is no comment.
+    """
     check_rows(text.count("\n"), source)
     lines = text.split("\n")
     check_line(max(map(len, lines)), source)
@@ -86,7 +92,7 @@ def parse_table(text: str, source: str, width: int, is_header: Callable[[Row], b
     if any(marker in text for marker in _COMMENTS):
         comments = _lift_comments(lines, delimiter)
     table = _split(lines, source, delimiter)
-    _restore_data(table, comments)
+    _restore_data(table, comments, _names_begin(table, is_header) if of_places else None)
     _find_header(table, comments, is_header)
     if table.header is None and delimiter == "\t" and not GEOMETRY.search(text, 0, 1 << 16):
         _allow_spaces(table, width)
@@ -211,20 +217,36 @@ def _split_delimited(lines: list[str], source: str, delimiter: str) -> tuple[lis
     return rows, starts[:-1]
 
 
-def _restore_data(table: Records, comments: dict[int, Row]) -> None:
-    """Put back rows that begin with a name such as #12, which other rows also use."""
+def _names_begin(table: Records, is_header: Callable[[Row], bool]) -> int | None:
+    """Return the line of the header, if its first column is not needed to place the rows."""
+    rows = zip(table.lines[:_HEADER_DEPTH], table.rows, strict=False)
+    line, header = next(((line, row) for line, row in rows if is_header(row)), (None, []))
+    return line if is_header(header[1:]) and column_key(header[0]) not in ("node", "edge") else None
+
+
+def _restore_data(table: Records, comments: dict[int, Row], named_from: int | None) -> None:
+    """Put back rows that begin with a name such as #12, which other rows also use.
+
+    After the line `named_from`, every row begins with a name of its own.
+    """
     last = table.rows[-1] if table.rows else []
     doubtful = {
         line: row
         for line, row in comments.items()
-        if (_is_data(row, min(3, len(last))) or len(row) == len(last) == 1)
+        if (
+            _is_data(row, min(3, len(last)))
+            or len(row) == len(last) == 1
+            or (line > (named_from or line) and len(row) == len(last))
+        )
         and re.match(r"[#%/]+[^\s#%/]", row[0])
     }
     if not doubtful:
         return
     used = {cell for row in table.rows for cell in row}
     used.update(cell for row in doubtful.values() for cell in row[1:])
-    data = {line: row for line, row in doubtful.items() if row[0] in used}
+    data = {
+        line: row for line, row in doubtful.items() if row[0] in used or line > (named_from or line)
+    }
     for line in sorted(doubtful.keys() - data.keys())[:1]:
         log.warning(
             '%s, line %d was skipped as a comment; if "%s" is a name, put it in quotation marks',

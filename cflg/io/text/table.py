@@ -45,6 +45,7 @@ class Table:
         crs: Their coordinate system, or None.
         delimiter: What separated the cells of a text file, which hints at its decimal mark.
         decimal: The decimal mark, if the user named one.
+        axes: The columns of x and y, if the user named them.
     """
 
     source: str
@@ -56,6 +57,7 @@ class Table:
     crs: Any = None
     delimiter: str | None = None
     decimal: str | None = None
+    axes: tuple[int, int] | None = None
 
     @classmethod
     def from_records(cls, records: Records, decimal: str | None = None) -> Table:
@@ -64,7 +66,7 @@ class Table:
         width = len(header) or max(map(len, rows), default=0)
         check_cells(len(rows), width, records.source)
         columns = [[row[n] if n < len(row) else "" for row in rows] for n in range(width)]
-        marks = {"delimiter": records.delimiter, "decimal": decimal}
+        marks: dict[str, Any] = {"delimiter": records.delimiter, "decimal": decimal}
         return cls(records.source, records.lines, "line", header, columns, **marks)
 
     @classmethod

@@ -108,7 +108,11 @@ def distances(table: Table, column: int) -> Floats:
 
 
 def _text(file: Input, reading: Reading) -> Table:
-    options = {"layer": reading.layer, "encoding": reading.encoding, "decimal": reading.decimal}
+    options: dict[str, Any] = {
+        "layer": reading.layer,
+        "encoding": reading.encoding,
+        "decimal": reading.decimal,
+    }
     records = read_table(file, 2, is_first_row, **options)
     settle_header(records, reading)
     if not records.rows:
