@@ -2,15 +2,17 @@
 
 Sites at half-integer positions are enough, and the middles of the half-unit cells stand for the
 demand. That holds for costs, counts and radii by edge and for backup, and for capacity where the
-demand is points at whole offsets. A site at a junction is repeated on every edge there.
+demand is points at whole offsets. It holds for whole delays, ways and spacings too.
+A site at a junction is repeated on every edge there.
 It uses scipy's HiGHS and a flow variable for each pair.
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse.csgraph import dijkstra
@@ -31,6 +33,15 @@ class Case:
     rows: list = field(default_factory=list)
     extra: list = field(default_factory=list)  # by set: what a facility there adds to the cost
     variable: tuple | None = None  # its cost, its upper bound, and whether it is whole
+    ways: dict = field(default_factory=dict)  # by keyword: each point's way to its street
+
+    @property
+    def keywords(self):
+        tables = {
+            name: pd.DataFrame(self.scope[name], columns=["edge", "offset"]).assign(snapped_m=ways)
+            for name, ways in self.ways.items()
+        }
+        return self.scope | tables
 
     @property
     def network(self):
@@ -115,12 +126,35 @@ def junction_case(seed):
     return case
 
 
+def travel_case(seed, rules=("delay", "access", "apart")):
+    """A random case with some of these rules, and by chance the others and side constraints."""
+    others = ("costs", "delta_by", "backup", "capacity") if seed % 2 else ()
+    case, rng = random_case(seed, others, rows=seed % 5 == 1), np.random.default_rng([seed, 2])
+    scope, count = case.scope, len(case.edges)
+    has = [rule for rule in rules if rng.random() < 0.6] or [rules[seed % len(rules)]]
+    if "delay" in has:
+        case.delta += 1
+        delays = rng.integers(case.delta + 2, size=count) * (rng.random(count) < 0.5)
+        scope["delay"] = dict(enumerate(delays.tolist()))
+    if "access" in has:
+        case.delta, scope["access"] = case.delta + 1, True
+        if "demand" not in scope and rng.random() < 0.6:
+            edges = rng.integers(count, size=10).tolist()
+            scope["demand"] = [(edge, int(rng.integers(case.edges[edge][2] + 1))) for edge in edges]
+        for name in ("demand", "sites", "existing"):
+            if isinstance(scope.get(name, [0])[0], tuple):
+                case.ways[name] = rng.integers(3, size=len(scope[name])).tolist()
+    if "apart" in has:
+        scope["apart"] = int(rng.integers(1, 2 * case.delta + 2))
+    return case
+
+
 def solve(case, solver="cbc", **settings):
     """Return cflg's result, or None if it proves that there is no plan."""
     try:
         if not case.sets:
-            return cflg.solve(case.network, case.delta, solver=solver, **case.scope, **settings)
-        model = cflg.build_model(case.network, case.delta, solver=solver, **case.scope)
+            return cflg.solve(case.network, case.delta, solver=solver, **case.keywords, **settings)
+        model = cflg.build_model(case.network, case.delta, solver=solver, **case.keywords)
         counts, own, price = list(map(model.count, case.sets)), 0, 0
         if case.variable:
             price, upper, is_whole = case.variable
@@ -162,6 +196,13 @@ def optimum(case):
     ]
     existing = scope.get("existing", [])
     away = distance[[node(*p) for p in sites + existing]][:, [node(*p) for p in demand]].T
+    if "delay" in scope:
+        away += [value("delay", edge) for edge in priced + [edge for edge, _ in existing]]
+    to_demand, to_sites, to_existing = (
+        np.array(case.ways.get(name, [0] * len(points)))
+        for name, points in [("demand", demand), ("sites", given), ("existing", existing)]
+    )
+    away += to_demand[:, None] + np.append(to_sites[source], to_existing)
     own = np.array([scope.get("delta_by", {}).get(edge, case.delta) for edge, _ in demand], float)
     same = np.equal.outer(*[[node(*p) for p in demand]] * 2)
     reach = away <= np.where(same, own, np.inf).min(axis=1)[:, None]
@@ -191,6 +232,13 @@ def optimum(case):
     cost[: len(sites)] += case.extra @ inside if case.sets else 0
     if are_points and {"backup", "capacity"} & scope.keys():
         constraints.append(rows(1.0 * np.equal.outer(range(len(given)), source), 0, 1))
+    if "apart" in scope:
+        # Two sites are too close just if both are within half the spacing of some quarter point.
+        both_ways, spot = _quarters(replace(case, one_way=None))
+        spots = [spot(*site) for site in sites]
+        constraints.append(rows(1.0 * (both_ways[:, spots] < scope["apart"] / 2), 0, 1))
+        to_old = both_ways[spots][:, [spot(*place) for place in existing]]
+        upper[: len(sites)] = (to_old >= scope["apart"]).all(axis=1)
     lower[len(sites) : places] = upper[len(sites) : places] = 1
     cost[places], upper[places], is_whole = case.variable or (0, 0, True)
     whole = np.arange(width) < places + is_whole
