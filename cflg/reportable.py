@@ -14,6 +14,7 @@ from html import escape
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from cflg.errors import printable, suggests_keywords
+from cflg.limits import Limits
 from cflg.points import Facilities, Facility, Points
 from cflg.problem import Columns, Problem
 
@@ -37,6 +38,7 @@ class Subject:
         columns: The user's own data on them, if they came from a file.
         role: "new", or "given" for points that were only checked, and may as well be today's.
         faults: A sentence for each rule that they break.
+        limits: The budget and the shares that their question had.
     """
 
     problem: Problem
@@ -46,6 +48,12 @@ class Subject:
     columns: Columns = field(default_factory=dict)
     role: str = "new"
     faults: tuple[str, ...] = ()
+    limits: Limits = field(default_factory=Limits)
+
+
+def is_partial(figures: Mapping[str, Any]) -> bool:
+    """Say whether these are the figures of a plan for a budget or a share."""
+    return "covered" in figures and bool(figures.keys() & {"budget", "max_cost", "required_share"})
 
 
 class Summarised(ABC):

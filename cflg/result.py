@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
 from cflg.errors import option
+from cflg.limits import Limits
 from cflg.network import Network
 from cflg.points import Facility, Points, Stretch, locate
 from cflg.problem import Problem
@@ -20,6 +21,8 @@ from cflg.wording import (
     NOISE,
     SCOPES,
     Rounding,
+    asked_share,
+    budget_text,
     count_text,
     delta_text,
     gap_text,
@@ -84,7 +87,8 @@ class Plan(Summarised, Reportable):
         facilities: The new facilities, in order of edge and offset.
         covering_radius: The greatest distance from a point of demand to its nearest facility.
         mean_distance: The same distance, as a mean over the demand by weight.
-        covered: The weight of the demand that is within delta of a facility.
+        covered: The weight of the demand that is within delta of a facility. Under backup it must
+            also have that, and under capacity it counts as far as it can be served.
         total: The weight of all demand. By default, an edge weighs its length and a point 1.
         stopped_by: "optimal", "time_limit", "work_limit", "stall", "gap", "interrupt",
             "solver_failure", "out_of_memory" or "tolerance". SIGTERM is an interrupt.
@@ -120,6 +124,8 @@ class Plan(Summarised, Reportable):
     fell_back: bool = False
     on_fragments: int = 0
     solver_ran: bool = False
+    _limits: Limits = field(default_factory=Limits)
+    _zone_shares: tuple[float, ...] = ()  # what is covered of each zone that has a floor
 
     @property
     def network(self) -> Network:
@@ -139,7 +145,11 @@ class Plan(Summarised, Reportable):
     @property
     def cost(self) -> float:
         """What the new facilities cost together. Without costs, that is their number."""
-        return self.count
+        return self.count if self._problem.rules.costs is None else self._price
+
+    @property
+    def _price(self) -> float:
+        return whole(math.fsum(self._problem.costs_at(locate(self.network, self.facilities))))
 
     @property
     def share(self) -> float:
@@ -150,6 +160,16 @@ class Plan(Summarised, Reportable):
     def skipped(self) -> list[Stretch]:
         """The demand that `skip_unreachable` gave up. It is no part of `total`."""
         return self._problem.skipped.named(self._problem.network)
+
+    @property
+    @abstractmethod
+    def objective(self) -> float:
+        """The value of what was minimised or maximised, as the checker measures it."""
+
+    @property
+    @abstractmethod
+    def bound(self) -> float:
+        """It is proven that no plan has a better `objective` than this."""
 
     @property
     @abstractmethod
@@ -165,12 +185,20 @@ class Plan(Summarised, Reportable):
         facts = {name: getattr(self, name) for name in _FACTS}
         facts["model"] = self.model and {name: int(n) for name, n in vars(self.model).items()}
         facts |= {"timings": dict(self.timings), "notes": list(self.notes)}
-        return Subject(self._problem, locate(self.network, self.facilities), self._figures(), facts)
+        points = locate(self.network, self.facilities)
+        return Subject(self._problem, points, self._figures(), facts, limits=self._limits)
 
     def _figures(self) -> dict[str, Any]:
         """Return what is claimed, under the names of the solution file."""
         names = "status", "count", "cost", "gap", "covered", "total", "share", "scope"
-        return {name: getattr(self, name) for name in names}
+        figures = {name: getattr(self, name) for name in (*names, "objective", "bound")}
+        asked = {name: getattr(self._limits, name) for name in ("max_cost", "zone_share")}
+        return figures | {name: value for name, value in asked.items() if value is not None}
+
+    @property
+    def _is_partial(self) -> bool:
+        """Whether the question let some demand go uncovered."""
+        return True
 
     def _length(self, value: float, rounding: Rounding = "nearest") -> str:
         return length_text(self._problem, value, rounding)
@@ -181,10 +209,17 @@ class Plan(Summarised, Reportable):
         way = "" if problem.direction == "ignore" else f", {problem.direction} the facility"
         rows = {"Status": self.status, "Facilities": count_text(problem, self.count), **claims}
         rows["Delta"] = delta_text(problem) + way
+        demand = "the covered demand" if self._is_partial else "all the demand"
         if (backup := problem.rules.backup) is not None:
-            rows["Backup"] = f"2 facilities within {self._length(backup)} (verified)"
+            of = f" of {demand}" * self._is_partial
+            rows["Backup"] = f"2 facilities within {self._length(backup)}{of} (verified)"
         if problem.rules.capacity is not None:
-            rows["Capacity"] = "enough for all the demand (verified)"
+            rows["Capacity"] = f"enough for {demand} (verified)"
+        if self._zone_shares and (floor := self._limits.zone_share) is not None:
+            least = min(self._zone_shares)
+            zone = self._limits.floors[self._zone_shares.index(least)].zone
+            lowest = f"the lowest is {zone}, with {percent(least)}"
+            rows["Every zone"] = f"at least {asked_share(floor)} (verified); {lowest}"
         rows |= travel_rows(problem)
         if problem.rules.apart is not None:
             rows["Spacing"] = f"{spacing_text(problem)} (verified)"
@@ -245,6 +280,20 @@ class Result(Plan):
         return self.count if self._cost is None else self._cost
 
     @property
+    def objective(self) -> float:
+        """The count, the cost, or a model's own objective, as the checker measures it."""
+        return self.cost
+
+    @property
+    def bound(self) -> float:
+        """It is proven that no plan has a better `objective` than this."""
+        return self.lower_bound
+
+    @property
+    def _is_partial(self) -> bool:
+        return self.required_share is not None
+
+    @property
     def gap(self) -> float:
         """(cost − lower_bound) / cost, where the cost is the count unless costs were given."""
         return relative_gap(self.cost, self.lower_bound)
@@ -289,8 +338,10 @@ class Result(Plan):
             )
             return [verdict, STOPS.get(self.stopped_by, "")]
         kind = SCOPES.get(self.scope, "")
-        if self.required_share is not None:
-            kind += f" of {100 * self.required_share:.12g}%"
+        if self.required_share is not None and (self.required_share or not self._limits.floors):
+            kind += f" of {asked_share(self.required_share)}"
+        if self._limits.zone_share is not None:
+            kind += f" with {asked_share(self._limits.zone_share)} in every zone"
         if self._cost is None:
             return [f"Optimal: no cover{kind} has fewer facilities."]
         if self.gap > NOISE:
@@ -299,16 +350,75 @@ class Result(Plan):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class _Maximum(Result):
+    """The plan of a model whose objective is maximised. Nothing is claimed of its cost."""
+
+    _objective: float
+    upper_bound: float
+
+    @property
+    def objective(self) -> float:
+        return self._objective
+
+    @property
+    def bound(self) -> float:
+        return self.upper_bound
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.bound, self.objective)
+
+    @property
+    def status(self) -> Status:
+        return "optimal" if self.gap <= COST_GAP else "feasible"
+
+    def __repr__(self) -> str:
+        value, most = self._texts()
+        return f"<Result {self.status}: {self.count} facilities, objective {value}, bound {most}>"
+
+    def _texts(self) -> tuple[str, str]:
+        rounding: Rounding = "up" if self.gap else "down"
+        return number_text(self.objective, "down", 10), number_text(self.bound, rounding, 10)
+
+    def _rows(self) -> dict[str, str]:
+        claims = {} if self._cost is None else {"Cost": number_text(self.cost, "up", 10)}
+        claims["Objective"], claims["Upper bound"] = self._texts()
+        return self._rows_around(claims | {"Gap": gap_text(self.gap)} | self._coverage())
+
+    def _remarks(self) -> list[str]:
+        if self.status != "optimal":
+            return ["This plan is valid but not proven optimal.", STOPS.get(self.stopped_by, "")]
+        if self.gap > NOISE:
+            return [f"Optimal to within a millionth: the objective is at most {self._texts()[1]}."]
+        return ["Optimal: no plan under this model has a greater objective."]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class CoverageResult(Plan):
     """Verified facilities within a budget, and a proven bound on how much any could cover.
 
     Attributes:
         upper_bound: No placement within the budget covers more weight, whichever facilities close.
-        budget: The most new facilities that were allowed.
+        budget: The most new facilities that were allowed, or None if only their cost was limited.
     """
 
     upper_bound: float
-    budget: int
+    budget: int | None
+
+    @property
+    def max_cost(self) -> float | None:
+        """The most that the new facilities were allowed to cost together, or None."""
+        return self._limits.max_cost
+
+    @property
+    def objective(self) -> float:
+        """The weight that is `covered`."""
+        return self.covered
+
+    @property
+    def bound(self) -> float:
+        """The `upper_bound`."""
+        return self.upper_bound
 
     @property
     def gap(self) -> float:
@@ -330,8 +440,11 @@ class CoverageResult(Plan):
         return super()._figures() | {"upper_bound": self.upper_bound, "budget": self.budget}
 
     def _rows(self) -> dict[str, str]:
-        claims = {"Budget": f"{self.budget}", **self._coverage()}
-        if self.budget or len(self._problem.closed):
+        claims = {"Budget": budget_text(self.budget, self.max_cost)}
+        if self._problem.rules.costs is not None:
+            claims["Cost"] = number_text(self.cost, "up", 10)
+        claims |= self._coverage()
+        if self.budget != 0 or len(self._problem.closed):
             most = self.upper_bound / self.total if self.total else 1
             # A bound that is met is the same figure, and is rounded the same way.
             share = percent(most, up=self.gap > 0)
@@ -344,7 +457,7 @@ class CoverageResult(Plan):
 
     def _remarks(self) -> list[str]:
         closes = len(self._problem.closed) > 0
-        if not self.budget and not closes:
+        if self.budget == 0 and not closes:
             return ["This is what is covered today: the budget allows no new facility."]
         if self.status != "optimal":
             verdict = "This placement is not proven to cover the most."
@@ -353,8 +466,32 @@ class CoverageResult(Plan):
             return [f"Optimal to within a millionth: at most {self._bound()} can be covered."]
         others = "placement within this budget"
         if closes:
-            others = f"other choice of closures{' and ' + others if self.budget else ''}"
+            others = f"other choice of closures{' and ' + others if self.budget != 0 else ''}"
+        if self._limits.zone_share is not None:
+            others += f" that gives every zone {asked_share(self._limits.zone_share)}"
         return [f"Optimal: no {others} covers more."]
+
+
+def maximised(result: Result) -> Result:
+    """Return the result of minimising the negative of an objective, in terms of the objective."""
+    return _Maximum(
+        **shared_fields(result),
+        lower_bound=0,
+        required_share=result.required_share,
+        _cost=None if result._problem.rules.costs is None else result._price,
+        _objective=0 - result.cost,
+        upper_bound=0 - result.lower_bound,
+    )
+
+
+def shared_fields(plan: Plan) -> dict[str, Any]:
+    """Return the fields that every kind of plan has."""
+    return {each.name: getattr(plan, each.name) for each in fields(Plan)}
+
+
+def whole(value: float) -> float:
+    """Return a whole number as an int."""
+    return int(value) if float(value).is_integer() and abs(value) < 2**53 else float(value)
 
 
 def problem_of(plan: Plan) -> Problem:
@@ -369,6 +506,6 @@ def proof_of(plan: Plan) -> bytes | None:
 
 def relative_gap(upper: float, lower: float) -> float:
     """Return the share of the larger figure that the two leave unproven."""
-    if math.isinf(lower):
+    if math.isinf(lower) or math.isinf(upper):
         return 1.0
     return (upper - lower) / max(abs(upper), abs(lower)) if upper or lower else 0.0

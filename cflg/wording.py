@@ -152,3 +152,16 @@ def gap_text(gap: float, decimals: int = 2) -> str:
     if 0 < gap < least:
         return f"under {least:.{decimals}%}"
     return percent(gap, up=True, decimals=decimals)
+
+
+def asked_share(share: float) -> str:
+    """Return a share as the user gave it, such as 99.5%."""
+    return f"{100 * share:.12g}%"
+
+
+def budget_text(facilities: int | None, max_cost: float | None) -> str:
+    """Return words such as "3", or "3, at a cost of up to 4,000,000"."""
+    if max_cost is None:
+        return f"{facilities}"
+    money = f"a cost of up to {number_text(max_cost, digits=12)}"
+    return money if facilities is None else f"{facilities}, at {money}"

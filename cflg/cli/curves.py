@@ -75,7 +75,7 @@ def share_curve(results: Sequence[CoverageResult]) -> Curve:
         TextTable(["Facilities", "Covered", "Upper bound", "Gap", "Status"], rows),
         _exact(results, *columns),
         _notes(results),
-        [result.budget for result in results],
+        [result.budget or 0 for result in results],
         [100 * result.share for result in results],
         [100 * bound for bound in most],
         ("New facilities", "Demand covered (%)", "Best plan found", "Proven upper bound"),

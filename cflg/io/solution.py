@@ -15,10 +15,12 @@ from cflg.io.files import PathLike, atomic_write
 from cflg.io.networks.carrying import carry
 from cflg.io.networks.matrices.growing import as_recorded, matrix_record
 from cflg.io.problem_record import problem_fields, problem_record
+from cflg.io.problem_record.floors import floors_record, read_floors
 from cflg.io.problem_record.values import column_record, point_records, read_columns, read_points
 from cflg.io.rereading import FIRST_RULES, as_it_was, carried_fields
 from cflg.io.text.decoding import parse_json
 from cflg.io.text.unpacking import read_bytes
+from cflg.limits import Floor, Limits
 from cflg.network import Network, with_loops
 from cflg.points import Points
 from cflg.problem import Columns
@@ -30,6 +32,7 @@ FORMAT = 4
 _FIGURES = (
     *("status", "count", "cost", "gap", "covered", "total", "share", "scope"),
     *("lower_bound", "required_share", "upper_bound", "budget"),
+    *("objective", "bound", "max_cost", "zone_share", "radius_max_cost"),
     *("radius_bound", "radius_budget"),
 )
 
@@ -67,6 +70,16 @@ class Solution:
     inputs: Mapping[str, str] = field(default_factory=dict)
     remarks: tuple[str, ...] = ()
     is_plan: bool = False
+    floors: tuple[Floor, ...] = ()
+
+    @property
+    def limits(self) -> Limits:
+        """The budget and the shares that the file says its question had."""
+        keys = "budget", "max_cost", "required_share", "zone_share"
+        facilities, max_cost, share, zone_share = map(self.figures.get, keys)
+        floors = () if zone_share is None else self.floors
+        return Limits(facilities, max_cost, share, zone_share, floors)
+
     network: Network | None = None
 
 
@@ -96,6 +109,7 @@ def to_record(subject: Subject, findings: Mapping[str, Any]) -> dict[str, Any]:
         },
         **({"matrix": matrix_record(network)} if network.matrix else {}),
         **problem_record(problem),
+        **floors_record(subject.limits.floors),
         **({"columns": columns} if columns else {}),
         "closed": point_records(network, problem.closed),
         "facilities": point_records(network, subject.points),
@@ -204,13 +218,14 @@ def _placed(record: dict[str, Any], network: Network, source: str) -> Solution:
         inputs={k: str(v) for k, v in inputs.items()} if isinstance(inputs, dict) else {},
         remarks=tuple(map(str, notes)) if isinstance(notes, list) else (),
         is_plan=record.get("role") != "given",
+        floors=read_floors(record.get("floors", []), network, f'{source}: "floors"'),
     )
 
 
 def _figures(record: dict[str, Any], source: str) -> dict[str, Any]:
     figures = {name: record[name] for name in _FIGURES if record.get(name) is not None}
     for name, value in figures.items():
-        least = -1e308 if name in ("cost", "lower_bound") else 0
+        least = -1e308 if name in ("cost", "lower_bound", "objective", "bound") else 0
         if name in ("status", "scope"):
             figures[name] = str(value)
         elif not (type(value) in (int, float) and least <= value < 1e308):

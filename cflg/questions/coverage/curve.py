@@ -50,11 +50,12 @@ def trace_budgets(
 
         solved = MostWeight(problem, rising, run, report)
         plans = _plans(problem, rising, solved, run)
-        for plan, upper, reason in zip(plans, solved.upper_bounds, solved.stopped_by, strict=True):
+        claims = zip(rising, plans, solved.upper_bounds, solved.stopped_by, strict=True)
+        for budget, plan, upper, reason in claims:
             result = with_upper_bound(plan, upper, reason, run)
             if results and results[-1].upper_bound > result.upper_bound:
                 result = with_upper_bound(result, results[-1].upper_bound, reason, run)
-            report(run, result.budget, result.count, result.covered, result.upper_bound)
+            report(run, budget, result.count, result.covered, result.upper_bound)
             results.append(result)
     return results
 

@@ -10,10 +10,11 @@ from cflg.points import Facility
 from cflg.questions.radius.bisection import PRECISION
 from cflg.reportable import Reportable, Subject, Summarised
 from cflg.result import STOPS, Result, Status, StopReason, problem_of
-from cflg.wording import NOISE, gap_text, length_text
+from cflg.wording import NOISE, budget_text, gap_text, length_text
 
 _STOPS = STOPS | {"tolerance": "The distances that would decide it are too close to tell apart."}
-_SHARED_ROWS = "Covered before", "Covered", "Mean distance", "Method"
+_OWN_ROWS = "Status", "Facilities", "Lower bound", "Gap", "Delta", "Covering radius"
+"""The rows of the solution that speak of the count, or repeat the radius."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -23,7 +24,8 @@ class RadiusResult(Summarised, Reportable):
     Attributes:
         radius: The greatest distance from a point of demand to its nearest facility.
         lower_bound: No placement within the budget has a smaller radius.
-        budget: The most new facilities that were allowed.
+        budget: The most new facilities that were allowed, or None if only their cost was limited.
+        max_cost: The most that they were allowed to cost together, or None.
         stopped_by: "optimal", "time_limit", "stall", "gap", "interrupt", "solver_failure" or
             "tolerance".
         solution: The same facilities as a cover at that radius, which is what is written and
@@ -32,9 +34,10 @@ class RadiusResult(Summarised, Reportable):
 
     radius: float
     lower_bound: float
-    budget: int
+    budget: int | None
     stopped_by: StopReason
     solution: Result
+    max_cost: float | None = None
 
     @property
     def network(self) -> Network:
@@ -50,6 +53,21 @@ class RadiusResult(Summarised, Reportable):
     def count(self) -> int:
         """The number of new facilities."""
         return self.solution.count
+
+    @property
+    def cost(self) -> float:
+        """What the new facilities cost together. Without costs, that is their number."""
+        return self.solution.cost
+
+    @property
+    def objective(self) -> float:
+        """The `radius`."""
+        return self.radius
+
+    @property
+    def bound(self) -> float:
+        """The `lower_bound`."""
+        return self.lower_bound
 
     @property
     def seconds(self) -> float:
@@ -73,18 +91,23 @@ class RadiusResult(Summarised, Reportable):
     def _subject(self) -> Subject:
         subject = self.solution._subject()
         claims = {"radius_bound": self.lower_bound, "radius_budget": self.budget}
+        claims |= {} if self.max_cost is None else {"radius_max_cost": self.max_cost}
+        claims |= {"objective": self.objective, "bound": self.bound}
         return replace(subject, figures={**subject.figures, **claims})
 
     def _rows(self) -> dict[str, str]:
         problem, rows = problem_of(self.solution), self.solution._rows()
         beside = f", beside {len(problem.existing)} existing" if len(problem.existing) else ""
+        allowed = "" if self.budget is None else f" of {self.budget} allowed"
+        money = {} if self.max_cost is None else {"Budget": budget_text(None, self.max_cost)}
         return {
             "Status": self.status,
             "Radius": f"{length_text(problem, self.radius, 'up', 10)} (verified)",
             "Lower bound": length_text(problem, self.lower_bound, "down", 10),
             "Gap": gap_text(self.gap),
-            "Facilities": f"{self.count} of {self.budget} allowed{beside}",
-            **{name: rows[name] for name in _SHARED_ROWS if name in rows},
+            "Facilities": f"{self.count}{allowed}{beside}",
+            **money,
+            **{name: text for name, text in rows.items() if name not in _OWN_ROWS},
         }
 
     def _asides(self) -> list[str]:
