@@ -9,7 +9,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy import sparse
 
-from cflg.arrays import Floats, Mask
+from cflg.arrays import Floats, Ints, Mask
+from cflg.check import covered
 from cflg.milp import Program
 from cflg.network import Network
 from cflg.points import Points, Stretches
@@ -55,16 +56,36 @@ class Total:
         return key, cls(share, Points.join(parts.starts, parts.ends, spots))
 
 
+@dataclass(frozen=True, eq=False)
+class Covered(covered.Covered):
+    """Covered weight as a total. It is no sum over the facilities, so none has a share of it."""
+
+    @property
+    def borders(self) -> Points:
+        return Points.none()
+
+    def share(self, points: Points) -> Floats:
+        return np.zeros(len(points))
+
+
 class SideConstraints:
     """A program whose first columns are totals, and whose others are the user's own variables.
 
+    The first total is the cost. More covered weight must never break a row or cost more.
+
     Attributes:
+        covers_all: Whether all the problem's demand must be covered, with its backup and capacity.
+        covered, terms: The positions of the `Covered` totals, and those totals.
         rows, side: Every row, and every bound on a total, as `rows @ values >= side`.
         binding: Which totals are in some row. Only those tell classes of sites apart.
     """
 
-    def __init__(self, totals: Sequence[Total], program: Program) -> None:
-        self.totals, self.program = totals, program
+    def __init__(
+        self, totals: Sequence[Total | Covered], program: Program, covers_all: bool = True
+    ) -> None:
+        self.totals, self.program, self.covers_all = totals, program, covers_all
+        self.covered: Ints = np.flatnonzero([isinstance(total, Covered) for total in totals])
+        self.terms = [total for total in totals if isinstance(total, Covered)]
         count = len(totals)
         self.own = slice(count, None)
         matrix = sparse.vstack([program.matrix, sparse.eye_array(count, len(program.cost))], "csr")
@@ -94,7 +115,27 @@ class SideConstraints:
 
     @property
     def is_default(self) -> bool:
-        return self.minimises_first and not self
+        return self.minimises_first and not self and not self.counts_coverage
+
+    @property
+    def counts_coverage(self) -> bool:
+        """Whether the model asks anything of the demand but that all of it is covered."""
+        return bool(self.terms) or not self.covers_all
+
+    @property
+    def shortest(self) -> float:
+        """The least radius that a covered total has of its own."""
+        return min((term.within or math.inf for term in self.terms), default=math.inf)
+
+    @property
+    def floors(self) -> Floats:
+        """By row, the most that covered weight can add to it."""
+        return self.rows[:, self.covered] @ np.array([term.total for term in self.terms])
+
+    @property
+    def forms(self) -> sparse.csr_array:
+        """The objective, and then the rows."""
+        return sparse.vstack([sparse.csr_array(self.program.cost[None]), self.rows], "csr")
 
     @property
     def row_names(self) -> list[str]:
@@ -104,7 +145,8 @@ class SideConstraints:
         return [name for name, is_kept in zip(names, self._is_row, strict=True) if is_kept]
 
     def same_as(self, other: SideConstraints) -> bool:
-        return self.totals == other.totals and self.program.same_as(other.program)
+        is_alike = self.totals == other.totals and self.covers_all == other.covers_all
+        return is_alike and self.program.same_as(other.program)
 
     def shares(self, points: Points) -> sparse.csr_array:
         """Return what each of these facilities adds to each total."""
@@ -119,13 +161,23 @@ class SideConstraints:
         """Return what they add to each row."""
         return (self.rows[:, : len(self.totals)] @ shares.T).tocsr()
 
-    def around(self, cover: Program, shares: sparse.csr_array) -> Program:
-        """Add the objective, the variables and the rows to a program whose columns are places."""
-        program, own = self.program, self.own
-        wider = replace(cover, cost=self.costs(shares), constant=program.constant).with_columns(
+    def around(
+        self, cover: Program, shares: sparse.csr_array, base: Floats | None = None
+    ) -> Program:
+        """Add the objective, the variables and the rows to a program whose columns are places.
+
+        The columns add to the totals in `base`. By default, all weight is taken to be covered.
+        """
+        program, own, count = self.program, self.own, len(self.totals)
+        if base is None:
+            base = np.zeros(count)
+            base[self.covered] = [term.total for term in self.terms]
+        constant = program.constant + float(program.cost[:count] @ base)
+        wider = replace(cover, cost=self.costs(shares), constant=constant).with_columns(
             program.cost[own], program.lower[own], program.upper[own], program.integer[own]
         )
-        return wider.with_rows(sparse.hstack([self.entries(shares), self.rows[:, own]]), self.side)
+        rows = sparse.hstack([self.entries(shares), self.rows[:, own]])
+        return wider.with_rows(rows, self.side - self.rows[:, :count] @ base)
 
     def given(self, totals: Floats) -> Program:
         """Return the program that is left for the user's variables once the totals are known."""
@@ -140,6 +192,10 @@ class SideConstraints:
         program, mine = self.program, self.own
         whole = np.where(program.integer[mine] | (abs(own - own.round()) < 1e-9), own.round(), own)
         return whole.clip(program.lower[mine], program.upper[mine]) + 0.0
+
+    def variables_in(self, solution: Floats) -> Floats:
+        """Return the user's variables, settled, from a solution of a program from `around`."""
+        return self.settled(solution[len(solution) + len(self.totals) - len(self.program.cost) :])
 
     def value(self, values: Floats) -> float:
         """Return the objective for these totals and variables, or infinity if they break a row."""
@@ -156,7 +212,7 @@ class SideConstraints:
     def step(self, costs: Floats) -> float:
         """Return a step of which the objective, less its constant, is always a multiple, or 0."""
         own = self.program.cost[self.own]
-        if own[~self.program.integer[self.own]].any():
+        if own[~self.program.integer[self.own]].any() or self.program.cost[self.covered].any():
             return 0.0
         scaled = np.unique(np.append(costs, own)) * _DIGITS
         whole = scaled.round()
