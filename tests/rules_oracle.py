@@ -169,43 +169,73 @@ def solve(case, solver="cbc", **settings):
         return None
 
 
+class Grid:
+    """The places that stand for a case's sites and demand.
+
+    Attributes:
+        away: By point of demand, its distance from each site and then each existing facility.
+        cost, capacity: By site, and for the capacity then by existing facility.
+        limits: Masks of the sites, with the most facilities that they hold together.
+    """
+
+    def __init__(self, case):
+        scope, edges = case.scope, range(len(case.edges))
+        distance, node = _quarters(case)
+
+        def listed(name, offsets):
+            given = scope.get(name, list(edges))
+            if given == "nodes":
+                by_length = sorted(_ends(case), key=lambda end: case.edges[end[0]][2] == 0)
+                return list({name: (edge, at) for edge, at, name in by_length[::-1]}.values())
+            if isinstance(given[0], tuple):
+                return given
+            return [(edge, at) for edge in given for at in offsets(case.edges[edge][2])]
+
+        def value(name, edge):
+            given = scope.get(name, 1)
+            return given if np.isscalar(given) else given[edge]
+
+        demand = listed("demand", lambda length: np.arange(0.25, length, 0.5) if length else [0])
+        given = listed("sites", lambda length: np.arange(0, length + 0.1, 0.5))
+        are_points = isinstance(scope.get("sites", [0])[0], tuple | str)
+        sites, source = _at_junctions(case, given, are_points, lambda edge: value("costs", edge))
+        priced = [
+            edge if are_points else given[at][0]
+            for (edge, _), at in zip(sites, source, strict=True)
+        ]
+        existing = scope.get("existing", [])
+        away = distance[[node(*p) for p in sites + existing]][:, [node(*p) for p in demand]].T
+        if "delay" in scope:
+            away += [value("delay", edge) for edge in priced + [edge for edge, _ in existing]]
+        to_demand, to_sites, to_existing = (
+            np.array(case.ways.get(name, [0] * len(points)))
+            for name, points in [("demand", demand), ("sites", given), ("existing", existing)]
+        )
+        away += to_demand[:, None] + np.append(to_sites[source], to_existing)
+        own = np.array(
+            [scope.get("delta_by", {}).get(edge, case.delta) for edge, _ in demand], float
+        )
+        same = np.equal.outer(*[[node(*p) for p in demand]] * 2)
+        self.node, self.demand, self.sites, self.away = node, demand, sites, away
+        self.radius, self.limits = np.where(same, own, np.inf).min(axis=1), []
+        self.cost = np.array([value("costs", edge) for edge in priced])
+        self.capacity = [value("capacity", edge) for edge in priced + [e for e, _ in existing]]
+        if are_points and {"backup", "capacity"} & scope.keys():
+            self.limits += [(mask, 1) for mask in np.equal.outer(range(len(given)), source)]
+        if "apart" in scope:
+            # Two sites are too close just if both are within half the spacing of a quarter point.
+            both_ways, spot = _quarters(replace(case, one_way=None))
+            spots = [spot(*site) for site in sites]
+            self.limits += [(mask, 1) for mask in both_ways[:, spots] < scope["apart"] / 2]
+            to_old = both_ways[spots][:, [spot(*place) for place in existing]]
+            self.limits.append(((to_old < scope["apart"]).any(axis=1), 0))
+
+
 def optimum(case):
     """Return the least cost, or infinity."""
-    scope, edges = case.scope, range(len(case.edges))
-    distance, node = _quarters(case)
-
-    def listed(name, offsets):
-        given = scope.get(name, list(edges))
-        if given == "nodes":
-            by_length = sorted(_ends(case), key=lambda end: case.edges[end[0]][2] == 0)
-            return list({name: (edge, at) for edge, at, name in by_length[::-1]}.values())
-        if isinstance(given[0], tuple):
-            return given
-        return [(edge, at) for edge in given for at in offsets(case.edges[edge][2])]
-
-    def value(name, edge):
-        given = scope.get(name, 1)
-        return given if np.isscalar(given) else given[edge]
-
-    demand = listed("demand", lambda length: np.arange(0.25, length, 0.5) if length else [0])
-    given = listed("sites", lambda length: np.arange(0, length + 0.1, 0.5))
-    are_points = isinstance(scope.get("sites", [0])[0], tuple | str)
-    sites, source = _at_junctions(case, given, are_points, lambda edge: value("costs", edge))
-    priced = [
-        edge if are_points else given[at][0] for (edge, _), at in zip(sites, source, strict=True)
-    ]
-    existing = scope.get("existing", [])
-    away = distance[[node(*p) for p in sites + existing]][:, [node(*p) for p in demand]].T
-    if "delay" in scope:
-        away += [value("delay", edge) for edge in priced + [edge for edge, _ in existing]]
-    to_demand, to_sites, to_existing = (
-        np.array(case.ways.get(name, [0] * len(points)))
-        for name, points in [("demand", demand), ("sites", given), ("existing", existing)]
-    )
-    away += to_demand[:, None] + np.append(to_sites[source], to_existing)
-    own = np.array([scope.get("delta_by", {}).get(edge, case.delta) for edge, _ in demand], float)
-    same = np.equal.outer(*[[node(*p) for p in demand]] * 2)
-    reach = away <= np.where(same, own, np.inf).min(axis=1)[:, None]
+    scope, grid = case.scope, Grid(case)
+    demand, sites, existing, away = grid.demand, grid.sites, scope.get("existing", []), grid.away
+    reach = away <= grid.radius[:, None]
     pairs = np.argwhere(reach) if "capacity" in scope else np.zeros((0, 2), int)
     places, width = len(sites + existing), len(sites + existing) + 1 + len(pairs)
 
@@ -219,26 +249,16 @@ def optimum(case):
         flows = places + 1 + np.arange(len(pairs))
         served, load = np.zeros((len(demand), width)), np.zeros((places, width))
         served[pairs[:, 0], flows] = load[pairs[:, 1], flows] = 1
-        load[range(places), range(places)] = [
-            -value("capacity", edge) for edge in priced + [edge for edge, _ in existing]
-        ]
+        load[range(places), range(places)] = np.negative(grid.capacity)
         constraints += [rows(served, scope["weights"]), rows(load, -np.inf, 0)]
     inside = np.array([[edge in each for edge, _ in sites] for each in case.sets], float)
     for factors, factor, side in case.rows:
         row = np.concatenate([factors @ inside, np.zeros(len(existing)), [factor]])
         constraints.append(rows(row[None], side))
     cost, lower, upper = np.zeros(width), np.zeros(width), np.full(width, np.inf)
-    cost[: len(sites)] = [value("costs", edge) for edge in priced]
+    cost[: len(sites)] = grid.cost
     cost[: len(sites)] += case.extra @ inside if case.sets else 0
-    if are_points and {"backup", "capacity"} & scope.keys():
-        constraints.append(rows(1.0 * np.equal.outer(range(len(given)), source), 0, 1))
-    if "apart" in scope:
-        # Two sites are too close just if both are within half the spacing of some quarter point.
-        both_ways, spot = _quarters(replace(case, one_way=None))
-        spots = [spot(*site) for site in sites]
-        constraints.append(rows(1.0 * (both_ways[:, spots] < scope["apart"] / 2), 0, 1))
-        to_old = both_ways[spots][:, [spot(*place) for place in existing]]
-        upper[: len(sites)] = (to_old >= scope["apart"]).all(axis=1)
+    constraints += [rows(1.0 * mask[None], 0, most) for mask, most in grid.limits]
     lower[len(sites) : places] = upper[len(sites) : places] = 1
     cost[places], upper[places], is_whole = case.variable or (0, 0, True)
     whole = np.arange(width) < places + is_whole

@@ -126,8 +126,7 @@ class CoveredWeights:
 
         The tolerance closes a gap between two of them, but adds nothing at the end of a reach.
         """
-        everyone = Points.join(points, self.problem.existing)
-        cells, facilities, part = service(self.problem, everyone, parts, _exactly(parts, radius))
+        cells, facilities, part = service(self.problem, points, parts, _exactly(parts, radius))
         length = cells.end - cells.start
         is_sliver = length < np.minimum(TOLERANCE * radius, (parts.end - parts.start) / 4)[part]
         kept = (np.diff(facilities.indptr) >= times) | is_sliver
@@ -137,8 +136,8 @@ class CoveredWeights:
         problem, counts = self.problem, self.weights @ sparse.diags_array(1.0 * self.is_flow)
         counted = np.flatnonzero((counts.sum(axis=1) > 0) & (self.parts.weight > 0))
         parts, source = self._backed_up(points, self.parts[counted])
-        everyone, radius = Points.join(points, problem.existing), problem.radius_on(parts)
-        cells, facilities, part = service(problem, everyone, parts, _exactly(parts, radius))
+        radius = problem.radius_on(parts)
+        cells, facilities, part = service(problem, points, parts, _exactly(parts, radius))
         reached = np.diff(facilities.indptr) > 0
         part = counted[source[part[reached]]]
         counts = counts[part].tocsr()

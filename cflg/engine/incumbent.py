@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cflg.arrays import Floats
-from cflg.check.cover import check
 from cflg.engine.balls import Balls
 from cflg.engine.instance import Instance
 from cflg.engine.model.cells import Reacher
@@ -112,15 +111,10 @@ class Incumbent:
         """
         if not self.instance.has_rules:
             return self.keep(places, len(places))
-        points, constraints = self.pieces.lift(places), self.constraints
-        values = totals = constraints.shares(points).sum(axis=0)
-        if constraints.has_variables:
-            found = self.ask(constraints.given(totals), 5, solver=solver).values
-            if found is None:
-                return False
-            values = np.append(totals, constraints.settled(found))
-        cost = constraints.value(values)
-        if not cost < self.cost or not check(self.instance.problem, points).covered:
+        points, valuation = self.pieces.lift(places), self.instance.valuation
+        values = valuation.values(points, lambda each: self.ask(each, 5, solver=solver).values)
+        cost = math.inf if values is None else self.constraints.value(values)
+        if not cost < self.cost or not valuation.is_valid(points):
             return False
         self.has_descended = True
         return self.keep(places, cost, values)

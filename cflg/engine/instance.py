@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from cflg.engine.coverage.curve import CoverageCurve
 from cflg.engine.model.constraints import SideConstraints
 from cflg.engine.model.pieces import Pieces
+from cflg.engine.model.valuation import Valuation
 from cflg.points import Points
 from cflg.prepare.reduce import Core, reduce
 from cflg.problem import Problem
@@ -61,6 +62,15 @@ class Instance:
         return isinstance(self.goal, SideConstraints)
 
     @property
+    def counts_coverage(self) -> bool:
+        """Whether there are rules, and some of the demand earns its weight or may be left out."""
+        return self.has_rules and self.constraints.counts_coverage
+
+    @property
+    def is_ruled_cover(self) -> bool:
+        return self.has_rules and not self.counts_coverage
+
+    @property
     def constraints(self) -> SideConstraints:
         assert isinstance(self.goal, SideConstraints)
         return self.goal
@@ -81,6 +91,10 @@ class Instance:
     @cached_property
     def pieces(self) -> Pieces:
         return Pieces(self.problem, self.constraints)
+
+    @cached_property
+    def valuation(self) -> Valuation:
+        return Valuation(self.problem, self.constraints)
 
     @property
     def reduced(self) -> Core | Pieces | WeightedGraph:

@@ -36,14 +36,21 @@ class Method(NamedTuple):
 
 _RULES = "model.tasks:call_every_kernel", "kernels:bound", "kernels:reductions"
 _BUDGET = ("coverage.tasks:call_every_kernel",)
+_COVERED = ("coverage.ruled.tasks:call_every_kernel",)
 _TREES = "kernels:bound", "kernels:branching"
 
 METHODS = (
     Method(lambda it: it.is_unit_cover, "search.local_search:searches", ("kernels:search",)),
     Method(lambda it: it.is_unit_cover, "bound.lower_bound:bounds", awaited=_TREES),
-    Method(lambda it: it.has_rules, "model.tasks:first_plans", _RULES, "model.tasks:seed"),
-    Method(lambda it: it.has_rules, "model.tasks:bounds", _RULES),
-    Method(lambda it: it.has_rules, "model.tasks:searches", _RULES),
+    Method(lambda it: it.is_ruled_cover, "model.tasks:first_plans", _RULES, "model.tasks:seed"),
+    Method(lambda it: it.is_ruled_cover, "model.tasks:bounds", _RULES),
+    Method(lambda it: it.is_ruled_cover, "model.tasks:searches", _RULES),
+    Method(
+        lambda it: it.counts_coverage,
+        "coverage.ruled.tasks:tasks",
+        _COVERED,
+        "coverage.ruled.tasks:seed",
+    ),
     Method(lambda it: it.is_budget, "coverage.tasks:searches", _BUDGET),
     Method(lambda it: it.is_budget, "coverage.tasks:bounds", _BUDGET),
 )

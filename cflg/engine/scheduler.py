@@ -54,6 +54,24 @@ def share(tasks: Iterable[Generator[Step, None, T]]) -> Generator[Step, None, li
     return [results[index] for index in sorted(results)]
 
 
+def priced(task: Generator[Step, None, T], price: float) -> Generator[Step, None, T]:
+    """Pass on a task's steps at another price."""
+    try:
+        while True:
+            yield next(task)._replace(price=price)
+    except StopIteration as end:
+        return end.value
+
+
+def finished(task: Generator[Step, None, T]) -> T:
+    """Take all the steps of a task that shares out nothing, and return what it returns."""
+    try:
+        while True:
+            next(task)
+    except StopIteration as end:
+        return end.value
+
+
 @dataclass(eq=False)
 class _Account:
     """A task of the plan, with all that it has shared out."""

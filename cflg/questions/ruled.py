@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cflg.arrays import Floats
-from cflg.check.cover import check
+from cflg.check.cover import Verification, measure
+from cflg.check.covered import Covered, CoveredWeights
 from cflg.check.feasibility import unreachable
 from cflg.check.rules import lacking_backup, short_of_capacity
 from cflg.engine.model.constraints import SideConstraints
@@ -24,7 +25,7 @@ from cflg.run import Outcome, Run
 from cflg.wording import length_text
 
 if TYPE_CHECKING:
-    from cflg.engine.instance import Memory
+    from cflg.engine.instance import Instance, Memory
 
 _KEPT = {
     "backup": "keeps its backup",
@@ -36,21 +37,26 @@ _KEPT = {
 def least_cost(
     problem: Problem, constraints: SideConstraints, run: Run, memory: Memory | None = None
 ) -> tuple[Result, Floats]:
-    """Solve the open model for an admitted problem. Also return its totals and variables."""
+    """Solve the open model. Also return its totals and variables.
+
+    A problem whose demand must all be covered has been through `admit_rules`.
+    """
     if run.proof:
         refuse("proof", True, f"a plan with {option(problem.rules.keywords[0])}")
     with running(run):
         from cflg.engine.driver import drive
         from cflg.engine.instance import Instance, Memory
 
-        outcome = drive(Instance(problem, constraints, memory=memory or Memory()), run)
+        instance = Instance(problem, constraints, memory=memory or Memory())
+        outcome = drive(instance, run)
         if outcome.values is None:
             raise _no_plan(problem, constraints, outcome)
         points = outcome.points.sorted()
-        verification = check(problem, points)
+        verification, is_valid = _verified(instance, points)
     values = np.append(constraints.shares(points).sum(axis=0), outcome.values[constraints.own])
+    values[constraints.covered] = outcome.values[constraints.covered]  # The checker's, as offered.
     cost, bound, notes = constraints.value(values), outcome.bound, outcome.notes
-    if not verification.covered or cost == math.inf:
+    if not is_valid or cost == math.inf:
         raise CflgError("the open model made a plan that fails the checker; please report this")
     if outcome.bound == outcome.cost:
         bound = cost  # The same sum, in another order.
@@ -68,6 +74,17 @@ def least_cost(
     )
     run.report(result.count, result.lower_bound, cost=result.cost)
     return result, values
+
+
+def _verified(instance: Instance, points: Points) -> tuple[Verification, bool]:
+    """Return the checker's figures for a plan, and whether it keeps what it must."""
+    problem, verification = instance.problem, measure(instance.problem, points)
+    if instance.constraints.covers_all:
+        return verification, verification.covered
+    if problem.rules.limits_candidates:  # Demand then counts only as far as it is served.
+        (served,) = CoveredWeights(problem, [Covered(problem.needs)]).at(points).tolist()
+        verification = replace(verification, covered_weight=served)
+    return verification, instance.valuation.is_valid(points)
 
 
 def admit_rules(problem: Problem) -> Problem:
@@ -142,6 +159,8 @@ def _no_plan(problem: Problem, constraints: SideConstraints, outcome: Outcome) -
     if outcome.bound == math.inf:
         kept = [rule for rule in problem.rules.keywords if rule in _KEPT]
         rules = ["covers the demand", *(_KEPT[rule] for rule in kept)]
+        if not constraints.covers_all:
+            rules = [_KEPT["apart"]] * ("apart" in kept)
         rules += ["meets the rows that were added"] * bool(constraints)
         return InfeasibleError(
             f"{source}: the model is infeasible: it is proven that no plan {' and '.join(rules)}"

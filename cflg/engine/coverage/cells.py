@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Generator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +14,7 @@ from cflg.compiled.csr import Csr
 from cflg.compiled.jit import kernel
 from cflg.engine.coverage.profile import (
     GENEROUS,
+    PLACED,
     POINT,
     CoverageState,
     Reach,
@@ -22,9 +23,13 @@ from cflg.engine.coverage.profile import (
 )
 from cflg.engine.scheduler import Step
 from cflg.points import Points, Stretches
+from cflg.problem import TOLERANCE
 
 _BATCH = 500_000
 """The entries that one step may write."""
+
+_BLUR = 0.4 * TOLERANCE
+"""Fronts that are this close are one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,10 +42,12 @@ class DemandCells:
     @classmethod
     def of(cls, pieces: Stretches, width: float) -> DemandCells:
         """Return cells that are at most this wide."""
-        cells = cls(pieces, np.unique(pieces.edge, return_inverse=True)[1])
-        while (wide := cells.width > width).any():
-            cells, _ = cells.halved(wide)
-        return cells
+        return cls(pieces, np.unique(pieces.edge, return_inverse=True)[1]).narrowed(width)[0]
+
+    @classmethod
+    def apart(cls, pieces: Stretches) -> DemandCells:
+        """Return a cell for each piece."""
+        return cls(pieces, np.arange(len(pieces)))
 
     @cached_property
     def weight(self) -> Floats:
@@ -49,6 +56,15 @@ class DemandCells:
     @cached_property
     def width(self) -> Floats:
         return np.maximum.reduceat(self.pieces.end, self._first) - self._start
+
+    def narrowed(self, width: Floats | float) -> tuple[DemandCells, Ints]:
+        """Halve each cell until it is at most its width. Also return each new cell's parent."""
+        cells, parent = self, np.arange(len(self.weight))
+        most = np.maximum(width + 0.0 * parent, 100 * POINT)
+        while (wide := cells.width > most[parent]).any():
+            cells, above = cells.halved(wide)
+            parent = parent[above]
+        return cells, parent
 
     def halved(self, chosen: Mask) -> tuple[DemandCells, Ints]:
         """Cut the chosen cells at their middles. Also return each new cell's parent."""
@@ -90,6 +106,29 @@ class DemandCells:
     @cached_property
     def _start(self) -> Floats:
         return np.minimum.reduceat(self.pieces.start, self._first)
+
+
+def cut_at_fronts(
+    state: CoverageState, pieces: Stretches, places: Points, source: Ints | None = None
+) -> tuple[Stretches, Ints]:
+    """Cut pieces wherever the reach of a place ends. Also return the piece that each cut is from.
+
+    `state` holds the pieces, or copies of them, and then `source` says of which.
+    """
+    found = [np.zeros(0, dtype=complex)]
+    for host, offset in zip(places.edge.tolist(), places.offset.tolist(), strict=True):
+        rows = write_profile(state, host, offset, offset, PLACED)
+        (left, right), length = state.depth[:rows].max(axis=1).clip(0).T, state.length[:rows]
+        piece = state.piece[:rows] if source is None else source[state.piece[:rows]]
+        both = np.append(piece + 1j * left, piece + 1j * (length - right))
+        found.append(both[np.tile(left + right < length, 2)])
+    keys = np.unique(np.concatenate(found))
+    fronts = Points.from_keys(keys[abs(np.diff(keys, prepend=-1)) > _BLUR])
+    length = (pieces.end - pieces.start)[fronts.edge]
+    fronts = fronts[(fronts.offset > _BLUR) & (fronts.offset < length - _BLUR)]
+    own = replace(pieces, edge=np.arange(len(pieces)))
+    cuts, parent = own.cut(Points(fronts.edge, pieces.start[fronts.edge] + fronts.offset))
+    return replace(cuts, edge=pieces.edge[parent]), parent
 
 
 @kernel

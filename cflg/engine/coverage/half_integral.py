@@ -7,6 +7,8 @@ units, and so does some best plan. It covers each half unit of demand whole or n
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from cflg.arrays import Floats, expand
@@ -35,11 +37,18 @@ def half_unit(lengths: Floats, demand: Stretches) -> float | None:
     is_point = demand.start == demand.end
     exact = np.append(lengths, demand.start[is_point])
     ends = np.append(demand.start, demand.end)  # The existing facilities' reach may have cut these.
-    for units in range(1, min(_FINEST, int(_MOST / 2 / max(1.0, lengths.sum()))) + 1):
-        if _error(exact, units) <= _EXACT and _error(ends, units) <= TOLERANCE + _EXACT:
+    for units in whole_units(exact, lengths.sum()):
+        if _error(ends, units) <= TOLERANCE + _EXACT:
             is_sliver = ~is_point & (demand.end - demand.start < 0.5 / units)
             return None if is_sliver.any() else 0.5 / units
     return None
+
+
+def whole_units(values: Floats, length: float) -> Iterator[int]:
+    """Yield into how many units δ may be divided to make these whole, on a graph of this length."""
+    for units in range(1, min(_FINEST, int(_MOST / 2 / max(1.0, length))) + 1):
+        if _error(values, units) <= _EXACT:
+            yield units
 
 
 def cells_of(demand: Stretches, half: float) -> Stretches:

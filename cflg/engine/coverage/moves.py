@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from cflg.arrays import Floats, Ints, Mask
 from cflg.compiled.jit import kernel, step
-from cflg.compiled.random import RandomState, integer_below
+from cflg.compiled.random import RandomState, integer_below, uniform
 from cflg.engine.balls import fetch
 from cflg.engine.coverage.profile import PLACING, CoverageState
 from cflg.engine.coverage.solution import Slots, gain_at, put, take_out
@@ -54,8 +54,8 @@ def relocate(
         take_out(state, slots, slot)
         before = gain = gain_at(state, slots, slot)
         for attempt in range(_ATTEMPTS):
-            floor = gain * _LEVEL + temperature * math.log(_uniform(moves.random))
-            host = _far_host(moves, floor) if attempt == 0 else slots.host[slot]
+            floor = gain * _LEVEL + temperature * math.log(uniform(moves.random))
+            host = far_host(moves, floor) if attempt == 0 else slots.host[slot]
             low, high = 0.0, state.graph.lengths[host]
             if slots.host[slot] >= moves.first_closable:
                 closable = len(slots.head) - moves.first_closable
@@ -65,7 +65,7 @@ def relocate(
             elif 0 < attempt < _ATTEMPTS - 1 or (
                 attempt and temperature and integer_below(moves.random, 2)
             ):
-                host, low, high = _near_range(state, moves, host)
+                host, low, high = near_range(state, moves, host)
             found, offset = best_place(state, host, low, high, PLACING)
             if found >= floor:
                 gain, slots.host[slot], slots.offset[slot] = found, host, offset
@@ -77,7 +77,7 @@ def relocate(
 
 
 @step
-def _far_host(moves: Neighbourhood, floor: float) -> int:
+def far_host(moves: Neighbourhood, floor: float) -> int:
     """Return the vacancy if it might do, and otherwise a promising host."""
     moves.vacancy_gain[0] *= 0.999
     if moves.vacancy_gain[0] > max(floor, 0.0):
@@ -87,29 +87,23 @@ def _far_host(moves: Neighbourhood, floor: float) -> int:
 
 
 @step
-def _near_range(state: CoverageState, moves: Neighbourhood, host: int) -> tuple[int, float, float]:
+def near_range(state: CoverageState, moves: Neighbourhood, host: int) -> tuple[int, float, float]:
     """Return a host near another, and on it all offsets, or just one for a quicker profile."""
     graph, random = state.graph, moves.random
     start, stop = fetch(graph, state.balls, graph.ends[host, integer_below(random, 2)])
-    node = state.balls.node[start + int((stop - start - 1) * _uniform(random) ** 3)]
+    node = state.balls.node[start + int((stop - start - 1) * uniform(random) ** 3)]
     arc = graph.starts[node] + integer_below(random, graph.starts[node + 1] - graph.starts[node])
     host, node = graph.arc_edge[arc], graph.arc_node[arc]
     if not graph.sites[host]:
         host = moves.nearest_host[node]
-    length, kind = graph.lengths[host], _uniform(random)
+    length, kind = graph.lengths[host], uniform(random)
     if kind < 0.6:
         return host, 0.0, length
     way, lead = int(graph.ends[host, 1] == node), 0.0
     if kind < 0.8:  # As far from that end as still reaches some node at the rim of its ball.
         start, stop = fetch(graph, state.balls, graph.ends[host, way])
-        rim = stop - 1 - int((stop - start - 1) * _uniform(random) ** 2 + 0.5)
+        rim = stop - 1 - int((stop - start - 1) * uniform(random) ** 2 + 0.5)
         lead = 1 - state.balls.distance[rim]
-        lead = lead if 0 < lead < length else length * _uniform(random)
+        lead = lead if 0 < lead < length else length * uniform(random)
     offset = length - lead if way else lead
     return host, offset, offset
-
-
-@step
-def _uniform(random: RandomState) -> float:
-    """Return a number above 0, up to 1."""
-    return (integer_below(random, 1 << 30) + 1) / (1 << 30)

@@ -58,10 +58,11 @@ def relax(
     return x.best, y.best, float(levels[0])
 
 
-def level_down(matrix: sparse.csr_array, multipliers: Floats, level: float) -> None:
-    """Lower the multipliers around each place whose profit is above `level`, the highest first."""
-    order = np.argsort(-(matrix @ multipliers), kind="stable")
-    _level_down(Csr.of(matrix, float), order, multipliers, level)
+def level_down(matrix: sparse.csr_array, multipliers: Floats, level: Floats | float) -> None:
+    """Lower the multipliers around each place with a profit above its level, the highest first."""
+    profit = matrix @ multipliers
+    order = np.argsort(level - profit, kind="stable")
+    _level_down(Csr.of(matrix, float), order, multipliers, level + 0 * profit)
 
 
 @kernel
@@ -130,9 +131,9 @@ def _dot(rows: Csr, row: int, vector: Floats) -> float:
 
 
 @kernel
-def _level_down(rows: Csr, order: Ints, multipliers: Floats, level: float) -> None:
+def _level_down(rows: Csr, order: Ints, multipliers: Floats, level: Floats) -> None:
     for place in order:
         profit = _dot(rows, place, multipliers)
-        if profit > level:
+        if profit > level[place]:
             for at in range(rows.starts[place], rows.starts[place + 1]):
-                multipliers[rows.indices[at]] *= level / profit
+                multipliers[rows.indices[at]] *= level[place] / profit

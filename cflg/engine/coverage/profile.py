@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,7 +24,7 @@ _AGAINST_FLOW = 1e-3
 
 
 class Reach(NamedTuple):
-    """The radius of a facility, and how much farther it reaches a point of demand."""
+    """How far a facility reaches, and how much farther a point of demand. Both are in radii."""
 
     radius: float
     grace: float
@@ -36,17 +36,22 @@ GENEROUS = Reach(1 + TOLERANCE, TOLERANCE / 100)
 
 
 class Demand(NamedTuple):
-    """Weighted pieces of edges. Those of edge e are `starts[e]` up to `starts[e + 1]`."""
+    """Weighted pieces of edges. Those of edge e are `starts[e]` up to `starts[e + 1]`.
+
+    No radius is above 1, and no site is longer than the radius of the demand on it, less its delay.
+    """
 
     starts: Ints
     start: Floats
     end: Floats
     weight: Floats
+    radius: Floats
 
     @classmethod
-    def of(cls, graph: Adjacency, pieces: Stretches) -> Demand:
+    def of(cls, graph: Adjacency, pieces: Stretches, radius: Floats) -> Demand:
         starts = starts_of(np.bincount(pieces.edge, minlength=len(graph.lengths)))
-        return cls(starts, *map(np.ascontiguousarray, (pieces.start, pieces.end, pieces.weight)))
+        columns = pieces.start, pieces.end, pieces.weight, radius
+        return cls(starts, *map(np.ascontiguousarray, columns))
 
 
 class CoverageState(NamedTuple):
@@ -60,6 +65,7 @@ class CoverageState(NamedTuple):
     graph: Adjacency
     balls: Balls
     demand: Demand
+    delay: Floats  # by edge: what a facility there loses of every radius
     near: Frontier  # its distances are those from the nearest facility, up to the radius
     first: Floats  # by edge: the least offset of a facility on it
     away: Floats  # by node and way: the distance from the range, if that is nearer
@@ -73,25 +79,47 @@ class CoverageState(NamedTuple):
     order: Ints
 
     @classmethod
-    def of(cls, graph: Adjacency, balls: Balls, pieces: Stretches) -> CoverageState:
+    def of(
+        cls,
+        graph: Adjacency,
+        balls: Balls,
+        pieces: Stretches,
+        radius: Floats | None = None,
+        delay: Floats | None = None,
+    ) -> CoverageState:
         """Return a state with no facilities. Of the arrays by row, little is ever touched."""
-        nodes, edges, rows = len(graph.starts) - 1, len(graph.lengths), len(pieces) + 1
+        nodes, edges = len(graph.starts) - 1, len(graph.lengths)
         return cls(
             graph,
             balls,
-            Demand.of(graph, pieces),
+            Demand.of(graph, pieces, np.ones(len(pieces)) if radius is None else radius),
+            delay=np.zeros(edges) if delay is None else delay,
             near=Frontier.of(graph),
             first=np.full(edges, np.inf),
             away=np.full((nodes, 2), np.inf),
             touched=np.empty(nodes, dtype=np.int64),
             seen=np.zeros(edges + 1, dtype=np.int64),
-            piece=np.empty(rows, dtype=np.int64),
-            length=np.empty(rows),
-            weight=np.empty(rows),
-            depth=np.empty((rows, 2, 2)),
-            events=np.empty((6 * rows, 3)),
-            order=np.empty(12 * rows + 2, dtype=np.int64),
+            **_workspace(len(pieces) + 1),
         )
+
+    def with_rows(self, rows: int) -> CoverageState:
+        """Return the same state, with a workspace of its own for so many rows."""
+        return self._replace(**_workspace(rows))
+
+    def weighing(self, weight: Floats) -> CoverageState:
+        """Return the same state and workspace, with these weights for the pieces."""
+        return self._replace(demand=self.demand._replace(weight=weight))
+
+
+def _workspace(rows: int) -> dict[str, Any]:
+    return {
+        "piece": np.empty(rows, dtype=np.int64),
+        "length": np.empty(rows),
+        "weight": np.empty(rows),
+        "depth": np.empty((rows, 2, 2)),
+        "events": np.empty((6 * rows, 3)),
+        "order": np.empty(12 * rows + 2, dtype=np.int64),
+    }
 
 
 @kernel
@@ -130,7 +158,7 @@ def _touch(state: CoverageState, host: int, low: float, high: float, radius: flo
     """List the nodes to which the range is nearer than any facility, with their distances."""
     graph, balls, count = state.graph, state.balls, 0
     for way in range(int(graph.one_way[host]), 2):
-        lead = graph.lengths[host] - high if way else low
+        lead = state.delay[host] + (graph.lengths[host] - high if way else low)
         start, stop = fetch(graph, balls, graph.ends[host, way])
         for at in range(start, stop):
             node, distance = np.uint32(balls.node[at]), lead + balls.distance[at]
@@ -153,7 +181,8 @@ def _write_edge(state: CoverageState, row: int, edge: int, guest: float, reach: 
     back_u, forth_u = reach.radius - state.away[u, 0], reach.radius - state.away[u, 1]
     back_v = reach.radius - state.away[v, 0] - length
     forth_v, grace_v = reach.radius - state.away[v, 1] - length, reach.grace
-    if graph.one_way[edge]:
+    one_way, late = graph.one_way[edge], state.delay[edge] if guest < np.inf else 0.0
+    if one_way:
         high, held = state.first[edge], HELD * _AGAINST_FLOW
         back_v, forth_v, grace_v = -guest, -np.inf, reach.grace * _AGAINST_FLOW
     elif guest < np.inf:
@@ -162,13 +191,18 @@ def _write_edge(state: CoverageState, row: int, edge: int, guest: float, reach: 
         return row
     for piece in range(demand.starts[edge], demand.starts[edge + 1]):
         start, end, weight = demand.start[piece], demand.end[piece], demand.weight[piece]
+        radius = demand.radius[piece]
+        if not weight or late > radius * (1 - TOLERANCE if start < end else 1 + TOLERANCE):
+            continue
         if start < end:
             size = min(end, high) - max(start, low)
             weight *= size / (end - start)
             left, right = -max(start, low), min(end, high)
         else:
-            size, left, right = 0.0, reach.grace - start, grace_v + end
+            size, left, right = 0.0, reach.grace * radius - start, grace_v * radius + end
             weight *= (low + HELD < start) & (end < high - held)
+        shorter = (1 - radius) * reach.radius
+        left, right = left - shorter, right if one_way else right - shorter
         if weight > 0 and max(max(back_u, forth_u) + left, max(back_v, forth_v) + right) >= 0:
             state.piece[row], state.length[row], state.weight[row] = piece, size, weight
             depth[row, 0, 0], depth[row, 1, 0] = max(back_u + left, -1), max(forth_u + left, -1)

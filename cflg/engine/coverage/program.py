@@ -7,15 +7,18 @@ it from each of its sides. Each such choice is a *front*.
 
 from __future__ import annotations
 
+from collections.abc import Callable, Generator
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from cflg.arrays import Floats, Ints
+from cflg.arrays import Floats, Ints, Mask, expand
 from cflg.engine.coverage.profile import GENEROUS, POINT, CoverageState, Reach, write_profile
 from cflg.engine.coverage.reduction import WeightedGraph
-from cflg.milp.algebra import Builder
+from cflg.engine.scheduler import Step
+from cflg.milp import Program
+from cflg.milp.algebra import Builder, Expressions
 from cflg.points import Points, Stretches
 
 _REACH = Reach(1.0, GENEROUS.radius - 1 + GENEROUS.grace)
@@ -95,6 +98,91 @@ class Segments(NamedTuple):
         )
 
 
+def open_segments(
+    state: CoverageState,
+    hosts: Ints,
+    is_open: Callable[[Stretches], Generator[Step, None, Mask]],
+    most: float,
+) -> Generator[Step, None, list[Segments] | None]:
+    """Return the open segments of hosts in a random order, or give up once they look too many."""
+    profiles, size = [], 0
+    for done, host in enumerate(hosts.tolist(), 1):
+        profile = Segments.of(state, host)
+        profiles.append(profile.only((yield from is_open(profile.segments))))
+        size += profiles[-1].size
+        yield Step(40_000 + 10 * profile.size)
+        if size > most * min(1, 0.1 + 2 * done / len(hosts)):
+            return None
+    return profiles
+
+
+class Placement:
+    """The variables that say how many facilities stand on each segment, and where.
+
+    Attributes:
+        stands: By segment, their number.
+        slides: By segment, whether it matters where on it they stand.
+    """
+
+    def __init__(self, builder: Builder, profile: Segments) -> None:
+        self._builder, self._profile, places = builder, profile, len(profile.segments)
+        self._segment, self._piece, self._side, way = profile.fronts.T
+        self._least, self._rise = profile.depths.T
+        self.slides = np.bincount(self._segment, self._rise, places) > 0
+        self.stands = builder.binaries("stands", np.arange(places))
+        self._leans = leans = builder.reals("leans", where=self.slides.repeat(2), upper=np.inf)
+        self._lean = leans[2 * self._segment + way]
+        builder.require(
+            [(leans[::2] + leans[1::2] <= self.stands).named("lean", where=self.slides)]
+        )
+
+    def has_front(self, count: int) -> Mask:
+        """Say which of so many pieces some segment reaches only in part."""
+        return np.bincount(self._piece, minlength=count) > 0
+
+    def pairs(self) -> tuple[Ints, Ints, Expressions]:
+        """Return segments and pieces, and the shares of the piece that its facilities add up to."""
+        (coverer, covered), segment = self._profile.whole.T, self._segment
+        partly = self._least * self.stands[segment] + self._rise * self._lean
+        shares = Expressions.join(self.stands[coverer], partly)
+        return np.append(coverer, segment), np.append(covered, self._piece), shares
+
+    def union(self, chosen: Mask) -> Expressions:
+        """Return for the chosen pieces the share that has at least one facility, and else 0."""
+        builder, count, stands = self._builder, len(chosen), self.stands
+        (coverer, covered), front = self._profile.whole.T, np.flatnonzero(chosen[self._piece])
+        piece, least, rise = self._piece[front], self._least[front], self._rise[front]
+        sides, of_side = np.unique(2 * piece + self._side[front], return_inverse=True)
+        is_split = self.has_front(count)
+        whole = builder.binaries("whole", where=chosen & is_split)
+        whole += builder.reals("met", where=chosen & ~is_split, upper=1)
+        taken, rises = builder.binaries("taken", piece), builder.reals("rises", piece, upper=1)
+        rows = {
+            "front": taken <= stands[self._segment[front]],
+            "rise": rises <= taken,
+            "way": rises <= self._lean[front],
+            "side": taken.grouped(of_side, len(sides)) + whole[sides // 2] <= 1,
+        }
+        builder.require(family.named(name) for name, family in rows.items())
+        reached = stands[coverer].grouped(covered, count)
+        builder.require([(whole <= reached).named("whole", where=chosen)])
+        return whole + (least * taken + rise * rises).grouped(piece, count)
+
+    def finish(self, program: Program, most: Floats) -> Program:
+        """Return the builder's program, with the most facilities that each segment holds."""
+        program.upper[self._builder.families["stands"].columns] = most
+        return program
+
+    def points(self, values: Floats) -> Points:
+        """Return the facilities of a solution. All but one of a segment's are at its ends."""
+        count = self.stands.at(values).round().astype(np.int64)
+        back, forth = self._leans.at(values).reshape(-1, 2).T
+        segment, rank = expand(count)
+        along = ((count + forth - back)[segment] / 2 - rank).clip(0, 1)
+        on, along = self._profile.segments[segment], np.where(self.slides[segment], along, 0.5)
+        return Points(on.edge, np.minimum(on.start + along * (on.end - on.start), on.end))
+
+
 class CoverageProgram:
     """The program for a budget, on the `pieces` in reach. It minimises the gain times −`scale`."""
 
@@ -106,45 +194,22 @@ class CoverageProgram:
         scale: float,
         weighted: WeightedGraph,
     ) -> None:
-        self.segments = profile.segments
-        segment, piece, side, way = profile.fronts.T
-        self.pieces = pieces = np.union1d(profile.whole[:, 1], piece)
-        piece = pieces.searchsorted(piece)
-        places, count = len(self.segments), len(pieces)
-        sides, of_side = np.unique(2 * piece + side, return_inverse=True)
-        (coverer, covered), (least, rise) = profile.whole.T, profile.depths.T
-        builder = Builder()
-        stands = builder.binaries("stands", np.arange(places))
-        leans = builder.reals("leans", np.arange(2 * places), upper=1)
-        share = builder.reals("share", pieces, upper=1)
-        whole = builder.reals("whole", pieces, upper=1)
-        chosen, rises = builder.binaries("chosen", piece), builder.reals("rises", piece, upper=1)
-        by_kind = stands.grouped(1 * (self.segments.edge >= weighted.first_closable), 2)
+        self.pieces = np.union1d(profile.whole[:, 1], profile.fronts[:, 1])
+        builder, is_reached = Builder(), np.isin(np.arange(len(demand)), self.pieces)
+        placement = Placement(builder, profile)
+        share, self.points = builder.reals("share", where=is_reached, upper=1), placement.points
+        by_kind = placement.stands.grouped(
+            1 * (profile.segments.edge >= weighted.first_closable), 2
+        )
         rows = {
             "new": by_kind[:1] <= budget - weighted.keep,
             "kept": by_kind[1:] <= weighted.keep,
-            "lean": leans[::2] + leans[1::2] <= stands,
-            "whole": whole <= stands[coverer].grouped(pieces.searchsorted(covered), count),
-            "front": chosen <= stands[segment],
-            "rise": rises <= chosen,
-            "way": rises <= leans[2 * segment + way],
-            "side": chosen.grouped(of_side, len(sides)) + whole[sides // 2] <= 1,
-            "share": share <= whole + (least * chosen + rise * rises).grouped(piece, count),
+            "share": share <= placement.union(is_reached),
         }
         builder.require(family.named(name) for name, family in rows.items())
-        self.program = builder.minimise(-scale * demand.weight[pieces] * share)
-        self.program.integer[builder.families["whole"].columns][piece] = True
-        self.program.upper[segment[rise > 0]] = 2  # More than one at each end would add nothing.
-        self._stands, self._leans = stands, leans
-
-    def points(self, values: Floats) -> Points:
-        """Return the facilities of a solution."""
-        count = self._stands.at(values).round()
-        back, forth = self._leans.at(values).reshape(-1, 2).T
-        segments, along = self.segments, ((1 + forth - back) / 2).clip(0, 1)
-        offset = np.minimum(segments.start + along * (segments.end - segments.start), segments.end)
-        pairs = segments[count == 2]
-        return Points.join(Points(segments.edge, offset)[count == 1], pairs.starts, pairs.ends)
+        # More than one facility at each end of a segment would add nothing.
+        most = np.where(placement.slides, 2.0, 1.0)
+        self.program = placement.finish(builder.minimise(-scale * demand.weight * share), most)
 
 
 def tolerance_gain(pieces: Stretches) -> float:

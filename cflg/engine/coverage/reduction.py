@@ -96,7 +96,7 @@ def reduce_weighted(problem: Problem, keep: int = 0) -> WeightedGraph:
     marks = scaled(problem, places)
     stays[nodes_at(graph, marks)[_at_an_end(graph, marks)]] = True
     merged = merge_chains(replace(graph, demand=np.ones(graph.edge_count, dtype=bool)), stays)
-    graph, demand = merged.graph, _fused(_carried(demand, merged.lower))
+    graph, demand = merged.graph, fused(_carried(demand, merged.lower))
 
     # Whole steps of δ bring no new fractions, so round lengths keep their breakpoints few.
     edge, rank = expand(np.maximum(0, np.ceil(graph.lengths - NOISE / 4).astype(np.int64) - 1))
@@ -168,7 +168,7 @@ def _at_an_end(graph: Graph, points: Points) -> np.ndarray:
     return (points.offset <= 0) | (points.offset >= graph.lengths[points.edge])
 
 
-def _fused(demand: Stretches) -> Stretches:
+def fused(demand: Stretches) -> Stretches:
     """Join the points that coincide, and the stretches of one density that follow each other."""
     demand = demand[np.lexsort((demand.start, demand.start == demand.end, demand.edge))]
     length = demand.end - demand.start

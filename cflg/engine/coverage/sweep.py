@@ -44,8 +44,13 @@ def best_place(
     state: CoverageState, host: int, low: float, high: float, reach: Reach
 ) -> tuple[float, float]:
     """Return the most that a facility gains between two offsets, and where it does."""
-    rows, width = write_profile(state, host, low, high, reach), high - low
-    gain = 0.0
+    return best_of(state, write_profile(state, host, low, high, reach), low, high)
+
+
+@step
+def best_of(state: CoverageState, rows: int, low: float, high: float) -> tuple[float, float]:
+    """Return the same for the rows that the state holds."""
+    gain, width = 0.0, high - low
     if width <= 0:
         for row in range(rows):
             gain += state.weight[row] * covered_share(state, row)

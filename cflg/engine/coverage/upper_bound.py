@@ -7,18 +7,16 @@ from collections import Counter
 from collections.abc import Callable, Generator
 from functools import partial
 
-import numpy as np
-
 from cflg.arrays import Ints, Mask
 from cflg.engine.coverage.annealing import CoverageSearch, new_state
 from cflg.engine.coverage.cells import DemandCells
 from cflg.engine.coverage.half_integral import ON_GRID, cells_of, half_unit, places_on
 from cflg.engine.coverage.lagrangian import LagrangianBound, LagrangianRelaxation
 from cflg.engine.coverage.profile import GENEROUS, CoverageState, Reach
-from cflg.engine.coverage.program import CoverageProgram, Segments, tolerance_gain
+from cflg.engine.coverage.program import CoverageProgram, Segments, open_segments, tolerance_gain
 from cflg.engine.coverage.sweep import sweep_all
 from cflg.engine.incumbent import Incumbent
-from cflg.engine.scheduler import SECOND, Step, Task
+from cflg.engine.scheduler import SECOND, Step, Task, priced
 from cflg.points import Points, Stretches
 
 _ROUNDS = 5
@@ -87,7 +85,7 @@ class UpperBounder:
                 return None
             self._rounds[budget] += 1
             price = 1 + self._rounds[budget] / _PATIENCE
-            line = yield from _priced(relaxation.improve(budget, refine), price)
+            line = yield from priced(relaxation.improve(budget, refine), price)
             self.goal.prove(line.intercept, line.slope)
             if (used := relaxation.sizes > 0).any():
                 self.goal.fractional = relaxation.places[used], relaxation.sizes[used]
@@ -149,7 +147,7 @@ class UpperBounder:
 
     def _from_places(self, places: Stretches, demand: Stretches) -> Generator[Step, None, Segments]:
         state = CoverageState.of(self.incumbent.graph, self.state.balls, demand)
-        cells = DemandCells(demand, np.arange(len(demand)))
+        cells = DemandCells.apart(demand)
         covered = yield from cells.covered_from(state, places.starts, ON_GRID)
         covered.data *= covered.data > demand.weight[covered.indices] / 2
         return Segments.from_places(places, covered)
@@ -159,23 +157,6 @@ class UpperBounder:
     ) -> Generator[Step, None, Segments | None]:
         """Return the open segments, or give up once it looks too large."""
         self.descent.solution.reset(Points.none())
-        profiles, size = [], 0
-        for done, host in enumerate(self.descent.rng.permutation(hosts).tolist(), 1):
-            profile = Segments.of(self.state, host)
-            profiles.append(profile.only((yield from is_open(profile.segments))))
-            size += profiles[-1].size
-            yield Step(40_000 + 10 * profile.size)
-            if size > most * min(1, 0.1 + 2 * done / len(hosts)):
-                return None
-        return Segments.join(profiles) if size else None
-
-
-def _priced(
-    task: Generator[Step, None, LagrangianBound], price: float
-) -> Generator[Step, None, LagrangianBound]:
-    """Pass on a task's steps at another price."""
-    try:
-        while True:
-            yield next(task)._replace(price=price)
-    except StopIteration as end:
-        return end.value
+        order = self.descent.rng.permutation(hosts)
+        profiles = yield from open_segments(self.state, order, is_open, most)
+        return Segments.join(profiles) if profiles else None

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -83,7 +84,8 @@ class SideConstraints:
     def __init__(
         self, totals: Sequence[Total | Covered], program: Program, covers_all: bool = True
     ) -> None:
-        self.totals, self.program, self.covers_all = totals, program, covers_all
+        self.totals: Sequence[Any] = totals
+        self.program, self.covers_all = program, covers_all
         self.covered: Ints = np.flatnonzero([isinstance(total, Covered) for total in totals])
         self.terms = [total for total in totals if isinstance(total, Covered)]
         count = len(totals)
@@ -123,9 +125,9 @@ class SideConstraints:
         return bool(self.terms) or not self.covers_all
 
     @property
-    def shortest(self) -> float:
-        """The least radius that a covered total has of its own."""
-        return min((term.within or math.inf for term in self.terms), default=math.inf)
+    def radii(self) -> list[float]:
+        """The radii that covered totals have of their own."""
+        return sorted({term.within for term in self.terms if term.within is not None})
 
     @property
     def floors(self) -> Floats:
