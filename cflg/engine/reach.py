@@ -2,7 +2,7 @@
 
 Both start from a *reach* matrix. Its entry for a point and a node is the radius less their
 distance: how far beyond the node the point is still within reach. Along an edge, a point is thus
-reached on a prefix and on a suffix.
+reached on a prefix and on a suffix. A sweep may take `less` off the radius, for each of its edges.
 
 A one-way edge meets the rest of the graph by one end only. A column of its own, after those of the
 nodes, stands in for the other end, and lists the points on the edge itself.
@@ -22,6 +22,18 @@ from cflg.prepare.paths import IN, OUT, Adjacency
 
 _BATCH = 2_000_000
 """The entries that one call of a kernel may write."""
+
+MAXIMAL, MINIMAL, ALL = range(3)
+"""The stretches of an edge that a sweep lists: by how their sets compare with their neighbours'."""
+
+
+class Swept(NamedTuple):
+    """Stretches of edges, and as rows of ones the points within reach of each."""
+
+    edge: Ints  # a position among the edges that were swept
+    start: Floats
+    end: Floats
+    sets: sparse.csr_array
 
 
 class _Sweep(NamedTuple):
@@ -46,7 +58,7 @@ class _Sweep(NamedTuple):
 
 
 def reach_of(
-    graph: Adjacency, balls: Balls, points: Points, radius: float, way: int = OUT
+    graph: Adjacency, balls: Balls, points: Points, radius: Floats | float, way: int = OUT
 ) -> sparse.csr_array:
     """Return the reach matrix, with a row for each point and a column for each node.
 
@@ -55,51 +67,65 @@ def reach_of(
     nodes = len(graph.starts) - 1
     width = nodes + len(graph.lengths) * bool(graph.one_way.any())
     parts, done = [sparse.csr_array((0, width))], 0
-    slot = np.full(nodes, -1)
+    slot, radii = np.full(nodes, -1), np.zeros(len(points)) + radius
     while done < len(points):
         rest = points[done:]
         out = Csr.buffer(len(rest), _BATCH + nodes + 1)
-        count = _write_reach(graph, balls, rest.edge, rest.offset, radius, way, slot, out)
+        count = _write_reach(graph, balls, rest.edge, rest.offset, radii[done:], way, slot, out)
         parts.append(out.matrix(count, width))
         done += count
     return sparse.vstack(parts, format="csr")
 
 
 def maximal_sets(
-    graph: Adjacency, reach: sparse.csr_array, halt: Mask
+    graph: Adjacency, reach: sparse.sparray, halt: Mask, delay: Floats | None = None
 ) -> tuple[Points, sparse.csr_array]:
     """Return places on the sites, and as rows the points that each reaches.
 
-    `reach` is inward. Whatever any place on a site reaches is within one of these rows.
+    `reach` is inward. Whatever any place on a site reaches is within one of these rows. `delay`
+    shortens the reach of the places on each edge.
     """
+    hosts = np.flatnonzero(graph.sites)
+    less = np.zeros(len(hosts)) if delay is None else delay[hosts]
+    edge, start, end, sets = sweep_edges(graph, reach, hosts, less, MAXIMAL, halt)
+    return Points(hosts[edge], (start + end) / 2), sets
+
+
+def sweep_edges(
+    graph: Adjacency,
+    reach: sparse.sparray,
+    edges: Ints,
+    less: Floats,
+    which: int,
+    halt: Mask | None = None,
+) -> Swept:
+    """Cut edges wherever a point's reach ends. `reach` is inward for `MAXIMAL`, else outward."""
     by_node = Csr.of(reach.T, float)
-    sweep = _Sweep.of(by_node)
-    width = reach.shape[0]
-    places, parts = [Points.none()], [sparse.csr_array((0, width))]
-    hosts, room = np.flatnonzero(graph.sites), _BATCH
-    while len(hosts) and not halt[0]:
-        out = Csr.buffer(room // 4, room)
-        edge, offset = np.empty(room // 4, dtype=np.int64), np.empty(room // 4)
-        done, count = _write_sets(graph, by_node, sweep, hosts, out, edge, offset)
-        places.append(Points(edge[:count], offset[:count]))
+    sweep, width = _Sweep.of(by_node), reach.shape[0]
+    bounds, parts = [np.zeros((0, 3))], [sparse.csr_array((0, width), dtype=np.int8)]
+    done, room = 0, _BATCH
+    while done < len(edges) and not (halt is not None and halt[0]):
+        out, found = Csr.buffer(room // 4, room), np.empty((room // 4, 3))
+        stop, count = _write_sets(graph, by_node, sweep, edges, less, done, which, out, found)
+        bounds.append(found[:count])
         ones = np.ones(out.starts[count], dtype=np.int8)
         parts.append(out._replace(value=ones).matrix(count, width))
-        hosts, room = hosts[done:], room if done else 2 * room
-    return Points.join(*places), sparse.vstack(parts, format="csr")
+        done, room = stop, room if stop > done else 2 * room
+    edge, start, end = np.concatenate(bounds).T
+    return Swept(edge.astype(np.int64), start, end, sparse.vstack(parts, format="csr"))
 
 
 def least_covered(
-    graph: Adjacency, reach: sparse.csr_array, shares: Floats
+    graph: Adjacency, reach: sparse.csr_array, edges: Ints, less: Floats, shares: Floats
 ) -> tuple[Points, Floats]:
-    """Return each demand edge's least covered point, and the share that covers it.
+    """Return each edge's least covered point, and the share that covers it.
 
     Point i of the outward `reach` is a facility of size `shares[i]`. The least covered point is the
     middle of a stretch that is covered alike.
     """
     by_node = Csr.of(reach.T, float)
-    edges = np.flatnonzero(graph.demand)
     offsets, least = np.zeros(len(edges)), np.full(len(edges), np.inf)
-    _write_least(graph, by_node, _Sweep.of(by_node), edges, shares, offsets, least)
+    _write_least(graph, by_node, _Sweep.of(by_node), edges, less, shares, offsets, least)
     return Points(edges, offsets), least
 
 
@@ -109,7 +135,7 @@ def _write_reach(
     balls: Balls,
     edges: Ints,
     offsets: Floats,
-    radius: float,
+    radii: Floats,
     way: int,
     slot: Ints,
     out: Csr,
@@ -123,7 +149,7 @@ def _write_reach(
         for side in range(2):
             if graph.one_way[edge] and side == (way == IN):
                 continue
-            left = radius - (graph.lengths[edge] - offsets[point] if side else offsets[point])
+            left = radii[point] - (graph.lengths[edge] - offsets[point] if side else offsets[point])
             start, stop = fetch(graph, balls, graph.ends[edge, side])
             for at in range(start, stop):
                 node, reach = balls.node[at], left - balls.distance[at]
@@ -149,33 +175,38 @@ def _write_sets(
     graph: Adjacency,
     by_node: Csr,
     sweep: _Sweep,
-    hosts: Ints,
-    out: Csr,
     edges: Ints,
-    offsets: Floats,
+    less: Floats,
+    first: int,
+    which: int,
+    out: Csr,
+    found: Floats,
 ) -> tuple[int, int]:
-    """Write the sets of as many hosts as fit. Return the numbers of hosts and of sets."""
-    count = 0
-    for done in range(len(hosts)):
-        points, events = _prepare(graph, by_node, sweep, hosts[done], IN)
-        if count + events >= len(edges) or out.starts[count] + events * points > len(out.indices):
-            return done, count
-        low, grown = 0.0, points > 0
+    """Write the sets of as many edges as fit. Return the next edge, and the number of sets."""
+    count, way = 0, IN if which == MAXIMAL else OUT
+    for at in range(first, len(edges)):
+        points, events = _prepare(graph, by_node, sweep, edges[at], less[at], way)
+        if count + events >= len(found) or out.starts[count] + events * points > len(out.indices):
+            return at, count
+        low, grown = 0.0, which == MAXIMAL
         for index in range(events):
-            position = sweep.position[index]
-            if sweep.event[index] >= 0:
-                low, grown = position, True
-            elif grown:
+            high, opens = sweep.position[index], sweep.event[index] >= 0
+            if which == MAXIMAL:
+                is_wanted = grown and not opens
+            else:
+                is_least = not grown and (opens or index == events - 1)
+                is_wanted = (high > low or events == 1) and (is_least or which == ALL)
+            if is_wanted:
                 used = out.starts[count]
                 for slot in range(points):
                     out.indices[used] = sweep.point[slot]
-                    used += (sweep.until[slot] >= position) | (sweep.since[slot] <= position)
-                grown = False
-                if used > out.starts[count]:
-                    edges[count], offsets[count] = hosts[done], (low + position) / 2
+                    used += (sweep.until[slot] >= high) | (sweep.since[slot] <= low)
+                if used > out.starts[count] or which != MAXIMAL:
+                    found[count, 0], found[count, 1], found[count, 2] = at, low, high
                     count += 1
                     out.starts[count] = used
-    return len(hosts), count
+            low, grown = high, opens
+    return len(edges), count
 
 
 @kernel
@@ -184,12 +215,13 @@ def _write_least(
     by_node: Csr,
     sweep: _Sweep,
     edges: Ints,
+    less: Floats,
     shares: Floats,
     offsets: Floats,
     least: Floats,
 ) -> None:
     for at in range(len(edges)):
-        points, events = _prepare(graph, by_node, sweep, edges[at], OUT)
+        points, events = _prepare(graph, by_node, sweep, edges[at], less[at], OUT)
         low = share = 0.0
         for slot in range(points):
             if sweep.until[slot] >= 0:
@@ -204,12 +236,15 @@ def _write_least(
 
 
 @step
-def _prepare(graph: Adjacency, by_node: Csr, sweep: _Sweep, edge: int, way: int) -> tuple[int, int]:
+def _prepare(
+    graph: Adjacency, by_node: Csr, sweep: _Sweep, edge: int, less: float, way: int
+) -> tuple[int, int]:
     """Merge the lists of an edge's ends, and sort the breakpoints. The last is the edge's end."""
     u, v, length = graph.ends[edge, 0], graph.ends[edge, 1], graph.lengths[edge]
+    less_u = less_v = less
     if graph.one_way[edge]:
         own = len(graph.starts) - 1 + edge
-        u, v = (own, v) if way == IN else (u, own)
+        u, v, less_u, less_v = (own, v, 0.0, less) if way == IN else (u, own, less, 0.0)
     at_u, stop_u = by_node.starts[u], by_node.starts[u + 1]
     at_v, stop_v = by_node.starts[v], by_node.starts[v + 1]
     points = events = 0
@@ -218,10 +253,10 @@ def _prepare(graph: Adjacency, by_node: Csr, sweep: _Sweep, edge: int, way: int)
         from_v = by_node.indices[at_v] if at_v < stop_v else 1 << 40
         until, since = -np.inf, np.inf
         if from_u <= from_v:
-            until = by_node.value[at_u]
+            until = by_node.value[at_u] - less_u
             at_u += 1
         if from_v <= from_u:
-            since = length - by_node.value[at_v]
+            since = length - (by_node.value[at_v] - less_v)
             at_v += 1
         if since <= until or until >= length or since <= 0:
             until = np.inf

@@ -1,69 +1,133 @@
-"""The iteration of `pdhg` on blocks of columns, which different threads can take.
+"""The iteration of `pdhg` on a block of columns. Different threads can take different blocks."""
 
-Each block has a copy of the rows that its columns meet. After each step, the copies of a row add up
-their coverage, so they keep the same dual, and the iteration is the same as on the whole.
-"""
+from __future__ import annotations
 
-from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from cflg.arrays import Floats, Mask, starts_of
-from cflg.setcover.pdhg import CoveringLP, Vectors, step_sizes
+from cflg.arrays import Floats, Indices, Mask
+from cflg.compiled.jit import kernel, step
+from cflg.setcover.delta_encoding import near_parents, relative
+from cflg.setcover.sliced_ellpack import Singles, SlicedMatrix, multiply
+
+_PERIOD = 150
+"""The steps between restarts."""
+
+_TINY = np.float32(1e-12)
+"""Less than this is 0. Numbers that fade away further become slow to work with."""
+
+
+class Vectors(NamedTuple):
+    """The primal or the dual half of the iteration."""
+
+    point: Singles
+    anchor: Singles
+    best: Singles  # the projected point, which is the answer
+    step: Singles
+    target: Singles  # the costs, or the right-hand sides
+    lower: Singles
+    upper: Singles
+    work: Singles
+    signed: Singles  # see `sliced_ellpack`
+
+    @classmethod
+    def of(cls, start: Floats, *given: Floats) -> Vectors:
+        """Take the start, the steps, the targets and the bounds."""
+        room = np.zeros(len(start) + 1), np.zeros(2 * len(start) + 1)
+        return cls(*(vector.astype(np.float32) for vector in (start, start, start, *given, *room)))
+
+
+class _Packed(NamedTuple):
+    """The columns less their parents (see `delta_encoding`): the entries of ±1, and the others."""
+
+    parent: Indices  # by column: an earlier column, or the number of columns for none
+    by_column: SlicedMatrix
+    by_row: SlicedMatrix
+    column: Indices
+    row: Indices
+    value: Singles
 
 
 class Block:
-    """Some columns, on just the `rows` that they meet."""
+    """Some columns, on just the `rows` that they meet or that are `wanted` anyway."""
 
     x: Vectors
     y: Vectors
 
-    def __init__(self, columns: sparse.csr_array) -> None:
-        is_met = np.zeros(columns.shape[1], dtype=bool)
+    def __init__(self, columns: sparse.csr_array, wanted: Mask | bool = True) -> None:
+        is_met = np.zeros(columns.shape[1], dtype=bool) | wanted
         is_met[columns.indices] = True
         self.size, self.rows = columns.shape[0], np.flatnonzero(is_met)
-        local = (np.cumsum(is_met, dtype=np.int32) - 1)[columns.indices]
-        shape = self.size, len(self.rows)
-        self._program = CoveringLP(sparse.csr_array((columns.data, local, columns.indptr), shape))
+        parent = near_parents(columns)
+        packed = relative(columns, parent)
+        local = (np.cumsum(is_met, dtype=np.int32) - 1)[packed.indices]
+        packed = sparse.csr_array((packed.data, local, packed.indptr), (self.size, len(self.rows)))
+        other = np.flatnonzero(abs(packed.data) != 1)
+        column = np.searchsorted(packed.indptr, other, side="right") - 1
+        rest = column.astype(np.uint32), local[other].astype(np.uint32)
+        value, packed.data[other] = packed.data[other].astype(np.float32), 0
+        packed.eliminate_zeros()
+        signs = SlicedMatrix.of(packed), SlicedMatrix.of(packed.T.tocsr())
+        self._packed = _Packed(parent.astype(np.uint32), *signs, *rest, value)
+        self.step_work = packed.nnz // 4 + len(other) + sum(packed.shape)
 
     def iterate(self, halves: range, halt: Mask) -> int:
-        """Take these half steps, and return the work."""
-        self._program.iterate(self.x, self.y, halves, halt)
-        return len(halves) * self._program.step_work // 2
+        """Take these half steps, and return the work.
+
+        An even one moves x, and leaves the rows' coverage in `y.work`.
+        """
+        _iterate(self._packed, self.x, self.y, halves.start, halves.stop, halt)
+        return len(halves) * self.step_work // 2
 
 
-class BlockLP:
-    """One stage of a solve, on blocks whose columns, one after the other, are `columns`."""
+@kernel
+def _iterate(packed: _Packed, x: Vectors, y: Vectors, first: int, stop: int, halt: Mask) -> None:
+    columns = len(x.point)
+    for half in range(first, stop):
+        if halt[0]:
+            return
+        age = half // 2 % _PERIOD
+        pull = np.float32(1 / (age + 2))
+        if half % 2:
+            _advance(y, np.float32(-1), pull)
+            continue
+        if age == 0:
+            _restart(x)
+            _restart(y)
+        multiply(packed.by_column, y.point, y.signed, x.work)
+        _accumulate(x.work, packed.column, packed.value, y.point, packed.row)
+        x.work[columns] = 0
+        for column in range(columns):
+            x.work[column] += x.work[packed.parent[column]]
+        _advance(x, np.float32(1), pull)
+        for column in range(columns - 1, -1, -1):
+            x.work[packed.parent[column]] += x.work[column]
+        multiply(packed.by_row, x.work, x.signed, y.work)
+        _accumulate(y.work, packed.row, packed.value, x.work, packed.column)
 
-    def __init__(
-        self,
-        blocks: Sequence[Block],
-        columns: sparse.csr_array,
-        x: Floats,
-        y: Floats,
-        balance: float,
-    ) -> None:
-        self._blocks, self._row_count = blocks, len(y)
-        by_column, by_row = step_sizes(columns, x, y, balance)
-        rows = np.concatenate([np.append(block.rows, len(y)) for block in blocks])
-        self._coverage = np.zeros(len(rows), dtype=np.float32)  # with each block's spare place
-        self._shared = np.flatnonzero((np.bincount(rows)[rows] > 1) & (rows < len(y)))
-        self._row = np.unique(rows[self._shared], return_inverse=True)[1]
-        first = starts_of(np.array([block.size for block in blocks]))
-        room = starts_of(np.array([len(block.rows) + 1 for block in blocks]))
-        for at, block in enumerate(blocks):
-            own, work = slice(*first[at : at + 2]), self._coverage[room[at] : room[at + 1]]
-            block.x = Vectors.of(x[own], by_column[own])
-            block.y = Vectors.of(y[block.rows], by_row[block.rows])._replace(work=work)
 
-    def exchange(self) -> None:
-        """Add up the coverage of shared rows. That is due whenever every block has moved its x."""
-        total = np.bincount(self._row, self._coverage[self._shared])
-        self._coverage[self._shared] = total[self._row]
+@step
+def _accumulate(out: Singles, to: Indices, value: Singles, vector: Singles, of: Indices) -> None:
+    for at in range(len(value)):
+        out[to[at]] += value[at] * vector[of[at]]
 
-    def solution(self) -> tuple[Floats, Floats]:
-        y = np.zeros(self._row_count)
-        for block in self._blocks:
-            y[block.rows] = block.y.best
-        return np.concatenate([block.x.best for block in self._blocks], dtype=float), y
+
+@step
+def _restart(side: Vectors) -> None:
+    for at in range(len(side.point)):
+        side.point[at] = side.anchor[at] = side.best[at]
+
+
+@step
+def _advance(side: Vectors, sign: np.float32, pull: np.float32) -> None:
+    """Take a step from the loads or the coverage in `work`, and leave its reflection there."""
+    point, anchor, best, steps, target, lower, upper, work, _ = side
+    for at in range(len(point)):
+        ahead = point[at] + steps[at] * sign * (work[at] - target[at])
+        best[at] = min(upper[at], max(lower[at], ahead))
+    for at in range(len(point)):
+        work[at] = best[at] + best[at] - point[at]
+        moved = work[at] + pull * (anchor[at] - work[at])
+        point[at] = moved if abs(moved) > _TINY else np.float32(0)

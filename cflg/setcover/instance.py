@@ -11,7 +11,7 @@ from scipy import sparse
 from cflg.arrays import Floats, Ints, Mask, summed
 from cflg.milp import Program
 from cflg.setcover.dominance import minimal_rows, supersets
-from cflg.setcover.pdhg import CoveringLP, feasible_duals
+from cflg.setcover.pdhg import CoveringLP, LinearProgram, feasible_duals
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,8 +100,7 @@ class SetCover:
 
     def solved(self, steps: int, halt: Mask) -> SetCover:
         """Improve `x` and `y`, and make `y` overload no column. Costs are 1."""
-        linear = CoveringLP(self.columns)
-        x, y = linear.solve(self.x, self.y, steps, halt)
+        x, y = CoveringLP(LinearProgram.covering(self.columns), self.x, self.y).solve(steps, halt)
         return replace(self, x=x, y=feasible_duals(self.columns, y))
 
 

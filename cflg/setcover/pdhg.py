@@ -1,7 +1,7 @@
 """The linear relaxation of a covering problem, solved roughly, and the bound that its duals prove.
 
-The problem is to minimise Σx subject to Ax ≥ 1 and x ≥ 0, with A of ones. The method is the
-primal-dual hybrid gradient, diagonally scaled, with reflection and Halpern's anchor.
+The problem is to minimise c·x subject to Ax ≥ b and bounds on x, with A mostly of ones. The method
+is the primal-dual hybrid gradient, diagonally scaled, with reflection and Halpern's anchor.
 
 Chambolle and Pock (2011) gave the method and its scaling. Lu and Yang, "Restarted Halpern PDHG for
 linear programming" (2024), gave the restarts.
@@ -14,95 +14,102 @@ takes x from the first and y from the last.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
-from cflg.arrays import Floats, Ints, Mask
+from cflg.arrays import Floats, Ints, Mask, starts_of
 from cflg.check.proof.claims import UNIT
 from cflg.compiled.csr import Csr
-from cflg.compiled.jit import kernel, step
-from cflg.setcover.delta_encoding import near_parents, relative
-from cflg.setcover.sliced_ellpack import Singles, SlicedMatrix, multiply
+from cflg.compiled.jit import kernel
+from cflg.setcover.blocks import Block, Vectors
 
 _STAGES = (0.5, 1.5), (0.35, 10.0), (0.15, 300.0)
 """Each stage's share of the steps, and its balance, which lengthens x's step and shortens y's."""
 
-_PERIOD = 150
-"""The steps between restarts."""
-
-_TINY = np.float32(1e-12)
-"""Less than this is 0. Numbers that fade away further become slow to work with."""
+_TURN = 20_000_000
+"""The work that a lone block does in one turn."""
 
 
-class Vectors(NamedTuple):
-    """The primal or the dual half of the iteration."""
+class LinearProgram(NamedTuple):
+    """`columns` has a row for each column of A. Costs and entries should be near 1 at most."""
 
-    point: Singles
-    anchor: Singles
-    best: Singles  # the projected point, which is the answer
-    step: Singles
-    work: Singles
-    signed: Singles  # see `sliced_ellpack`
+    columns: sparse.csr_array
+    cost: Floats
+    need: Floats
+    lower: Floats
+    upper: Floats
 
     @classmethod
-    def of(cls, start: Floats, steps: Floats) -> Vectors:
-        vectors = start, start, start, steps, np.zeros(len(start) + 1), np.zeros(2 * len(start) + 1)
-        return cls(*(vector.astype(np.float32) for vector in vectors))
-
-
-class _Packed(NamedTuple):
-    """The columns less their parents. See `delta_encoding`."""
-
-    parent: NDArray[np.uint32]  # by column: an earlier column, or the number of columns for none
-    by_column: SlicedMatrix
-    by_row: SlicedMatrix
+    def covering(cls, columns: sparse.csr_array) -> LinearProgram:
+        """Return the program in which each column costs 1, and each row needs 1."""
+        ones = np.ones(columns.shape[0])
+        return cls(columns, ones, np.ones(columns.shape[1]), 0 * ones, np.inf * ones)
 
 
 class CoveringLP:
-    """One relaxation. `columns` has a row for each column of A."""
+    """One solve of a program, whose columns are those of `blocks`, one after the other.
 
-    def __init__(self, columns: sparse.csr_array) -> None:
-        self.columns = columns
-        parent = near_parents(columns)
-        packed = relative(columns, parent)
-        self._packed = _Packed(
-            parent.astype(np.uint32), SlicedMatrix.of(packed), SlicedMatrix.of(packed.T.tocsr())
-        )
-        self.step_work = packed.nnz // 4 + sum(columns.shape)
+    Each block has a copy of the rows that it meets. After each step, the copies of a row add up
+    their coverage, so they keep the same dual, and the iteration is the same as on the whole.
+    """
 
-    def solve(self, x: Floats, y: Floats, steps: int, halt: Mask) -> tuple[Floats, Floats]:
-        """Return better primal and dual points than these."""
-        primals = []
-        for halves, balance in stages(steps):
-            by_column, by_row = step_sizes(self.columns, x, y, balance)
-            primal, dual = Vectors.of(x, by_column), Vectors.of(y, by_row)
-            self.iterate(primal, dual, range(halves), halt)
-            x, y = primal.best.astype(float), dual.best.astype(float)
-            primals.append(x)
-        return primals[0], y
+    def __init__(
+        self, program: LinearProgram, x: Floats, y: Floats, blocks: Sequence[Block] = ()
+    ) -> None:
+        self.program, self.x, self.y = program, x, y
+        self.blocks = blocks or [Block(program.columns)]
+        rows = np.concatenate([np.append(block.rows, len(y)) for block in self.blocks])
+        self._coverage = np.zeros(len(rows), dtype=np.float32)  # with each block's spare place
+        self._shared = np.flatnonzero((np.bincount(rows)[rows] > 1) & (rows < len(y)))
+        self._row = np.unique(rows[self._shared], return_inverse=True)[1]
 
-    def iterate(self, x: Vectors, y: Vectors, halves: range, halt: Mask) -> None:
-        """Take these half steps. An even one moves x, and leaves the rows' coverage in `y.work`."""
-        _iterate(self._packed, x, y, halves.start, halves.stop, halt)
+    def solve(self, steps: int, halt: Mask) -> tuple[Floats, Floats]:
+        """Improve `x` and `y`, and return them."""
+        for halves in self.turns(steps):
+            for block in self.blocks:
+                block.iterate(halves, halt)
+        return self.x, self.y
+
+    def turns(self, steps: int) -> Iterator[range]:
+        """Do the same, but yield the half steps that the caller must take on every block."""
+        blocks, x = self.blocks, self.x
+        length = 2 if len(blocks) > 1 else 2 * max(20, _TURN // (1 + blocks[0].step_work))
+        for stage, (share, balance) in enumerate(_STAGES):
+            self._start(x, balance)
+            halves = 2 * math.ceil(share * steps)
+            for first, stop in pairwise([0, *range(length - 1, halves, length), halves]):
+                yield range(first, stop)
+                total = np.bincount(self._row, self._coverage[self._shared])
+                self._coverage[self._shared] = total[self._row]
+            x = np.concatenate([block.x.best for block in blocks], dtype=float)
+            self.x, self.y = self.x if stage else x, np.zeros(len(self.y))
+            for block in blocks:
+                self.y[block.rows] = block.y.best
+
+    def _start(self, x: Floats, balance: float) -> None:
+        """Set the steps. Any positive weights converge, and these favour what is in use."""
+        (columns, cost, need, lower, upper), y = self.program, self.y
+        by_column, by_row = np.sqrt(abs(x) + 0.01), np.sqrt(y + 0.01)
+        load, coverage = products(columns, by_column, by_row)
+        primal = x, balance * by_column / np.maximum(load, 0.1), cost, lower, upper
+        dual = y, by_row / np.maximum(coverage, 0.1) / balance, need, 0 * y, np.inf + y
+        first = starts_of(np.array([block.size for block in self.blocks]))
+        room = starts_of(np.array([len(block.rows) + 1 for block in self.blocks]))
+        for at, block in enumerate(self.blocks):
+            own, work = slice(*first[at : at + 2]), self._coverage[room[at] : room[at + 1]]
+            block.x = Vectors.of(*(vector[own] for vector in primal))
+            block.y = Vectors.of(*(vector[block.rows] for vector in dual))._replace(work=work)
 
 
-def stages(steps: int) -> list[tuple[int, float]]:
-    """Return the half steps and the balance of each stage of a solve."""
-    return [(2 * math.ceil(share * steps), balance) for share, balance in _STAGES]
-
-
-def step_sizes(
-    columns: sparse.csr_array, x: Floats, y: Floats, balance: float
-) -> tuple[Floats, Floats]:
-    """Any positive weights give steps that converge. These favour what is in use."""
-    by_column, by_row = np.sqrt(x + 0.01), np.sqrt(y + 0.01)
-    return (
-        balance * by_column / np.maximum(columns @ by_row, 0.1),
-        by_row / np.maximum(by_column @ columns, 0.1) / balance,
-    )
+def products(columns: sparse.csr_array, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    """Return `abs(columns) @ y` and `x @ abs(columns)`, without scipy's copies."""
+    load, coverage = np.zeros(len(x)), np.zeros(len(y))
+    _multiply(_entries(columns), x, np.ascontiguousarray(y), load, coverage)
+    return load, coverage
 
 
 def feasible_duals(columns: sparse.csr_array, y: Floats) -> Floats:
@@ -110,10 +117,16 @@ def feasible_duals(columns: sparse.csr_array, y: Floats) -> Floats:
 
     They are multiples of 1 / `UNIT`, so sums of them have no rounding error.
     """
-    y = y.copy()
-    _fit(Csr.of(columns.T), y, columns @ y, np.argsort(-y, kind="stable"))
-    y = np.maximum(y, 0)
-    return floored(y / max(1.0, (columns @ y).max(initial=0)))
+    rows, ones = columns.T.tocsr(), np.ones(columns.shape[0])
+    y = fitted(rows, y * (np.diff(rows.indptr) > 0), ones)
+    return floored(y / max(1.0, products(columns, ones, y)[0].max(initial=0)))
+
+
+def fitted(rows: sparse.csr_array, y: Floats, price: Floats) -> Floats:
+    """Return duals near `y` that load no column beyond its price. No entry may be negative."""
+    y, slack = y.copy(), price - products(rows, y.copy(), price)[1]
+    _fit(_entries(rows), y, slack, price, np.argsort(-y, kind="stable"))
+    return np.maximum(y, 0)
 
 
 def floored(values: Floats) -> Floats:
@@ -121,57 +134,40 @@ def floored(values: Floats) -> Floats:
     return np.floor(values * UNIT) / UNIT
 
 
-@kernel
-def _iterate(packed: _Packed, x: Vectors, y: Vectors, first: int, stop: int, halt: Mask) -> None:
-    columns = len(x.point)
-    for half in range(first, stop):
-        if halt[0]:
-            return
-        age = half // 2 % _PERIOD
-        pull = np.float32(1 / (age + 2))
-        if half % 2:
-            _advance(y, np.float32(-1), pull)
-            continue
-        if age == 0:
-            _restart(x)
-            _restart(y)
-        multiply(packed.by_column, y.point, y.signed, x.work)
-        x.work[columns] = 0
-        for column in range(columns):
-            x.work[column] += x.work[packed.parent[column]]
-        _advance(x, np.float32(1), pull)
-        for column in range(columns - 1, -1, -1):
-            x.work[packed.parent[column]] += x.work[column]
-        multiply(packed.by_row, x.work, x.signed, y.work)
-
-
-@step
-def _restart(side: Vectors) -> None:
-    for at in range(len(side.point)):
-        side.point[at] = side.anchor[at] = side.best[at]
-
-
-@step
-def _advance(side: Vectors, sign: np.float32, pull: np.float32) -> None:
-    """Take a step from the loads or the coverage in `work`, and leave its reflection there."""
-    point, anchor, best, steps, work, _ = side
-    for at in range(len(point)):
-        best[at] = max(np.float32(0), point[at] + steps[at] * sign * (work[at] - np.float32(1)))
-        work[at] = best[at] + best[at] - point[at]
-        moved = work[at] + pull * (anchor[at] - work[at])
-        point[at] = moved if abs(moved) > _TINY else np.float32(0)
+def _entries(matrix: sparse.csr_array) -> Csr:
+    """Return a matrix for the kernels. One of type int8 is all ones, and needs no values."""
+    return Csr.of(matrix, None if matrix.dtype == np.int8 else float)
 
 
 @kernel
-def _fit(rows: Csr, y: Floats, load: Floats, order: Ints) -> None:
+def _multiply(columns: Csr, x: Floats, y: Floats, load: Floats, coverage: Floats) -> None:
+    starts, rows, value = columns
+    for column in range(len(x)):
+        total, size = 0.0, x[column]
+        for at in range(np.uint64(starts[column]), np.uint64(starts[column + 1])):
+            entry = abs(value[at]) if len(value) else 1.0
+            total += entry * y[rows[at]]
+            coverage[rows[at]] += entry * size
+        load[column] = total
+
+
+@kernel
+def _fit(rows: Csr, y: Floats, slack: Floats, price: Floats, order: Ints) -> None:
     """Shrink each dual by the worst overload of its columns, then give back what room is left."""
+    starts, columns, value = rows
     for turn in range(3):
         for row in order:
-            start, stop = rows.starts[row], rows.starts[row + 1]
-            worst = 0.0
-            for at in range(start, stop):
-                worst = max(worst, load[rows.indices[at]])
-            change = max(1 - worst, 0.0) if turn else y[row] / max(worst, 1.0) - y[row]
-            y[row] = y[row] + change if start < stop else 0.0
+            start, stop = np.uint64(starts[row]), np.uint64(starts[row + 1])
+            share, room = 1.0, np.inf
+            for at in range(start, stop if turn or y[row] else start):
+                left = slack[columns[at]]
+                if not turn and left < 0:
+                    share = min(share, price[columns[at]] / (price[columns[at]] - left))
+                elif turn and (not len(value) or value[at] > 0):
+                    room = min(room, left / value[at] if len(value) else left)
+                    if room <= 0:
+                        break
+            change = y[row] * (share - 1) + (room if 0 < room < np.inf else 0.0)
+            y[row] += change
             for at in range(start, stop if change else start):
-                load[rows.indices[at]] += change
+                slack[columns[at]] -= change * (value[at] if len(value) else 1.0)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from cflg.engine.balls import Balls
-from cflg.engine.reach import least_covered, maximal_sets, reach_of
+from cflg.engine.reach import ALL, MINIMAL, least_covered, maximal_sets, reach_of, sweep_edges
 from cflg.points import Points
 from cflg.prepare.paths import IN, OUT
 
@@ -39,7 +39,23 @@ def test_maximal_sets_are_real_and_hold_what_any_place_covers(any_world, halt):
 def test_least_covered_points_are_the_least_covered(any_world):
     world = any_world
     facilities, shares = world.places(12), world.rng.random(12)
-    points, share = least_covered(world.graph, reach(world, facilities, OUT), shares)
+    edges = np.flatnonzero(world.graph.demand)
+    outward = reach(world, facilities, OUT)
+    points, share = least_covered(world.graph, outward, edges, 0.0 * edges, shares)
     assert share == pytest.approx((world.distances(points, facilities) <= 1) @ shares)
     sampled = (world.distances(world.grid(100), facilities) <= 1) @ shares
     assert (share <= sampled.reshape(-1, 100).min(axis=1) + 1e-12).all()
+
+
+def test_cells_tile_the_edges_and_the_minimal_ones_imply_the_rest(any_world):
+    world, facilities = any_world, any_world.places(12)
+    graph, edges = world.graph, np.arange(len(world.graph.lengths))
+    less = world.rng.random(len(edges)) * (1 - graph.lengths)
+    swept = graph, reach(world, facilities, OUT), edges, less
+    edge, start, end, sets = sweep_edges(*swept, ALL)
+    assert np.bincount(edge, end - start) == pytest.approx(graph.lengths)
+    away = world.distances(Points(edge, (start + end) / 2), facilities)
+    assert np.array_equal(sets.toarray() > 0, away <= 1 - less[edge, None])
+    minimal = sweep_edges(*swept, MINIMAL).sets.toarray()
+    assert len(minimal) < len(edge)
+    assert all((minimal <= row).all(axis=1).any() for row in sets.toarray())

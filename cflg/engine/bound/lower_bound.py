@@ -12,8 +12,8 @@ from cflg.arrays import Floats
 from cflg.engine import kernels
 from cflg.engine.bound.branching import Race
 from cflg.engine.bound.mip_stage import ask_solver, is_worth_asking
-from cflg.engine.bound.parallel_rounds import ParallelRelaxation
 from cflg.engine.bound.recording import ROOM, Folded, Reasons, Record, uncoverable
+from cflg.engine.bound.witnesses import Relaxation
 from cflg.engine.incumbent import Incumbent
 from cflg.engine.scheduler import SECOND, Step, Task
 from cflg.engine.search.rounding import Rounding
@@ -80,8 +80,8 @@ class BoundSolver:
 
     def __init__(self, incumbent: Incumbent, stream: int) -> None:
         self.incumbent, self.rng = incumbent, incumbent.new_rng(stream)
-        self.relaxation = ParallelRelaxation(incumbent, self.rng)
-        self.balls = self.relaxation.balls
+        self.relaxation = Relaxation(incumbent, self.rng)
+        self.balls = self.relaxation.pools.balls()
         self.effort, self.spent = 1.0, 0
         self._rounding: Rounding | None = None
         self._last_cover: Points | None = None  # the last cover of the witnesses
@@ -209,16 +209,15 @@ class BoundSolver:
     def _cut_off(self, places: Points) -> Task:
         """Try to slide a cover of the witnesses into a true one, and add witnesses in its gaps."""
         relaxation, self._last_cover = self.relaxation, places
-        gaps = relaxation.neglected(places, np.ones(len(places)), 30 + len(places))
-        if not len(gaps):
+        ones, most = np.ones(len(places)), 30 + len(places)
+        if not relaxation.add_neglected(places, ones, most, lasting=True):
             self.incumbent.offer(places)
             yield self._step()
             return
         self._rounding = self._rounding or Rounding(self.incumbent, self.balls, self.rng)
         slid = self._rounding.attempt(places)
         # Where sliding leaves gaps, no cover of the same pattern can close them all.
-        stubborn = relaxation.neglected(slid, np.ones(len(slid)), 30 + len(slid))
-        relaxation.add(Points.join(gaps, stubborn), lasting=True)
+        relaxation.add_neglected(slid, np.ones(len(slid)), most, lasting=True)
         yield from self._solve(_QUICK)
 
     def _solve(self, steps: int) -> Task:

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from cflg.arrays import Floats, Ints, Mask, expand
-from cflg.engine.balls import Balls
-from cflg.engine.model.pieces import Pieces, Requirement
-from cflg.engine.reach import reach_of
+from cflg.arrays import Floats, Ints
+from cflg.engine.model.pieces import Pieces
+from cflg.engine.pools import Pools, Requirement
+from cflg.engine.reach import ALL, MINIMAL, sweep_edges
 from cflg.points import Points
-from cflg.prepare.paths import IN, OUT, Adjacency
+from cflg.prepare.paths import Adjacency
 from cflg.problem import TOLERANCE
 
 GENEROUS = 1 + 1.001 * TOLERANCE
@@ -37,30 +37,36 @@ class Depths(NamedTuple):
     second: Floats
 
 
-class Reacher:
+class Cells(NamedTuple):
+    """The pieces of a requirement, cut wherever the reach of a facility ends.
+
+    Attributes:
+        piece: Each cell's position in the requirement.
+        rows: For each cell, the existing facilities and then the places that reach it.
+        need: How many new facilities it needs, beside the existing ones.
+    """
+
+    piece: Ints
+    middles: Points
+    weight: Floats
+    rows: sparse.csr_array
+    need: Ints
+
+
+class Reacher(Pools):
     """One task's distances on the pieces."""
 
     def __init__(self, pieces: Pieces, graph: Adjacency, capacity: int) -> None:
-        self.pieces, self.graph, self.limit = pieces, graph, MARGIN * pieces.longest
-        self.balls = self._inward = Balls.of(graph, self.limit, capacity // 2)
-        if graph.one_way.any():
-            self._inward = Balls.of(graph, self.limit, capacity // 2, IN)
-
-    def inward(self, points: Points, radius: Floats) -> sparse.csr_array:
-        """Return the reach matrix of points that are to be covered, each within its own radius."""
-        most = radius.max(initial=0)
-        reach = reach_of(self.graph, self._inward, points, most, IN)
-        is_node = reach.indices < self.pieces.graph.node_count
-        reach.data -= is_node * np.repeat(most - radius, np.diff(reach.indptr))
-        kept = reach.data >= 0
-        starts = np.append(0, np.cumsum(kept))[reach.indptr].astype(np.int32)
-        return sparse.csr_array((reach.data[kept], reach.indices[kept], starts), shape=reach.shape)
+        self.pieces, self.limit = pieces, MARGIN * pieces.longest
+        radii = [tier.radius.max() for each in pieces.requirements for tier in each.tiers()]
+        super().__init__(graph, MARGIN * np.append(radii, pieces.longest), capacity)
+        self.delay = pieces.delay
 
     def outward(self, places: Points, radius: float) -> sparse.csr_array:
         """Return the reach matrix of facilities, as if for the radius `2 * limit`: none is 0."""
-        reach = reach_of(self.graph, self.balls, places, radius, OUT)
+        reach = self.reach(places, radius)
         reach.data += 2 * self.limit - radius
-        self.balls.work[0] += 60 * reach.nnz
+        self.work[0] += 60 * reach.nnz
         return reach
 
     def depths(
@@ -76,73 +82,22 @@ class Reacher:
         less_back = np.where(one_way[both.row], 2 * self.limit - radius, less)
         return Depths(both.row, both.col, both.data.real - less, both.data.imag - less_back)
 
-    def cells(self, places: Points, demand: Requirement) -> Cells:
-        """Return the cells for the existing facilities, which come first, and these places."""
+    def cells(self, places: Points, demand: Requirement, *, minimal: bool = False) -> Cells:
+        """Return the cells, or just the `minimal` ones, of which no neighbour implies the row."""
+        pieces = self.pieces
+        towards = self.towards(Points.join(pieces.existing, places), demand, STRICT)
+        piece, start, end, rows = sweep_edges(self.graph, *towards, MINIMAL if minimal else ALL)
+        self.work[0] += 6 * rows.nnz + 40 * len(piece)
+        edge, need = demand.pieces[piece], np.full(len(piece), demand.times)
+        length = pieces.graph.lengths[edge]
+        share = np.divide(end - start, length, where=length > 0, out=np.ones(len(edge)))
+        if len(pieces.existing):
+            need -= np.diff(rows[:, : len(pieces.existing)].indptr)
+        return Cells(
+            piece, Points(edge, (start + end) / 2), share * pieces.weight[edge], rows, need
+        )
+
+    def depth(self, places: Points, demand: Requirement) -> Floats:
+        """Return for each piece the fewest facilities that reach a point of it."""
         everyone = Points.join(self.pieces.existing, places)
-        radius = STRICT * demand.radius.max(initial=0)
-        depths = self.depths(self.outward(everyone, radius), radius, demand, STRICT)
-        return Cells(depths, demand, self.pieces, len(places))
-
-
-class Cells:
-    """The pieces of a requirement, cut wherever the reach of a facility ends.
-
-    Attributes:
-        piece: Each cell's position in the requirement.
-        start, end: Its ends, as shares of that piece.
-        need: How many new facilities it needs, beside the existing ones.
-        is_minimal: False where a neighbour has only some of its facilities, and so implies it.
-    """
-
-    def __init__(self, depths: Depths, demand: Requirement, pieces: Pieces, places: int) -> None:
-        self.demand, self._pieces, self._width = demand, pieces, len(pieces.existing) + places
-        piece, place, first, second = depths
-        length = pieces.graph.lengths[demand.pieces][piece]
-        is_whole = (np.maximum(first, second) >= length) | (first + second >= length)
-        closes, opens = (first > 0) & ~is_whole, (second > 0) & ~is_whole
-        # Piece p is the interval from 2p to 2p + 1 of one axis.
-        shut = 2 * piece[closes] + first[closes] / length[closes]
-        opened = 2 * piece[opens] + 1 - second[opens] / length[opens]
-        count = 2 * len(demand.pieces)
-        marks, at = np.unique(np.concatenate([np.arange(count), shut, opened]), return_inverse=True)
-        starts, ends = at[:count:2], at[1:count:2]
-        until, since = np.split(at[count:], [len(shut)])
-        is_start = np.ones(len(marks), dtype=bool)
-        is_start[ends] = False
-        cell = np.cumsum(is_start) - is_start  # by mark: the cell that starts there or next
-        lefts = np.flatnonzero(is_start)
-        self.piece = marks[lefts].astype(np.int64) // 2
-        self.start, self.end = (marks[[lefts, lefts + 1]] - 2 * self.piece).astype(float)
-        self._low = cell[np.concatenate([starts[piece[is_whole]], starts[piece[closes]], since])]
-        self._high = cell[np.concatenate([ends[piece[is_whole]], until, ends[piece[opens]]])]
-        self._place = np.concatenate([place[is_whole], place[closes], place[opens]])
-        falls, rises = np.zeros((2, len(marks)), dtype=bool)
-        falls[starts] = falls[until] = rises[ends] = rises[since] = True
-        self.is_minimal = falls[lefts] & rises[lefts + 1]
-        self.need = demand.times - self._depth(np.arange(self._width) < len(pieces.existing))
-
-    @property
-    def weight(self) -> Floats:
-        return self._pieces.weight[self.demand.pieces[self.piece]] * (self.end - self.start)
-
-    def shortfall(self, x: Floats) -> Floats:
-        """Return what each cell lacks when the places have facilities of these sizes."""
-        return self.need - self._depth(np.append(np.zeros(len(self._pieces.existing)), x))
-
-    def middles(self, cells: Ints) -> Points:
-        edge = self.demand.pieces[self.piece[cells]]
-        along = (self.start[cells] + self.end[cells]) / 2
-        return Points(edge, along * self._pieces.graph.lengths[edge])
-
-    def columns(self, wanted: Mask) -> sparse.csr_array:
-        """Return which of the wanted cells each existing facility, and then each place, reaches."""
-        number = np.append(0, np.cumsum(wanted))
-        low = number[self._low]
-        run, rank = expand(number[self._high] - low)
-        entries = np.ones(len(run), dtype=bool), (self._place[run], low[run] + rank)
-        return sparse.csr_array(entries, shape=(self._width, number[-1])).astype(np.int8)
-
-    def _depth(self, x: Floats | Mask) -> Floats:
-        size, share = len(self.piece) + 1, 1.0 * x[self._place]
-        change = np.bincount(self._low, share, size) - np.bincount(self._high, share, size)
-        return np.cumsum(change)[:-1]
+        return self.least_covered(everyone, np.ones(len(everyone)), demand, STRICT)[1]

@@ -9,10 +9,11 @@ from scipy import sparse
 
 from cflg.arrays import Mask, expand, ranks
 from cflg.check.rules import capacities
+from cflg.engine.incumbent import Guide
 from cflg.engine.model.capacity import Supply
 from cflg.engine.model.cells import STRICT, Cells, Reacher
-from cflg.engine.model.incumbent import Guide
 from cflg.engine.model.pieces import Pieces
+from cflg.engine.pools import Requirement
 from cflg.points import Points
 from cflg.setcover.dominance import minimal_rows
 from cflg.setcover.instance import SetCover
@@ -41,15 +42,17 @@ class CoreProblem:
         pieces, self.cover, self.supply = self.pieces, None, None
         self.places = self._allowed(Points.join(start, others))
         for nearest in (2, 4, 16, 256):
-            cells = [reacher.cells(self.places, each) for each in pieces.requirements]
-            more = Points.join(*(self._sites_for(each, nearest) for each in cells))
+            cells = [reacher.cells(self.places, each, minimal=True) for each in pieces.requirements]
+            pairs = zip(cells, pieces.requirements, strict=True)
+            more = Points.join(*(self._sites_for(*pair, nearest) for pair in pairs))
             if not len(more):
                 self.cover = self._exact(cells, halt)
                 break
             self.places = self._allowed(Points.join(self.places, more))
         if self.cover is not None and pieces.problem.rules.capacity is not None:
-            weight, existing = cells[0].weight, capacities(pieces.problem, Points.none())
-            reach = cells[0].columns(weight > 0).astype(float)
+            every = reacher.cells(self.places, pieces.requirements[0])
+            weight, existing = every.weight, capacities(pieces.problem, Points.none())
+            reach = every.rows[weight > 0].T.tocsr().astype(float)
             weight = weight[weight > 0]
             reach.data = weight[reach.indices]
             capacity = np.append(existing, pieces.capacity[self.places.edge])
@@ -59,31 +62,34 @@ class CoreProblem:
         """Drop the places that are more than their piece holds."""
         return self.pieces.inside(self.pieces.allowed(places))
 
-    def _sites_for(self, cells: Cells, nearest: int) -> Points:
+    def _sites_for(self, cells: Cells, demand: Requirement, nearest: int) -> Points:
         """Return the ends of site pieces that are nearest to the cells that have too few places."""
-        short = np.flatnonzero(cells.shortfall(np.ones(len(self.places))) > 0.5)
+        short = np.flatnonzero(np.diff(cells.rows.indptr) < demand.times)
         if not len(short):
             return Points.none()
-        graph, radius = self.pieces.graph, STRICT * cells.demand.radius[cells.piece[short]]
+        graph, radius = self.pieces.graph, STRICT * demand.radius[cells.piece[short]]
         ends = self.pieces.ends_of(np.flatnonzero(graph.sites))
         node = graph.ends[graph.sites].T.ravel()
-        reach = self._reacher.inward(cells.middles(short), radius).tocoo()
+        reach = self._reacher.inward(cells.middles[short], radius).tocoo()
         is_site = np.isin(reach.col, node)
         order = np.flatnonzero(is_site)[np.lexsort((-reach.data[is_site], reach.row[is_site]))]
         found = ends[np.isin(node, reach.col[order[ranks(reach.row[order]) < nearest]])]
-        return Points.join(found, *[found] * (cells.demand.times - 1)) if len(found) else ends[:1]
+        return Points.join(found, *[found] * (demand.times - 1)) if len(found) else ends[:1]
 
     def _exact(self, found: list[Cells], halt: Mask) -> SetCover:
-        blocks, needs, names = [], [], []
+        blocks = [sparse.csr_array((0, len(self.places)), dtype=np.int8)]
+        needs, names = [np.zeros(0)], [np.zeros(0, dtype=np.int64)]
         for index, cells in enumerate(found):
-            for times in range(1, cells.demand.times + 1):
-                wanted = cells.is_minimal & (cells.need == times)
-                rows = cells.columns(wanted)[len(self.pieces.existing) :].T.tocsr()
+            for times in range(1, cells.need.max(initial=0) + 1):
+                wanted = cells.need == times
+                rows = cells.rows[wanted][:, len(self.pieces.existing) :]
                 kept = minimal_rows(rows, halt)
                 blocks.append(rows[kept])
                 needs.append(np.full(kept.sum(), float(times)))
-                names.append(cells.piece[wanted][kept] + index * len(cells.demand.pieces))
-                self._reacher.balls.work[0] += 40 * rows.nnz + 100 * len(wanted)
+                names.append(
+                    cells.piece[wanted][kept] + index * len(self.pieces.requirements[0].pieces)
+                )
+                self._reacher.work[0] += 40 * rows.nnz + 100 * len(wanted)
         columns, need = sparse.vstack(blocks, "csr").T.tocsr(), np.concatenate(needs)
         cover = SetCover.of(columns, np.zeros(len(self.places)), 0 * need)
         cost = self.pieces.cost[self.places.edge]

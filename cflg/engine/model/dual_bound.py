@@ -14,10 +14,10 @@ from scipy import sparse
 
 from cflg.arrays import Mask, summed
 from cflg.engine.model.incumbent import CostIncumbent
-from cflg.engine.model.linear import fitted
 from cflg.engine.model.relaxation import RuledRelaxation
 from cflg.errors import InputError
 from cflg.milp import Program
+from cflg.setcover.pdhg import fitted
 
 _MOST = 1_000_000
 """The most facilities that side constraints may ask for."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Generator
 from dataclasses import replace
 
 import numpy as np
@@ -37,7 +38,11 @@ class RowGeneration:
         self.incumbent = incumbent
         self.reacher = incumbent.new_reacher()
         self.relaxation = RuledRelaxation(
-            self.reacher, incumbent.constraints, incumbent.new_rng(0), incumbent.halt
+            self.reacher,
+            incumbent.constraints,
+            incumbent.new_rng(0),
+            incumbent.halt,
+            incumbent.run.threads,
         )
         self.effort = 1.0
         if earlier:
@@ -55,7 +60,8 @@ class RowGeneration:
         values: list[float] = []
         while len(values) < _ROUNDS * self.effort:
             added = relaxation.renew() if len(relaxation.places) else 1
-            values.append(self._solve(min(_FIRST_STEPS + _GROWTH * relaxation.round, _MOST_STEPS)))
+            steps = min(_FIRST_STEPS + _GROWTH * relaxation.round, _MOST_STEPS)
+            values.append((yield from self._solve(steps)))
             yield self._step()
             is_small = relaxation.program.matrix.nnz < _SMALL * self.effort
             wait = 2 if is_small or not added else 5
@@ -90,13 +96,13 @@ class RowGeneration:
             incumbent.relaxed = incumbent.constraints.settled(answer.values[useful.sum() :])
             if not self._separate(x) and incumbent.cutoff == cutoff:
                 return
-            self._solve(_FIRST_STEPS)
+            yield from self._solve(_FIRST_STEPS)
             yield self._step()
 
     def _program(self, useful: np.ndarray) -> Program:
         program = self.relaxation.program
         if not self.incumbent.constraints and self.incumbent.pieces.problem.rules.capacity is None:
-            most = self.relaxation.cover.needs.max(initial=0)
+            most = self.relaxation.need.max(initial=0)
             upper = np.where(program.cost >= 0, np.minimum(program.upper, most), program.upper)
             program = replace(program, upper=upper)
         rows, side = self.incumbent.pieces.shared_room(self.relaxation.places.edge)
@@ -121,9 +127,9 @@ class RowGeneration:
             incumbent.suggested = places
         return bool(cuts or gaps)
 
-    def _solve(self, steps: int) -> float:
+    def _solve(self, steps: int) -> Generator[Step, None, float]:
         incumbent, relaxation = self.incumbent, self.relaxation
-        relaxation.solve(steps)
+        yield from relaxation.solving(steps)
         program, count = relaxation.program, len(relaxation.places)
         reduced = (program.cost - relaxation.y @ program.matrix)[:count]
         incumbent.guide = Guide(relaxation.places, relaxation.x, reduced, relaxation.side_duals)
@@ -135,6 +141,4 @@ class RowGeneration:
         return self._surrogate.value if not incumbent.constraints else estimate
 
     def _step(self, work: int = 0) -> Step:
-        work += self.relaxation.work + self.reacher.balls.take_work()
-        self.relaxation.work = 0
-        return Step(work)
+        return Step(work + self.reacher.take_work())

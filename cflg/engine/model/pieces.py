@@ -7,7 +7,6 @@ again. The other reductions of the default method do not hold under rules.
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -16,6 +15,7 @@ from cflg.arrays import Floats, Ints, Mask, expand, ranks, summed
 from cflg.check.rules import capacities, room_at
 from cflg.check.spacing import clear_of_existing
 from cflg.engine.model.constraints import SideConstraints
+from cflg.engine.pools import Requirement
 from cflg.errors import InputError
 from cflg.junctions import nodes_of
 from cflg.network import with_loops
@@ -27,14 +27,6 @@ from cflg.problem import TOLERANCE, Problem
 from cflg.rules import canonical, distinct, find, numbered
 
 MAX_PIECES = 3_000_000
-
-
-class Requirement(NamedTuple):
-    """Every point of some pieces needs `times` facilities within its piece's radius."""
-
-    pieces: Ints
-    radius: Floats
-    times: int
 
 
 class Pieces:

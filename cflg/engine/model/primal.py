@@ -154,8 +154,8 @@ class CoreSearch:
         return core.supply.cuts(sets) if sets.shape[0] else None
 
     def _is_whole(self, places: Points) -> bool:
-        cells = (self.reacher.cells(places, each) for each in self.incumbent.pieces.requirements)
-        return all(each.shortfall(np.ones(len(places))).max(initial=0) < 0.5 for each in cells)
+        wanted = self.incumbent.pieces.requirements
+        return all((self.reacher.depth(places, each) >= each.times).all() for each in wanted)
 
     def _solve_district(self, core: CoreProblem, cover: SetCover, best: Points) -> Task:
         """Let the solver choose the variables and one district's places, with the rest fixed."""
@@ -183,4 +183,4 @@ class CoreSearch:
 
     def _step(self, work: int = 0) -> Step:
         idle = (self.round - self.improved_in) / (3 + self.improved_in)
-        return Step(work + self.reacher.balls.take_work(), min(5.0, 1 + idle))
+        return Step(work + self.reacher.take_work(), min(5.0, 1 + idle))

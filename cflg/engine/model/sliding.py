@@ -10,7 +10,7 @@ from scipy import sparse
 
 from cflg.arrays import Floats, Ints
 from cflg.engine.model.cells import MARGIN, Reacher
-from cflg.engine.model.pieces import Requirement
+from cflg.engine.pools import Requirement
 from cflg.points import Points
 
 
@@ -58,7 +58,7 @@ def slide(reacher: Reacher, places: Points, seconds: float) -> Points:
         bounds=np.vstack([np.column_stack([low, high]) / unit, np.tile([0, np.inf], (count, 1))]),
         options={"time_limit": seconds},
     )
-    reacher.balls.work[0] += 5_000 * count + 1_000_000
+    reacher.work[0] += 5_000 * count + 1_000_000
     if not answer.success:
         return places
     return pieces.inside(

@@ -3,15 +3,18 @@
 import numpy as np
 import pytest
 from oracle import optimum
+from scipy import sparse
+from scipy.optimize import linprog
 
 import cflg
-from cflg.engine.bound import lower_bound, parallel_rounds
+from cflg.engine.bound import lower_bound
+from cflg.engine.bound import relaxation as rounds
 from cflg.engine.bound.branching import Race
 from cflg.engine.bound.witnesses import Relaxation
 from cflg.engine.incumbent import Incumbent
-from cflg.engine.scheduler import SECOND
+from cflg.engine.instance import Instance
+from cflg.engine.scheduler import SECOND, Scheduler
 from cflg.experiments.generate import street_network
-from cflg.prepare.reduce import reduce
 from cflg.problem import Problem
 from cflg.run import Run
 from cflg.setcover import blocks, pdhg
@@ -24,32 +27,38 @@ GO = np.zeros(1, dtype=bool)
 @pytest.fixture
 def in_bands(monkeypatch):
     """Treat every network as large, with a band for each ten edges."""
-    monkeypatch.setattr(parallel_rounds, "_LARGE", 0)
-    monkeypatch.setattr(parallel_rounds, "_BAND", (10, 10))
+    monkeypatch.setattr(rounds, "_LARGE", 0)
+    monkeypatch.setattr(rounds, "_BAND", (10, 10))
 
 
-def test_blocks_take_the_same_steps_as_the_whole(monkeypatch):
-    monkeypatch.setattr(pdhg, "_STAGES", [(1, 4.0)])
-    core = reduce(Problem.define(street_network(600, 0), 250))
-    relaxation = Relaxation(Incumbent(core, Run(), GO.copy()), np.random.default_rng(0))
-    relaxation.solve(5)
-    columns, x, y = relaxation.columns, relaxation.x, relaxation.duals
-    parts = [blocks.Block(columns[part]) for part in np.array_split(np.arange(len(x)), 3)]
-    program = blocks.BlockLP(parts, columns, x, y, 4.0)
-    for half in range(60):
-        for block in parts:
-            block.iterate(range(half, half + 1), GO)
-        if half % 2 == 0:
-            program.exchange()
-    whole = pdhg.CoveringLP(columns).solve(x, y, 30, GO)
-    assert abs(whole[1] - y).max() > 0.1
-    for ours, theirs in zip(program.solution(), whole, strict=True):
+def test_blocks_take_the_same_steps_as_the_whole():
+    relaxation = after_rounds(0)
+    columns, x, y = relaxation.columns, relaxation.x, 0 * relaxation.duals
+    program = pdhg.LinearProgram.covering(columns)
+    parts = [blocks.Block(columns[part], False) for part in np.array_split(np.arange(len(x)), 3)]
+    whole = pdhg.CoveringLP(program, x, y).solve(30, GO)
+    assert whole[1].max() > 0.1
+    for ours, theirs in zip(
+        pdhg.CoveringLP(program, x, y, parts).solve(30, GO), whole, strict=True
+    ):
         np.testing.assert_allclose(ours, theirs, atol=1e-3)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_linear_solver_takes_costs_bounds_and_entries_of_any_sign(seed):
+    rng = np.random.default_rng(seed)
+    matrix = np.vstack([rng.random((20, 30)) < 0.3, rng.uniform(-1, 1, (3, 30))])
+    cost, need = rng.uniform(-0.2, 1, 30), matrix @ rng.random(30)
+    lower, upper = -1.0 * (rng.random(30) < 0.2), rng.uniform(1, 2, 30)
+    program = pdhg.LinearProgram(sparse.csr_array(matrix.T), cost, need, lower, upper)
+    x, _ = pdhg.CoveringLP(program, 0 * cost, 0 * need).solve(20_000, GO)
+    best = linprog(cost, -matrix, -need, bounds=np.column_stack([lower, upper]))
+    assert x == pytest.approx(best.x, abs=1e-2)
+
+
 def after_rounds(count):
-    incumbent = Incumbent(reduce(Problem.define(street_network(2000, 0), 250)), Run(), GO.copy())
-    relaxation = parallel_rounds.ParallelRelaxation(incumbent, np.random.default_rng(0))
+    instance = Instance(Problem.define(street_network(2000, 0), 250))
+    relaxation = Relaxation(Incumbent(instance, Scheduler(Run())), np.random.default_rng(0))
     relaxation.solve(100)
     for _ in range(count):
         relaxation.renew()
@@ -62,7 +71,9 @@ def test_stages_lose_less_of_the_duals_than_any_one_balance(monkeypatch):
     columns, x, y = relaxation.columns, relaxation.x, relaxation.duals
 
     def bound():
-        duals = pdhg.CoveringLP(columns).solve(0 * x, 0 * y, 200, GO)[1]
+        duals = pdhg.CoveringLP(pdhg.LinearProgram.covering(columns), 0 * x, 0 * y).solve(200, GO)[
+            1
+        ]
         return pdhg.feasible_duals(columns, duals).sum()
 
     staged = bound()
@@ -74,9 +85,9 @@ def test_stages_lose_less_of_the_duals_than_any_one_balance(monkeypatch):
 def test_a_slack_witness_stays_only_if_it_is_in_few_columns(in_bands):
     relaxation = after_rounds(4)
     before, sizes = relaxation.witnesses, relaxation.columns.sum(axis=0)
-    is_due = (relaxation._y == 0) & (relaxation._keep_until <= relaxation.round)
-    is_cheap = sizes < parallel_rounds._CHEAP * sizes.mean()
-    relaxation.neglected = lambda *_: before[:0]
+    is_due = (relaxation.rows["y"] == 0) & (relaxation.rows["keep_until"] <= relaxation.round)
+    is_cheap = sizes < rounds._CHEAP * sizes.mean()
+    relaxation.add_neglected = lambda *_: 0
     relaxation.renew()
     stays = np.isin(before.keys, relaxation.witnesses.keys)
     assert set(stays[is_due & is_cheap]) == {True}
