@@ -1,17 +1,19 @@
 """Compare the open model with an independent oracle on many seeded cases.
 
-Usage: python scripts/check_rules.py quotas|rules|junctions|large FIRST_SEED COUNT [SOLVER]
+Usage: python scripts/check_rules.py quotas|rules|junctions|scales|large FIRST_SEED COUNT [SOLVER]
 """
 
 import math
 import sys
+from collections import Counter
 from pathlib import Path
 
-from cflg.engine import incumbent
+from cflg.engine import solver_pool
 from cflg.rules import RULES
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 import rules_oracle as oracle
+import scale_oracle
 
 
 def case_of(kind: str, seed: int) -> oracle.Case:
@@ -26,17 +28,25 @@ def case_of(kind: str, seed: int) -> oracle.Case:
     return oracle.random_case(seed, (list(RULES)[seed // 2 % len(RULES)],))
 
 
+def outcome(kind: str, seed: int, solver: str) -> str:
+    """Return "optimal", "infeasible" or "refused" for a right answer, and else what is wrong."""
+    settings = {"time_limit": 30, "threads": 1}
+    if kind == "scales":
+        return scale_oracle.outcome(seed, solver, **settings)
+    case = case_of(kind, seed)
+    right = "infeasible" if oracle.optimum(case) == math.inf else "optimal"
+    return oracle.fault(case, solver, **settings) or right
+
+
 def main(kind: str, first: str, count: str, solver: str = "cbc") -> int:
-    incumbent.Solver = oracle.KeptSolver
-    faults = infeasible = 0
+    solver_pool.Solver = oracle.KeptSolver
+    tally = Counter(optimal=0, infeasible=0, refused=0, faults=0)
     for seed in range(int(first), int(first) + int(count)):
-        case = case_of(kind, seed)
-        infeasible += oracle.optimum(case) == math.inf
-        if fault := oracle.fault(case, solver, time_limit=30, threads=1):
-            print(f"seed {seed}: {fault}", flush=True)
-            faults += 1
-    print(f"{count} cases, of which {infeasible} have no plan: {faults} faults")
-    return bool(faults)
+        if (found := outcome(kind, seed, solver)) not in tally:
+            print(f"seed {seed}: {found}", flush=True)
+        tally[found if found in tally else "faults"] += 1
+    print(f"{count} cases on {solver}:", ", ".join(f"{n} {name}" for name, n in tally.items()))
+    return bool(tally["faults"])
 
 
 if __name__ == "__main__":

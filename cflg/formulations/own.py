@@ -20,7 +20,7 @@ from cflg.formulations.layout import Layout
 from cflg.formulations.placement import Placement
 from cflg.milp import Program
 from cflg.milp.algebra import Expressions
-from cflg.milp.editable import from_mip, to_mip
+from cflg.milp.editable import Editable, from_mip, require_trusted
 from cflg.points import Points
 from cflg.prepare.covers import CoverSets
 from cflg.run import Stopped
@@ -46,10 +46,16 @@ class OwnFormulation(Formulation):
             raise
         except Exception as error:
             raise failure(method, error) from error
+        if model.settings or model.start or abs(model.cutoff) < 1e20:
+            raise self._fault(
+                "gives its model a start, a cutoff or a solver's setting, which would be lost; "
+                "use the warm start and the limits of solve"
+            )
         self._hosts = np.array([self._host(each) for each in candidates], dtype=np.int64)
         self._installed = self._vector([each.installed for each in candidates], model)
         self._offsets = self._vector([each.offset for each in candidates], model)
         self.program = self._counting(from_mip(model) if model.num_cols else _EMPTY)
+        require_trusted(self.program)
 
     def _fault(self, what: str) -> InputError:
         return InputError(f'method "{self._method}" {what}')
@@ -169,9 +175,9 @@ class OwnFormulation(Formulation):
         return solve(self.program.with_rows(both.widened(len(self.program.cost)), -both.constant))
 
 
-def _empty_model(checkpoint: Callable[[], None]) -> mip.Model:
+def _empty_model(checkpoint: Callable[[], None]) -> Editable:
     """Return a model that looks at the run's clock whenever it gains a variable or a constraint."""
-    model = to_mip(_EMPTY, "cbc")
+    model: Any = Editable(_EMPTY, "cbc")
 
     def checking(add: Callable[..., Any]) -> Callable[..., Any]:
         def checked(*arguments: Any, **keywords: Any) -> Any:

@@ -55,10 +55,14 @@ def _check_settings(method: str | OwnMethod, run: Run) -> None:
 
 
 def solve_model(
-    model: Formulation, method: str | OwnMethod, run: Run, solver: Solver, timings: dict[str, float]
+    model: Formulation,
+    method: str | OwnMethod,
+    run: Run,
+    solver: Solver,
+    timings: dict[str, float],
+    start: Floats | None = None,
 ) -> Outcome:
     """Solve a built model. Whatever the solver does, there is a cover to return."""
-    start: Floats | None = None
     notes: tuple[str, ...] = ()
     if run.warm_start != "none" and not run.should_stop():
         before = run.elapsed

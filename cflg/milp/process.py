@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import os
+import re
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -15,6 +17,7 @@ import numpy as np
 from cflg.arrays import Floats
 from cflg.errors import InputError
 from cflg.milp.child import Child, Failure, News
+from cflg.milp.claims import Posed
 from cflg.milp.program import Answer, Program
 
 _REMEDIES = {
@@ -25,21 +28,28 @@ _REMEDIES = {
 SOLVERS = tuple(_REMEDIES)
 _BUNDLES = {"cbc": "cbcbox", "highs": "highsbox"}
 
-_REFUSALS = ("license", "error 10010")
-"""python-mip's words for a licence that Gurobi refuses, and for one too small for the model."""
+_REFUSALS = {
+    "too large|error 10010": "the model is too large for its licence",
+    "licen[sc]e": "its licence was refused",
+}
+"""The words of gurobipy and of python-mip for trouble with a licence, and what they mean."""
 
 _POLL = 0.005
 _TICK = 0.5
 _GRACE = 0.5
 """The seconds by which a solver may overrun before it is killed."""
 
-_FEASIBLE = 1e-4
-"""A solution that breaks its program by more than this is no rounding matter."""
+
+def installed(name: str) -> str:
+    """Return the solver that runs in the place of this one: HiGHS, on a system with no CBC."""
+    lacks_cbc = name == "cbc" and not find_spec("cbcbox") and "PMIP_CBC_LIBRARY" not in os.environ
+    return "highs" if lacks_cbc and (find_spec("highsbox") or find_spec("highspy")) else name
 
 
 @cache
 def require_solver(name: str) -> None:
     """Raise `InputError` unless this solver can be used."""
+    name = installed(name)
     if name not in SOLVERS:
         raise InputError(f'solver "{name}" is unknown; choose from {", ".join(SOLVERS)}')
     if name in _BUNDLES and find_spec("mip") and find_spec(_BUNDLES[name]):
@@ -58,20 +68,22 @@ def require_solver(name: str) -> None:
 
 def _refusal(cause: str) -> str:
     """Explain a failure that is down to Gurobi's licence. For any other, return no text."""
-    if not any(sign in cause for sign in _REFUSALS):
-        return ""
-    return (
-        "Gurobi is installed, but its licence was refused or is too small for the model; "
-        'name a full one from gurobi.com with GRB_LICENSE_FILE, or use solver "cbc" or "highs"'
-    )
+    for signs, meaning in _REFUSALS.items():
+        if re.search(signs, cause, re.IGNORECASE):
+            return (
+                f"Gurobi is installed, but {meaning}; name a full licence from gurobi.com with "
+                'GRB_LICENSE_FILE, or use solver "cbc" or "highs"'
+            )
+    return ""
 
 
 class Solver:
     """Solves programs, one at a time, in a process that starts on first use and is then reused."""
 
     def __init__(self, name: str) -> None:
-        self.name = name
+        self.name = installed(name)
         self._child: Child | None = None
+        self._unit = 1.0
 
     def __enter__(self) -> Self:
         return self
@@ -82,7 +94,8 @@ class Solver:
     @property
     def news(self) -> News:
         """The state of the search in hand, without the program's constant. It is for `tick`."""
-        return self._child.news if self._child else News()
+        news, unit = self._child.news if self._child else News(), self._unit
+        return replace(news, objective=news.objective * unit, bound=news.bound * unit)
 
     def close(self) -> None:
         """End the process. A later `solve` starts another."""
@@ -108,6 +121,8 @@ class Solver:
     ) -> Answer:
         """Solve a program, waiting without holding Python's global lock.
 
+        The program may have any scale. Only what `Posed.judge` believes is handed back.
+
         Args:
             seconds: The solver is asked to stop a little before this, and killed soon after.
             should_stop: Polled every few milliseconds. True kills the solver, and the answer is
@@ -128,14 +143,15 @@ class Solver:
             return _without_columns(program, cutoff)
         if seconds <= 0 or should_stop():
             return Answer("unknown", message=f"{self.name} was given no time")
-        now = time.monotonic()
+        now, posed = time.monotonic(), Posed(program, cutoff, start)
+        self._unit = posed.unit
         request = {
-            "program": program.arrays(),
+            "program": posed.program.arrays(),
             "deadline": now + max(0.75 * seconds, 0.96 * seconds - 0.3),
             "threads": int(threads),
             "seed": int(seed),
-            "start": None if start is None else np.asarray(start, dtype=np.float64),
-            "cutoff": float(cutoff - program.constant),
+            "start": posed.start,
+            "cutoff": float(posed.cutoff),
             "node_limit": node_limit,
             "first_solution": first_solution,
         }
@@ -148,9 +164,7 @@ class Solver:
             self.close()
         if answer.status == "failed":
             return replace(answer, message=_refusal(answer.message) or answer.message)
-        if answer.values is not None and not program.violation(answer.values) <= _FEASIBLE:
-            return Answer("failed", message=f"{self.name} gave a solution that breaks the model")
-        return replace(answer, bound=answer.bound + program.constant)
+        return posed.judge(answer, self.name)
 
     def _exchange(
         self,
@@ -176,7 +190,7 @@ class Solver:
                 return _last_word(child, patience, "was stopped")
             if now > max(deadline, child.ready_at) + _GRACE:
                 return _last_word(child, patience, "overran its time and was stopped")
-            if is_enough(news := child.news):
+            if is_enough(news := self.news):
                 if not news.holds_back:
                     return _last_word(child, patience, "had done enough and was stopped")
                 child.hurry()

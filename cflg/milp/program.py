@@ -131,7 +131,7 @@ class Answer:
 
     Attributes:
         status: "optimal" and "infeasible" are proven. "feasible" is a solution with no proof,
-            "unknown" is neither, and "failed" is a crash or an error.
+            "unknown" is neither, and "failed" is a crash, an error, or a claim that was withdrawn.
         values: The best solution, if there is one.
         bound: No solution has a lower objective, up to the solver's tolerance of about 1e-6.
         message: Why the solver failed or was stopped.

@@ -1,8 +1,11 @@
-"""The solver's process: it reads programs from its parent and answers them through python-mip.
+"""The solver's process: it reads programs from its parent and answers them.
 
 This file runs as a script and imports nothing of cflg, so that it starts quickly. It is sent
 requests, and None for "stop soon". It sends None once the solver is loaded, a dict for news of the
 search, a tuple for an answer, and text for an error.
+
+Solvers are called through python-mip. Gurobi is called through gurobipy where that is installed,
+since the licence that comes with it holds for no other interface.
 """
 
 from __future__ import annotations
@@ -16,7 +19,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import mip
@@ -25,25 +28,21 @@ import numpy as np
 _SLACK = 1e-5
 """An objective that passes the cutoff by no more than this is at the cutoff."""
 
-_MARGIN = 0.5
-"""A solver's own cutoff is this much higher, and what it finds in between is dropped.
-
-With a margin near its tolerances, CBC often calls a program infeasible that has a solution at the
-cutoff. Half a unit is as far as can be from every whole objective.
-"""
-
 _GUROBI_MIP = 3
 """Gurobi's code for a callback from its search, which python-mip does not name."""
 
+_GUROBI_STATUS = {2: "OPTIMAL", 3: "INFEASIBLE", 4: "INFEASIBLE", 5: "UNBOUNDED", 6: "CUTOFF"}
+_GUROBI_STATUS |= {12: "NUMERIC", 13: "SUBOPTIMAL"}
+"""Its codes for how a solve ended, other than at a limit."""
+
 
 def load(
-    solver: str,
+    model: mip.Model,
     program: dict[str, Any],
     column_names: Sequence[str] | None = None,
     row_names: Sequence[str] | None = None,
 ) -> mip.Model:
-    """Return the python-mip model of `Program.arrays()`."""
-    model = mip.Model(name="cflg", solver_name=solver)
+    """Fill an empty python-mip model from `Program.arrays()`."""
     model.verbose = 0
     kinds = np.where(program["integer"], mip.INTEGER, mip.CONTINUOUS).tolist()
     names = column_names or [f"x{column}" for column in range(len(kinds))]
@@ -202,7 +201,7 @@ def solve(
     if solver == "highs":
         # Freeing a model resets HiGHS's scheduler, so none may be left to go during a callback.
         gc.collect()
-    model = load(solver, program)
+    model = load(mip.Model(name="cflg", solver_name=solver), program)
     _configure(model, threads, seed % mip.INT_MAX)
     if solver == "cbc" and (program["upper"] - program["lower"] > 1)[program["integer"]].any():
         model.preprocess = 0  # It can cut off the optimum of a program with general integers.
@@ -214,7 +213,7 @@ def solve(
     if start is not None:
         model.start = list(zip(model.vars, start.tolist(), strict=True))
     if cutoff < math.inf:
-        model.cutoff = cutoff + _MARGIN
+        model.cutoff = _widened(cutoff)
     feed.attach(model)
     seconds = deadline - time.monotonic()
     if seconds <= 0:
@@ -229,6 +228,16 @@ def solve(
     if status in ("ERROR", "UNBOUNDED", "INF_OR_UNBD", "OTHER"):
         raise RuntimeError(f"it ended with the status {status}")
     return _interpret(model, status, feed)
+
+
+def _widened(cutoff: float) -> float:
+    """Return a solver's own cutoff. What it finds between the two is dropped.
+
+    With a margin near its tolerances, CBC often calls a program infeasible that has a solution at
+    the cutoff. Half a unit is as far as can be from every whole objective, but on an objective of
+    millions it is too little.
+    """
+    return cutoff + max(0.5, 1e-4 * abs(cutoff))
 
 
 def _has_floor(program: dict[str, Any]) -> bool:
@@ -262,20 +271,103 @@ def _configure(model: mip.Model, threads: int, seed: int) -> None:
 def _interpret(
     model: mip.Model, status: str, feed: Newsfeed
 ) -> tuple[str, np.ndarray | None, float]:
-    """Keep only what the solver has proved."""
-    cutoff, late = feed.cutoff, feed.is_late
-    if status in ("INFEASIBLE", "INT_INFEASIBLE", "CUTOFF"):
-        return ("unknown", None, feed.bound) if late else ("infeasible", None, cutoff)
+    """Read the outcome from a python-mip model."""
     values, objective = None, math.inf
     if status in ("OPTIMAL", "FEASIBLE"):
         objective = model.objective_value
-        if objective <= cutoff + _SLACK:
-            values = np.array([model.solver.var_get_x(variable) for variable in model.vars])
+        values = np.array([model.solver.var_get_x(variable) for variable in model.vars])
+    bound = model.solver.get_objective_bound if model.num_int else lambda: None
+    return _proved(status, values, objective, bound, feed)
+
+
+def _proved(
+    status: str,
+    values: np.ndarray | None,
+    objective: float,
+    bound_of: Callable[[], float | None],
+    feed: Newsfeed,
+) -> tuple[str, np.ndarray | None, float]:
+    """Keep only what the solver has proved. The status is as python-mip names it."""
+    cutoff, late = feed.cutoff, feed.is_late
+    if status in ("INFEASIBLE", "INT_INFEASIBLE", "CUTOFF"):
+        return ("unknown", None, feed.bound) if late else ("infeasible", None, cutoff)
+    values = values if objective <= cutoff + _SLACK else None
     if status == "OPTIMAL" and not late:
         return ("infeasible", None, cutoff) if values is None else ("optimal", values, objective)
-    bound = model.solver.get_objective_bound() if model.num_int else None
+    bound = bound_of()
     feed.note(objective, -math.inf if bound is None else bound)
     return "unknown" if values is None else "feasible", values, feed.bound
+
+
+def solve_by_gurobipy(
+    environment: Any,
+    feed: Newsfeed,
+    program: dict[str, Any],
+    *,
+    deadline: float,
+    threads: int,
+    seed: int,
+    start: np.ndarray | None,
+    cutoff: float,
+    node_limit: int | None,
+    first_solution: bool,
+) -> tuple[str, np.ndarray | None, float]:
+    """Do as `solve`, on gurobipy's matrix interface."""
+    from gurobipy import GRB, Model
+    from scipy import sparse
+
+    def on_event(model: Any, where: int) -> None:
+        if where == GRB.Callback.MIPSOL:
+            feed.note(model.cbGet(GRB.Callback.MIPSOL_OBJ), -math.inf, model.cbGetSolution(x))
+        elif where == GRB.Callback.MIP:
+            feed.note(math.inf, model.cbGet(GRB.Callback.MIP_OBJBND))
+        if feed.stop.is_set():
+            model.terminate()
+
+    low, high, cost = program["row_lower"], program["row_upper"], program["cost"]
+    parts = program["entries"], program["columns"], program["starts"]
+    matrix, feed.cutoff = sparse.csr_matrix(parts, (len(low), len(cost))), cutoff
+    with Model(env=environment) as model:
+        kinds = np.where(program["integer"], GRB.INTEGER, GRB.CONTINUOUS)
+        x = model.addMVar(len(cost), program["lower"], program["upper"], cost, kinds)
+        for sense, side in [("=", low), (">", low), ("<", high)]:
+            if (rows := np.isfinite(side) & ((low == high) == (sense == "="))).any():
+                model.addMConstr(matrix[rows], x, sense, side[rows])
+        if start is not None:
+            x.Start = start
+        options = model.Params
+        options.Threads, options.Seed = threads, seed % GRB.MAXINT
+        options.MIPGap, options.MIPGapAbs, options.IntFeasTol = 0, 1e-7, 1e-6
+        options.Cutoff = _widened(cutoff)
+        options.NodeLimit = math.inf if node_limit is None else node_limit
+        options.SolutionLimit = 1 if first_solution else GRB.MAXINT
+        options.DualReductions = _has_floor(
+            program
+        )  # Else it cannot tell infeasible from unbounded.
+        options.TimeLimit = max(0, deadline - time.monotonic())
+        model.optimize(on_event)
+        if model.Status in (GRB.UNBOUNDED, GRB.NUMERIC, GRB.SUBOPTIMAL):
+            raise RuntimeError(f"it ended with the status {_GUROBI_STATUS[model.Status]}")
+        values, objective = (x.X, model.ObjVal) if model.SolCount else (None, math.inf)
+        status, is_mip = _GUROBI_STATUS.get(model.Status, "STOPPED"), model.IsMIP
+        return _proved(status, values, objective, lambda: model.ObjBound if is_mip else None, feed)
+
+
+def _started(solver: str) -> Callable[..., object]:
+    """Load a solver, and return the function that solves with it."""
+    refusal = None
+    if solver == "gurobi":
+        try:
+            import gurobipy
+
+            return partial(solve_by_gurobipy, gurobipy.Env(params={"OutputFlag": 0}))
+        except Exception as error:  # Another Gurobi, with its own licence, may be installed.
+            refusal = None if isinstance(error, ImportError) else error
+    try:
+        mip.Model(solver_name=solver)
+    except Exception as error:
+        raise refusal or error from None
+    return partial(solve, solver)
 
 
 def _listen(requests: queue.SimpleQueue[Any]) -> None:
@@ -310,13 +402,13 @@ def main(solver: str) -> None:
         replies.flush()
 
     try:
-        mip.Model(solver_name=solver)
+        answer = _started(solver)
         # Not before: on Windows, a library cannot load while a thread waits on stdin.
         threading.Thread(target=_listen, args=(requests,), daemon=True).start()
         send(None)
         while True:
             request, stop = requests.get()
-            send(solve(solver, Newsfeed(send, stop), **request))
+            send(answer(Newsfeed(send, stop), **request))
     except Exception as error:
         send(" ".join(str(error).split()) or type(error).__name__)
     finally:

@@ -20,6 +20,7 @@ from cflg.check.feasibility import reachable_part
 from cflg.errors import InputError, option, suggests_keywords
 from cflg.io.made_with import as_typed
 from cflg.io.places.problems import define_problem
+from cflg.milp import installed
 from cflg.network import Direction as Direction
 from cflg.network import Network
 from cflg.problem import Problem
@@ -99,6 +100,7 @@ def define(
 def start(options: Options) -> Run:
     """Start the clock of a run with the settings among the options."""
     threads = options.get("threads")
+    options = {**options, "solver": installed(options.get("solver", "cbc"))}
     return Run(
         time_limit=time_limit(options),
         ends_on_stall=options.get("time_limit") is None and options.get("work_limit") is None,

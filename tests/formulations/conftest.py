@@ -1,4 +1,5 @@
 import pytest
+from solvers import SOLVERS
 
 from cflg import InputError
 from cflg.formulations import solving
@@ -15,7 +16,7 @@ class SharedSolver(Solver):
 
 @pytest.fixture(scope="package")
 def solvers():
-    solvers = {name: SharedSolver(name) for name in ("cbc", "highs", "gurobi")}
+    solvers = {name: SharedSolver(name) for name in {"cbc", "highs", *SOLVERS}}
     yield solvers
     for solver in solvers.values():
         solver.close()
@@ -27,7 +28,7 @@ def share_solvers(solvers, monkeypatch):
         monkeypatch.setattr(module, "Solver", solvers.get)
 
 
-@pytest.fixture(params=["cbc", "highs", "gurobi"])
+@pytest.fixture(params=SOLVERS)
 def solver(request, missing_solvers):
     if request.param in missing_solvers:
         pytest.skip(missing_solvers[request.param])

@@ -104,7 +104,7 @@ def test_a_lone_node_gets_its_own_facility(method):
 
 
 @pytest.mark.parametrize("seed", range(30))
-def test_sfd_matches_a_direct_set_cover(seed):
+def test_sfd_matches_a_direct_set_cover(seed, solver):
     rng = np.random.default_rng(seed)
     # Whole multiples of delta, or less than it, make pieces of whole length.
     delta = int(rng.integers(2, 5))
@@ -116,7 +116,7 @@ def test_sfd_matches_a_direct_set_cover(seed):
     nodes = [(e, x) for e, edge in enumerate(edges) for x in (*range(0, edge[2], delta), edge[2])]
     needs = [(e, x) for e in demand for x in np.arange(0, edges[e][2] + 0.1, 0.25)]
     expected = set_cover(point_distances(edges, needs, nodes) <= delta)
-    result = assert_proves(expected, edges, delta, method="sfd", demand=demand)
+    result = assert_proves(expected, edges, delta, method="sfd", demand=demand, solver=solver)
     assert all((each.edge, round(each.offset, 9)) in nodes for each in result.facilities)
     assert result.scope == "discrete"
     assert "no cover at the nodes has fewer" in result.summary()

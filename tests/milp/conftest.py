@@ -1,7 +1,8 @@
 import pytest
+from solvers import SOLVERS
 
 from cflg import InputError
-from cflg.milp import SOLVERS, Solver, require_solver
+from cflg.milp import Solver, require_solver
 
 
 @pytest.fixture(scope="package", params=SOLVERS)

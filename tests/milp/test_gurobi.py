@@ -123,9 +123,10 @@ def test_a_refused_licence_is_not_taken_for_a_missing_library(
         f"import pickle, sys; pickle.dump({str(refusal.value)!r}, sys.stdout.buffer)"
     )
     monkeypatch.setattr(child, "_WORKER", tmp_path / "worker.py")
-    with pytest.raises(InputError, match=r"is installed, but its licence.*GRB_LICENSE_FILE"):
+    why = "its licence was refused" if code == NO_LICENSE else "the model is too large"
+    with pytest.raises(InputError, match=f"is installed, but {why}.*GRB_LICENSE_FILE"):
         require_solver.__wrapped__("gurobi")
     with Solver("gurobi") as solver:
         answer = solver.solve(PAIR, seconds=60, should_stop=lambda: False)
     assert answer.status == "failed"
-    assert "its licence was refused" in answer.message
+    assert why in answer.message

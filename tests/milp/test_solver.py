@@ -303,3 +303,21 @@ def test_highs_survives_a_collection_in_its_callback(monkeypatch, tmp_path):
     with Solver("highs") as solver:
         for seed in range(3):
             assert solve(solver, covering(70, 0.08, seed)).status == "optimal"
+
+
+WITHOUT_CBC = """
+import sys
+sys.modules["cbcbox"] = None
+import cflg
+road = cflg.Network.from_edges([("a", "b", 4), ("b", "c", 4)])
+model = cflg.build_model(road, 3)
+model.mip += model.count([0]) >= 2
+for result in (cflg.solve(road, 3, method="f"), model.solve(threads=1)):
+    print(result.solver, result.status, result.count)
+"""
+
+
+def test_highs_stands_in_where_there_is_no_cbc():
+    pytest.importorskip("highsbox")
+    done = subprocess.run([sys.executable, "-c", WITHOUT_CBC], capture_output=True, text=True)
+    assert (done.stdout, done.stderr) == ("highs optimal 2\nhighs optimal 3\n", "")

@@ -2,12 +2,12 @@ import pytest
 from rules_oracle import KeptSolver
 
 import cflg
-from cflg.engine import incumbent
+from cflg.engine import solver_pool
 
 
 @pytest.fixture(autouse=True)
 def keep_solvers(monkeypatch):
-    monkeypatch.setattr(incumbent, "Solver", KeptSolver)
+    monkeypatch.setattr(solver_pool, "Solver", KeptSolver)
 
 
 @pytest.fixture

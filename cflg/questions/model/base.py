@@ -9,7 +9,7 @@ from typing import Any
 
 from cflg.errors import InputError
 from cflg.io.files import PathLike, atomic_write, check_writable, refuse_overwriting
-from cflg.milp import Program
+from cflg.milp import Program, installed
 from cflg.milp.writing import WRITERS
 from cflg.network import Network
 from cflg.problem import Problem
@@ -22,18 +22,20 @@ class Model(ABC):
     """A built model. Make one with `cflg.build_model`, and add to its `mip`."""
 
     def __init__(self, problem: Problem, solver: str) -> None:
-        self._problem, self._solver = problem, solver
+        self._problem, self._solver = problem, installed(solver)
         self._mip: Any = None
+        self._last: Result | None = None
 
     @property
     def mip(self) -> Any:
         """The `mip.Model`. Add variables and linear rows to it, or change bounds.
 
-        The open model also takes any linear objective to minimise, and after `solve`, each
-        variable's `x` is its value in the plan.
+        After `solve`, it has its `objective_value`, `objective_bound` and `status`. The open model
+        also takes any linear objective to minimise, and then gives each variable's `x`.
         """
         if self._mip is None:
             self._mip = self._new_mip()
+            self._mip.solved = self._last
         return self._mip
 
     @mip.setter
@@ -88,6 +90,9 @@ class Model(ABC):
     ) -> Result:
         """Solve the model as it now stands. The arguments are those of `cflg.solve`.
 
+        One that is left out is taken from `mip`, if its `max_seconds`, `max_mip_gap`, `seed` or
+        `threads` was set.
+
         Returns:
             An ordinary result, whose `cost` is the objective's value. If the model was changed,
             its scope is "custom": the bound holds for that model only.
@@ -98,7 +103,18 @@ class Model(ABC):
             CflgError: No plan was found in time, or the solver failed.
         """
         options = dict(locals())
-        return self._solve(start(options | {"solver": self._solver}))
+        self._remember(None)
+        unset = {"time_limit": None, "gap": 0, "seed": 0, "threads": None}
+        own = {} if self._mip is None else self._mip.keywords()
+        options |= {name: value for name, value in own.items() if options[name] == unset[name]}
+        result = self._solve(start(options | {"solver": self._solver}))
+        self._remember(result)
+        return result
+
+    def _remember(self, result: Result | None) -> None:
+        self._last = result
+        if self._mip is not None:
+            self._mip.solved = result
 
     def write(self, path: PathLike) -> None:
         """Write an .lp or .mps file, with every digit, under a comment that says what it is.

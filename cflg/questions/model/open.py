@@ -4,17 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from cflg.arrays import Floats
 from cflg.engine.model.constraints import SideConstraints, Total
 from cflg.errors import InputError
 from cflg.formulations.formulation import size_of
 from cflg.io.places.problems import site_places
 from cflg.milp import Program
 from cflg.network import Network
-from cflg.points import locate
+from cflg.points import Points, locate
 from cflg.problem import Problem
 from cflg.questions.fewest import solve_problem
 from cflg.questions.keywords import Places
@@ -72,28 +73,42 @@ class OpenModel(Model):
         return 1 * self._totals[key][0]
 
     def _new_mip(self) -> Any:
-        from cflg.milp.editable import show_values, to_mip
+        from cflg.milp.editable import SideModel
 
         name = "count" if self._problem.rules.costs is None else "cost"
         first = SideConstraints.none(self._problem)
-        model = to_mip(replace(first.program, column_names=[name], row_names=[]), self._solver)
+        model = SideModel(replace(first.program, column_names=[name], row_names=[]), self._value)
         self._totals[name] = model.vars[0], first.totals[0]
-        model.optimize = _refuse_optimize
-        show_values(model, self._value)
         return model
 
     def _solve(self, run: Run) -> Result:
-        problem, (constraints, own) = self._problem, self._constraints()
-        self._values = None
+        problem, self._values = self._problem, None
+        constraints, own = self._constraints()
+        constraints, units = self._scaled(constraints)
         if constraints.is_default and not problem.rules:
             run.start = self._memory.plan
             result, values = solve_problem(problem, "auto", run), []
             self._memory.plan, self._memory.relaxation = locate(problem.network, result), None
         else:
             result, solved = least_cost(problem, constraints, run, self._memory)
-            values = solved[constraints.own].tolist()
+            values = (solved * units)[constraints.own].tolist()
         self._values = dict(zip(map(id, own), values, strict=True))
         return result
+
+    def _scaled(self, constraints: SideConstraints) -> tuple[SideConstraints, Floats]:
+        """Return the constraints at a size that suits every tolerance, and each column's unit."""
+        if self._mip is None:
+            return constraints, np.ones(len(constraints.totals))
+        from cflg.milp.editable import require_trusted
+
+        problem, steps = self._problem, np.ones((2, len(constraints.totals)))
+        costs = problem.costs_at(Points.join(problem.all_sites(), problem.junctions.ends))
+        if (costs > 0).any():
+            steps[:, 0] = costs[costs > 0].min(), costs.max()
+        scaling = require_trusted(constraints.program, steps)
+        return SideConstraints(
+            constraints.totals, scaling.apply(constraints.program)
+        ), scaling.units
 
     def _value(self, variable: Any) -> float | None:
         """Return a variable's value in the last plan, if the last solve gave one."""
@@ -118,10 +133,12 @@ class OpenModel(Model):
             raise InputError("the objective can only be minimised; minimise its negative instead")
         if any(variable.idx < 0 for variable, _ in self._totals.values()):
             raise InputError("a count was removed from the model; remove its rows instead")
+        if model.start:
+            raise InputError(
+                "the open model cannot use mip.start, since its variables name no places; a second "
+                "solve starts from the plan of the first"
+            )
         program = from_mip(model)
-        numbers = program.cost, program.matrix.data, [program.constant]
-        if not all((np.abs(part) < 1e20).all() for part in numbers):
-            raise InputError("a coefficient of the model is infinite, beyond 1e20, or not a number")
         is_used = (program.cost != 0) | (abs(program.matrix).sum(axis=0) > 0)
         is_used |= (program.lower > 0) | (program.upper < np.inf)
         is_used[0] = True
@@ -131,10 +148,3 @@ class OpenModel(Model):
         in_use = [totals[column] for column in used]
         constraints = SideConstraints(in_use, program.taking(used + own))
         return constraints, [model.vars[column] for column in own]
-
-
-def _refuse_optimize(*_arguments: Any, **_keywords: Any) -> NoReturn:
-    raise InputError(
-        "the open model's mip holds only your own rows, and none of the covering; "
-        "call model.solve()"
-    )

@@ -5,11 +5,13 @@ from __future__ import annotations
 import time
 from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from cflg.arrays import Floats
 from cflg.errors import CflgError, InfeasibleError, InputError
 from cflg.formulations.building import build, prepare
 from cflg.formulations.calls import call_solver, judge, stop_reason
@@ -42,9 +44,9 @@ class PaperModel(Model):
         return self._formulation.layout.network()
 
     def _new_mip(self) -> Any:
-        from cflg.milp.editable import to_mip
+        from cflg.milp.editable import Editable
 
-        return to_mip(self._named, self._solver)
+        return Editable(self._named, self._solver)
 
     @cached_property
     def variables(self) -> Mapping[str, Mapping[Any, Any]]:
@@ -78,16 +80,40 @@ class PaperModel(Model):
         refuse("work_limit", run.work_limit, f'method "{self._method}"')
         changed, timings = self._changed(), dict(self._timings)
         with run.catching_interrupts(), Solver(self._solver) as solver:
+            start = self._start(changed or self._formulation.program, run, solver)
             if changed:
-                outcome = self._solve_changed(changed, run, solver)
+                outcome = self._solve_changed(changed, run, solver, start)
             else:
-                outcome = solve_model(self._formulation, self._method, run, solver, timings)
+                outcome = solve_model(self._formulation, self._method, run, solver, timings, start)
             return conclude(self._problem, outcome, str(self._method), run)
 
-    def _solve_changed(self, program: Program, run: Run, solver: Solver) -> Outcome:
+    def _start(self, program: Program, run: Run, solver: Solver) -> Floats | None:
+        """Complete the start in `mip`, which has no other facilities than those that it lists."""
+        if self._mip is None or not self._mip.start:
+            return None
+        lower, upper = program.lower.copy(), np.where(program.cost, program.lower, program.upper)
+        for variable, value in self._mip.start:
+            lower[variable.idx] = upper[variable.idx] = value
+        fixed = replace(
+            program, lower=np.maximum(lower, program.lower), upper=np.minimum(upper, program.upper)
+        )
+        answer = solver.solve(
+            fixed, seconds=run.remaining, should_stop=run.should_stop, first_solution=True
+        )
+        if answer.status == "infeasible":
+            raise InputError("mip.start is no solution of the model; mend it, or set it to None")
+        return answer.values
+
+    def _solve_changed(
+        self, program: Program, run: Run, solver: Solver, start: Floats | None
+    ) -> Outcome:
         """There is no trivial cover to fall back on, since it might break the user's rules."""
         before = run.elapsed
-        answer = call_solver(solver, program, run)
+        answer = call_solver(solver, program, run, start)
+        if start is not None and (
+            answer.values is None or program.cost @ (answer.values - start) > 0.5
+        ):
+            answer = replace(answer, values=start)
         if answer.status == "infeasible":
             raise InfeasibleError(
                 f"{self._problem.network.source}: the changed model is infeasible"
@@ -113,7 +139,7 @@ class PaperModel(Model):
         """Return the program in `mip`, if the user has changed it."""
         if self._mip is None:
             return None
-        from cflg.milp.editable import from_mip
+        from cflg.milp.editable import from_mip, require_trusted
 
         now, was = from_mip(self.mip), self._named
         count = len(was.cost)
@@ -131,4 +157,7 @@ class PaperModel(Model):
                 "a binary was relaxed, so a solution would place no facilities; "
                 "call model.mip.optimize() and read the variables"
             )
-        return None if now.same_as(was) else now
+        if now.same_as(was):
+            return None
+        require_trusted(now)
+        return now
