@@ -14,9 +14,10 @@ from cflg.errors import InputError, log
 from cflg.io.files import PathLike, atomic_write
 from cflg.io.networks.carrying import carry
 from cflg.io.networks.matrices.growing import as_recorded, matrix_record
-from cflg.io.problem_record import problem_fields, problem_record
+from cflg.io.problem_record import candidate_columns, problem_fields, problem_record
 from cflg.io.problem_record.floors import floors_record, read_floors
 from cflg.io.problem_record.values import column_record, point_records, read_columns, read_points
+from cflg.io.relocating import needs_relocating, network_record, relocated
 from cflg.io.rereading import FIRST_RULES, as_it_was, carried_fields
 from cflg.io.text.decoding import parse_json
 from cflg.io.text.unpacking import read_bytes
@@ -87,7 +88,7 @@ def to_record(subject: Subject, findings: Mapping[str, Any]) -> dict[str, Any]:
     """Return the content of a solution file. `findings` holds the keys that a study adds."""
     problem, network = subject.problem, subject.problem.network
     columns = {
-        "facilities": subject.columns,
+        "facilities": subject.columns or candidate_columns(problem, subject.points),
         "existing": problem.existing_columns,
         "closed": problem.closed_columns,
     }
@@ -101,12 +102,7 @@ def to_record(subject: Subject, findings: Mapping[str, Any]) -> dict[str, Any]:
         **subject.facts,
         **({} if subject.role == "new" else {"role": subject.role}),
         "inputs": dict(problem.inputs),
-        "network": {
-            "nodes": network.node_count,
-            "edges": network.edge_count,
-            "total_length": network.total_length,
-            "reading": dict(network.reading),
-        },
+        "network": network_record(network),
         **({"matrix": matrix_record(network)} if network.matrix else {}),
         **problem_record(problem),
         **floors_record(subject.limits.floors),
@@ -180,6 +176,12 @@ def from_record(record: Any, network: Network, source: str) -> Solution:
         network = as_recorded(network, record.get("matrix"), source)
         return replace(_placed(record, network, source), network=network)
     then = as_it_was(network, _reading(record))
+    if needs_relocating(record, then):
+        moved, note = relocated(record, network, source)
+        log.warning("%s", note.removesuffix("."))
+        solution = _placed(moved, network, source)
+        delta = solution.delta if record.get("unit") == network.unit else None
+        return replace(solution, delta=delta, figures={}, surveyed=True, notes=(note,))
     solution = _placed(record, then, source)
     if then is network:
         return solution

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -16,11 +15,12 @@ from cflg.check.spans import Survey
 from cflg.io.attributes import plain
 from cflg.io.made_with import as_cell, options_of
 from cflg.io.outputs.layer import Columns, beside
+from cflg.io.problem_record import candidate_columns
 from cflg.io.problem_record.values import finite_cells, plain_cells
 from cflg.network import Network, with_loops
 from cflg.points import Points
-from cflg.problem import TOLERANCE, Problem
 from cflg.problem import Columns as UserData
+from cflg.problem import Problem
 from cflg.report.build_order import BuildOrder, build_order
 from cflg.report.catchments import Catchments, covered_once, served
 from cflg.report.loads import Portions, portions
@@ -31,7 +31,6 @@ from cflg.report.naming import (
     rows_of,
     street_columns,
 )
-from cflg.rules import rows_at
 from cflg.units import SECONDS
 from cflg.wording import ground_unit
 
@@ -162,18 +161,7 @@ class FacilityTable:
     @cached_property
     def new_columns(self) -> UserData:
         """The user's data on the new facilities, or on the candidate points where they stand."""
-        problem = self.problem
-        if self._columns or not problem.site_columns:
-            return self._columns or {}
-        away, nearest = Survey(problem.network, problem.site_points).at(self.new)
-        is_site = away <= problem.delta * TOLERANCE
-        hosts = replace(problem.site_points[nearest[is_site]], row=self.new[is_site].row)
-        sites = np.full(len(self.new), -1)
-        sites[is_site] = rows_at(problem.network, problem.site_points, hosts)
-        return {
-            name: [values[site] if site >= 0 else None for site in sites]
-            for name, values in problem.site_columns.items()
-        }
+        return self._columns or candidate_columns(self.problem, self.new)
 
     @cached_property
     def own_columns(self) -> Columns:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,6 +13,7 @@ from cflg.arrays import Floats, Ints, Mask, expand, starts_of
 from cflg.errors import InputError, option
 from cflg.io.geometry.crs import degrees, flatten, impossible, is_on_earth, parse_crs, step_lengths
 from cflg.network import Network, with_loops
+from cflg.points import Points
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,6 +130,15 @@ def ratio(part: Floats, whole: Floats) -> Floats:
 def shares(network: Network, edge: Ints, offset: Floats) -> Floats:
     """Return offsets as shares of their edges' lengths."""
     return ratio(offset, with_loops(network)[1][edge])
+
+
+def coordinates(points: Points, network: Network) -> Floats:
+    """Return where points are, or NaN if the network cannot tell."""
+    if network.geography is not None and len(points):
+        with suppress(InputError):  # A graph can be solved without the libraries for maps.
+            share = shares(network, points.edge, points.offset)
+            return network.geography.positions(points.edge, share)
+    return np.full((len(points), 2), np.nan)
 
 
 def geography_of(network: Network, purpose: str) -> Geography:

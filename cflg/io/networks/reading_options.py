@@ -14,7 +14,7 @@ from cflg.network import SitesIn
 from cflg.problem import DIRECTIONS
 
 RULES = 4
-"""The edition of the rules of reading. Whatever renumbers a file's edges needs a new one."""
+"""The edition of the rules of reading, by which a stored plan reads its streets again."""
 
 SITES_IN = get_args(SitesIn)
 

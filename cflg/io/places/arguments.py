@@ -196,6 +196,8 @@ def as_table(given: Any, role: Role) -> Table | None:
 
 
 def _exact(points: Points, role: Role) -> Selection:
+    # Which candidate a facility was matters only while it is checked against the same candidates.
+    points = points if role is FACILITIES else replace(points, row=None)
     return Selection.exactly(points, Table(role.name, range(len(points)), "point"))
 
 
@@ -293,7 +295,7 @@ def _from_file(path: str, role: Role, snapper: Snapper, taken: dict[Any, set[str
     points = Points.join(content.facilities, existing)
     theirs = content.stated.get("existing_columns", {})
     own = stacked([(content.columns, len(content.facilities)), (theirs, len(existing))])
-    return Selection.of_columns(points, own, path)
+    return Selection.of_columns(replace(points, row=None), own, path)
 
 
 def _from_table(table: Table, role: Role, snapper: Snapper) -> Selection:

@@ -3,20 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from cflg.arrays import Floats, Ints
-from cflg.errors import InputError
+from cflg.arrays import Ints
 from cflg.io.attributes import plain, take_attributes
-from cflg.io.geometry.geography import shares
+from cflg.io.geometry.geography import coordinates
 from cflg.io.places.selection import Selection, stacked
 from cflg.network import Network
-from cflg.points import Points, Stretches, name_edge
+from cflg.points import Stretches, name_edge
 from cflg.problem import DemandRows
 
 
@@ -60,15 +58,6 @@ def demand_rows(
             areas[start + each.street_rows] = own[each.street_rows]
     rows = DemandRows(columns, labels, xy, snapped, left_out, pieces, row, float(lost))
     return replace(rows, areas=areas) if any(area is not None for area in areas) else rows
-
-
-def coordinates(points: Points, network: Network) -> Floats:
-    """Return where points are, or NaN if the network cannot tell."""
-    if network.geography is not None and len(points):
-        with suppress(InputError):  # A graph can be solved without the libraries for maps.
-            share = shares(network, points.edge, points.offset)
-            return network.geography.positions(points.edge, share)
-    return np.full((len(points), 2), np.nan)
 
 
 class _Columns(Mapping[str, Sequence[Any]]):

@@ -15,8 +15,8 @@ import numpy as np
 
 from cflg.arrays import Floats, Ints
 from cflg.io.extras import require
+from cflg.io.geometry.geography import coordinates
 from cflg.io.geometry.shapes import POINTS, POLYGONS
-from cflg.io.places.demand_rows import coordinates
 from cflg.io.places.overlay import ON_LINE, metre, network_shapes, on_plane
 from cflg.io.places.selection import Selection, own_columns, take_rows
 from cflg.io.places.snapping import ON_STREET, Snapper

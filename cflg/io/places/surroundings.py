@@ -11,8 +11,7 @@ import numpy as np
 from cflg.errors import InputError
 from cflg.io.extras import require
 from cflg.io.geometry.crs import degrees, impossible, transform
-from cflg.io.geometry.geography import geography_of, shares
-from cflg.io.places.demand_rows import coordinates
+from cflg.io.geometry.geography import coordinates, geography_of, shares
 from cflg.io.places.locating import own_positions
 from cflg.io.places.overlay import network_shapes
 from cflg.io.places.selection import Selection

@@ -13,10 +13,9 @@ from cflg.errors import InputError, option
 from cflg.io.attributes import filter_rows, filtered_names, find_attribute, is_filter, plain
 from cflg.io.extras import require
 from cflg.io.files import is_present
-from cflg.io.geometry.geography import ratio, shares
+from cflg.io.geometry.geography import coordinates, ratio, shares
 from cflg.io.geometry.shapes import POLYGONS
 from cflg.io.places.arguments import DEMAND, ZONES, as_table, select
-from cflg.io.places.demand_rows import coordinates
 from cflg.io.places.overlay import ON_LINE, metre, network_shapes, on_plane, streets_inside
 from cflg.io.places.point_files import open_with_column, split_layer
 from cflg.io.places.snapping import Snapper

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from cflg.arrays import Mask
+from cflg.check.spans import Survey
 from cflg.errors import InputError
 from cflg.io.extras import require
 from cflg.io.problem_record.rows import is_listed, read_rows, rows_record
@@ -22,7 +23,8 @@ from cflg.io.problem_record.values import (
 )
 from cflg.network import Network
 from cflg.points import Points, Stretches
-from cflg.problem import DIRECTIONS, Excluded, Problem, edges_or_points
+from cflg.problem import DIRECTIONS, TOLERANCE, Columns, Excluded, Problem, edges_or_points
+from cflg.rules import rows_at
 from cflg.units import METRES, SECONDS
 
 
@@ -41,7 +43,7 @@ def problem_record(problem: Problem) -> dict[str, Any]:
         demand["weights"] = problem.weights[problem.demand].tolist()
     for key, stretches in [("parts", problem.parts), ("skipped", problem.skipped)]:
         if len(stretches):
-            demand[key] = stretch_record(stretches)
+            demand[key] = stretch_record(stretches, network)
     if demand:
         record["demand"] = demand
     if (rows := problem.demand_rows) is not None and is_listed(rows):
@@ -59,6 +61,21 @@ def problem_record(problem: Problem) -> dict[str, Any]:
     if len(problem.existing):
         record["existing"] = point_records(network, problem.existing)
     return record
+
+
+def candidate_columns(problem: Problem, new: Points) -> Columns:
+    """Return the user's data on the candidates that these new facilities are."""
+    if not problem.site_columns:
+        return {}
+    away, nearest = Survey(problem.network, problem.site_points).at(new)
+    is_site = away <= problem.delta * TOLERANCE
+    hosts = replace(problem.site_points[nearest[is_site]], row=new[is_site].row)
+    sites = np.full(len(new), -1)
+    sites[is_site] = rows_at(problem.network, problem.site_points, hosts)
+    return {
+        name: [values[site] if site >= 0 else None for site in sites.tolist()]
+        for name, values in problem.site_columns.items()
+    }
 
 
 def _sites_record(problem: Problem) -> dict[str, Any] | str | None:

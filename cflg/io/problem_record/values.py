@@ -11,6 +11,7 @@ import numpy as np
 from cflg.arrays import Floats, Mask
 from cflg.errors import InputError, log
 from cflg.io.attributes import plain
+from cflg.io.geometry.geography import coordinates
 from cflg.network import Network, with_loops
 from cflg.points import Facility, Points, Stretches, locate
 from cflg.problem import Columns
@@ -18,7 +19,7 @@ from cflg.rules import numbered
 
 
 def point_records(network: Network, points: Points) -> list[dict[str, Any]]:
-    """Return the `edge`, `u`, `v` and `offset` of each point, in types that JSON has."""
+    """Return the `edge`, `u`, `v`, `offset` and any coordinates of each point, for JSON."""
     us, vs = with_loops(network)[0][points.edge].T.tolist()
     names = {node: _plain(network.names[node]) for node in {*us, *vs}}
     count, edges, offsets = network.edge_count, points.edge.tolist(), points.offset.tolist()
@@ -26,6 +27,9 @@ def point_records(network: Network, points: Points) -> list[dict[str, Any]]:
         {"edge": edge if edge < count else None, "u": names[u], "v": names[v], "offset": offset}
         for edge, u, v, offset in zip(edges, us, vs, offsets, strict=True)
     ]
+    if np.isfinite(xy := coordinates(points, network)).all():
+        for record, (x, y) in zip(records, xy.tolist(), strict=True):
+            record.update(x=x, y=y)
     in_turn = replace(points, row=None)
     if points.row is not None and (points.row != numbered(network, in_turn).row).any():
         for record, row in zip(records, points.row.tolist(), strict=True):
@@ -63,10 +67,14 @@ def _places(records: list[Any], what: str) -> Iterable[Any]:
             ) from None
 
 
-def stretch_record(stretches: Stretches) -> dict[str, list[Any]]:
+def stretch_record(stretches: Stretches, network: Network | None = None) -> dict[str, list[Any]]:
+    """Return stretches as columns. Given their network, points also get their coordinates."""
     record = {name: column.tolist() for name, column in vars(stretches).items()}
     if not stretches.snapped.any():
         del record["snapped"]
+    if network is not None and (stretches.start == stretches.end).all():
+        x, y = coordinates(stretches.starts, network).T
+        record |= {"x": x.tolist(), "y": y.tolist()} if np.isfinite(x + y).all() else {}
     return record
 
 

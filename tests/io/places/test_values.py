@@ -81,10 +81,11 @@ def test_candidates_at_one_place_agree_with_enumeration(seed, tmp_path):
     table = result.to_dataframe()
     own = sites.set_index("name").loc[table["name"]]
     assert (list(table["cost"]), list(table["capacity"])) == (list(own.price), list(own.beds))
-    for name, options in [("plan.json", {}), ("plan.csv", rules)]:
+    for name, options in [("plan.json", {}), ("plan.json", rules), ("plan.csv", rules)]:
         result.write(tmp_path / name)
         verdict = cflg.verify(ROAD, tmp_path / name, **options)
         assert (verdict.covered, verdict.cost) == (True, best)
+        assert list(verdict.to_dataframe()["name"]) == list(table["name"])
 
 
 def test_a_facility_that_is_verified_has_its_own_cost_before_its_sites():
