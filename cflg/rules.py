@@ -39,7 +39,8 @@ RULES = {
         "values",
         "COSTS",
         "What a facility costs, so that the least total is sought: a column of the streets or "
-        "sites, or FILTER:VALUE, with a bare number for the rest. May be repeated.  [default: 1]",
+        "sites, FILE:COLUMN of polygons, or FILTER:VALUE, with a bare number for the rest. May be "
+        "repeated.  [default: 1]",
     ),
     "delta_by": Rule(
         ("radii",),

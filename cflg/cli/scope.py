@@ -31,7 +31,7 @@ _PROBLEM: dict[str, dict[str, Any]] = {
         "metavar": "PLACES",
         "multiple": True,
         "help": "Allow no new facility in these areas or streets: a file of polygons, lines or "
-        "edges, or a filter. Repeats add up.",
+        "edges, a filter, or points with a distance, as schools.csv:within=50m. Repeats add up.",
     },
     "existing": {
         "metavar": "PLACES",
