@@ -1,6 +1,8 @@
 """Compare the open model with an independent oracle on many seeded cases.
 
-Usage: python scripts/check_rules.py quotas|rules|junctions|scales|large FIRST_SEED COUNT [SOLVER]
+Usage: python scripts/check_rules.py KIND FIRST_SEED COUNT [SOLVER]
+
+KIND is quotas, rules, junctions, travel (delay, access and spacing), scales or large.
 """
 
 import math
@@ -9,7 +11,6 @@ from collections import Counter
 from pathlib import Path
 
 from cflg.engine import solver_pool
-from cflg.rules import RULES
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 import rules_oracle as oracle
@@ -21,11 +22,13 @@ def case_of(kind: str, seed: int) -> oracle.Case:
         return oracle.random_case(seed, ("costs",), rows=True)
     if kind == "junctions":
         return oracle.junction_case(seed)
+    if kind == "travel":
+        return oracle.travel_case(seed)
     if kind == "large":
         return oracle.long_path(seed) if seed % 3 else oracle.street_grid(seed)
     if seed % 2:
         return oracle.random_case(seed, rows=seed % 4 == 1)
-    return oracle.random_case(seed, (list(RULES)[seed // 2 % len(RULES)],))
+    return oracle.random_case(seed, (("costs", "delta_by", "backup", "capacity")[seed // 2 % 4],))
 
 
 def outcome(kind: str, seed: int, solver: str) -> str:

@@ -13,6 +13,10 @@ from cflg.engine.balls import Balls
 from cflg.engine.reach import least_covered, reach_of
 from cflg.points import Points
 from cflg.prepare.paths import IN, OUT, Adjacency
+from cflg.problem import TOLERANCE
+
+ALL_OF = 1 - 3 * TOLERANCE
+"""A delay of this share of a radius leaves nothing of it."""
 
 _SPREAD = 4
 """The ratio of radii from which demand is searched in separate tiers."""
@@ -51,6 +55,11 @@ class Pools:
         self.delay = np.zeros(len(graph.lengths))
         self.work = np.zeros(1, dtype=np.int64)
 
+    @property
+    def is_late(self) -> bool:
+        """Whether a facility on some one-way edge has a delay."""
+        return bool(self.delay[self.graph.one_way].any())
+
     def reach(self, points: Points, radius: Floats | float, way: int = OUT) -> sparse.csr_array:
         """Return the reach matrix. No radius may exceed the largest of the pools'."""
         radii = np.broadcast_to(radius, len(points))
@@ -65,7 +74,12 @@ class Pools:
 
     def inward(self, points: Points, radius: Floats) -> sparse.csr_array:
         """Return the reach matrix of points that are to be covered, each within its own radius."""
-        return self.reach(points, radius, IN)
+        reach = self.reach(points, radius, IN)
+        return (
+            self._in_time(reach, np.repeat(radius, np.diff(reach.indptr)))
+            if self.is_late
+            else reach
+        )
 
     def towards(
         self, facilities: Points, demand: Requirement, stretch: float
@@ -74,6 +88,10 @@ class Pools:
         radius = stretch * demand.radius
         most = radius.max(initial=0)
         reach = self.reach(facilities, most - self.delay[facilities.edge])
+        if self.is_late:
+            by_column = np.full(reach.shape[1], np.inf)
+            by_column[len(self.graph.starts) - 1 + demand.pieces] = radius
+            reach = self._in_time(reach, by_column[reach.indices])
         self.work[0] += 10 * reach.nnz + 60 * len(radius)
         return reach, demand.pieces, most - radius
 
@@ -95,3 +113,10 @@ class Pools:
             balls = Balls.of(self.graph, float(self._radii[at]), self._capacity, key[1])
             self._pools[key] = balls._replace(work=self.work)
         return self._pools[key]
+
+    def _in_time(self, reach: sparse.csr_array, radius: Floats) -> sparse.csr_array:
+        """Let no facility reach its own one-way edge if its delay is all of an entry's radius."""
+        own = np.flatnonzero(reach.indices >= len(self.graph.starts) - 1)
+        delay = self.delay[reach.indices[own] - (len(self.graph.starts) - 1)]
+        reach.data[own[delay >= ALL_OF * radius[own]]] = -np.inf
+        return reach

@@ -91,6 +91,19 @@ def maximal_sets(
     return Points(hosts[edge], (start + end) / 2), sets
 
 
+def sets_at(
+    graph: Adjacency, reach: sparse.sparray, places: Points, delay: Floats
+) -> sparse.csr_array:
+    """Return as rows the points that each of these places reaches. `reach` is inward."""
+    by_node, (u, v), less = reach.T.tocsr(), graph.ends[places.edge].T, delay[places.edge]
+    one_way, rest = graph.one_way[places.edge], graph.lengths[places.edge] - places.offset
+    own = np.where(one_way, len(graph.starts) - 1 + places.edge, u)
+    first, second = by_node[own], by_node[v]
+    for rows, used in [(first, places.offset + ~one_way * less), (second, rest + less)]:
+        rows.data = rows.data >= np.repeat(used, np.diff(rows.indptr))
+    return (first + second).astype(np.int8)
+
+
 def sweep_edges(
     graph: Adjacency,
     reach: sparse.sparray,

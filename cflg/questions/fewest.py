@@ -56,6 +56,10 @@ def solve(
     delta_by: Values | None = None,
     backup: float | str | None = None,
     capacity: Values | None = None,
+    delay: Values | None = None,
+    access: bool | None = None,
+    access_speed: float | str | None = None,
+    apart: float | str | None = None,
     solver: SolverName = "cbc",
     time_limit: float | None = None,
     work_limit: float | None = None,
@@ -100,6 +104,13 @@ def solve(
         backup: All demand also needs two facilities within this distance. Existing ones count.
         capacity: The most weight that a facility serves: a number, or any form of `costs`, for the
             sites and the existing facilities.
+        delay: The time or distance that a facility uses up before it sets out, such as "80s", in
+            the same forms. It is 0 for what is in no class.
+        access: Count the straight way between each point and its street, for demand, candidates
+            and existing facilities.
+        access_speed: On a network of times, the speed of that way. The default is "5km/h".
+        apart: The least distance along the streets, whatever their direction, from a new facility
+            to any other. On a network of times it may be a length.
         solver: "cbc", "highs" or "gurobi".
         time_limit: Seconds. With neither limit, the run ends when progress stalls, or after 60.
         work_limit: For "auto", a limit in units of work, each about a second. Under it, one thread
@@ -117,7 +128,7 @@ def solve(
 
     Raises:
         InputError: An argument cannot be used.
-        InfeasibleError: Some demand is out of every site's reach.
+        InfeasibleError: Some demand is out of every site's reach, or a rule is proven impossible.
 
     Example:
         >>> road = cflg.Network.from_edges([("a", "b", 3), ("b", "c", 5)])

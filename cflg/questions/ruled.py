@@ -89,7 +89,6 @@ def _verified(instance: Instance, points: Points) -> tuple[Verification, bool]:
 
 def admit_rules(problem: Problem) -> Problem:
     """Return a problem whose rules could each be kept, or say where one cannot."""
-    problem.rules.refuse("a solve", but=("costs", "delta_by", "backup", "capacity"))
     admit(problem)
     rules, source = problem.rules, problem.network.source
     if rules.backup is not None:

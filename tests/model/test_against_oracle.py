@@ -3,15 +3,21 @@
 import math
 
 import pytest
-from rules_oracle import fault, junction_case, long_path, optimum, random_case, street_grid
-
-from cflg.rules import RULES
+from rules_oracle import (
+    fault,
+    junction_case,
+    long_path,
+    optimum,
+    random_case,
+    street_grid,
+    travel_case,
+)
 
 SETTINGS = {"time_limit": 120, "threads": 1}
 
 
 @pytest.mark.parametrize("seed", range(8))
-@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("rule", ["costs", "delta_by", "backup", "capacity"])
 def test_each_rule_alone(rule, seed):
     assert fault(random_case(seed, (rule,)), **SETTINGS) is None
 
@@ -29,6 +35,11 @@ def test_everything_together(seed):
 @pytest.mark.parametrize("seed", range(30))
 def test_junctions_and_edges_of_no_length(seed):
     assert fault(junction_case(seed), **SETTINGS) is None
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_delay_access_and_spacing(seed):
+    assert fault(travel_case(seed), **SETTINGS) is None
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -9,7 +9,8 @@ from scipy import sparse
 
 from cflg.arrays import Floats, Ints
 from cflg.engine.model.pieces import Pieces
-from cflg.engine.pools import Pools, Requirement
+from cflg.engine.model.spacing import Spacing
+from cflg.engine.pools import ALL_OF, Pools, Requirement
 from cflg.engine.reach import ALL, MINIMAL, sweep_edges
 from cflg.points import Points
 from cflg.prepare.paths import Adjacency
@@ -60,11 +61,14 @@ class Reacher(Pools):
         self.pieces, self.limit = pieces, MARGIN * pieces.longest
         radii = [tier.radius.max() for each in pieces.requirements for tier in each.tiers()]
         super().__init__(graph, MARGIN * np.append(radii, pieces.longest), capacity)
+        self.delay, self.spacing = pieces.delay, None
+        if pieces.problem.rules.apart is not None:
+            self.spacing = Spacing(pieces, capacity // 4, self.work)
         self.delay = pieces.delay
 
     def outward(self, places: Points, radius: float) -> sparse.csr_array:
         """Return the reach matrix of facilities, as if for the radius `2 * limit`: none is 0."""
-        reach = self.reach(places, radius)
+        reach = self.reach(places, radius - self.delay[places.edge])
         reach.data += 2 * self.limit - radius
         self.work[0] += 60 * reach.nnz
         return reach
@@ -80,6 +84,9 @@ class Reacher(Pools):
         less = 2 * self.limit - stretch * demand.radius[both.row]
         # On its own one-way edge, a facility reaches to the end whatever the radius.
         less_back = np.where(one_way[both.row], 2 * self.limit - radius, less)
+        less_back[(one_way & (self.delay[demand.pieces] >= ALL_OF * demand.radius))[both.row]] = (
+            np.inf
+        )
         return Depths(both.row, both.col, both.data.real - less, both.data.imag - less_back)
 
     def cells(self, places: Points, demand: Requirement, *, minimal: bool = False) -> Cells:
@@ -96,6 +103,12 @@ class Reacher(Pools):
         return Cells(
             piece, Points(edge, (start + end) / 2), share * pieces.weight[edge], rows, need
         )
+
+    def conflicts(self, places: Points) -> sparse.csr_array:
+        """Return for each place the others that are too close to it."""
+        if self.spacing is None:
+            return sparse.csr_array((len(places), len(places)))
+        return self.spacing.conflicts(places)
 
     def depth(self, places: Points, demand: Requirement) -> Floats:
         """Return for each piece the fewest facilities that reach a point of it."""

@@ -71,7 +71,10 @@ class CoreProblem:
         ends = self.pieces.ends_of(np.flatnonzero(graph.sites))
         node = graph.ends[graph.sites].T.ravel()
         reach = self._reacher.inward(cells.middles[short], radius).tocoo()
-        is_site = np.isin(reach.col, node)
+        soonest = np.full(reach.shape[1], np.inf)
+        np.minimum.at(soonest, node, self.pieces.delay[ends.edge])
+        reach.data -= soonest[reach.col]
+        is_site = reach.data >= 0
         order = np.flatnonzero(is_site)[np.lexsort((-reach.data[is_site], reach.row[is_site]))]
         found = ends[np.isin(node, reach.col[order[ranks(reach.row[order]) < nearest]])]
         return Points.join(found, *[found] * (demand.times - 1)) if len(found) else ends[:1]

@@ -105,7 +105,7 @@ class RowGeneration:
             most = self.relaxation.need.max(initial=0)
             upper = np.where(program.cost >= 0, np.minimum(program.upper, most), program.upper)
             program = replace(program, upper=upper)
-        rows, side = self.incumbent.pieces.shared_room(self.relaxation.places.edge)
+        rows, side = self.relaxation.packing()
         rows.resize(len(side), len(program.cost))
         return program.with_rows(rows, side).only(
             np.pad(useful, (0, len(program.cost) - len(useful)), constant_values=True)
@@ -119,10 +119,13 @@ class RowGeneration:
         ones, most = np.ones(len(places)), 30 + len(places)
         cuts = relaxation.add_cuts(x, lasting=True)
         gaps = relaxation.add_neglected(places, ones, most, lasting=True)
+        cuts += relaxation.add_centres(relaxation.places, relaxation.x, 0.05)
+        gaps += relaxation.add_centres(relaxation.places, x, 0.5)
         if gaps:
             places = slide(self.reacher, places, incumbent.run.remaining)
             # Where sliding leaves gaps, no plan of the same pattern can close them all.
             gaps += relaxation.add_neglected(places, ones, most, lasting=True)
+            gaps += relaxation.add_centres(places, ones, 0.5)
         if not incumbent.offer(places):
             incumbent.suggested = places
         return bool(cuts or gaps)

@@ -14,6 +14,7 @@ from cflg.arrays import Floats, Ints, summed
 from cflg.engine.model.core import CoreProblem, promising
 from cflg.engine.model.incumbent import CostIncumbent
 from cflg.engine.model.sliding import slide
+from cflg.engine.model.spacing import pair_rows
 from cflg.engine.model.weighting import WeightingSearch
 from cflg.engine.scheduler import SECOND, Step, Task
 from cflg.points import Points
@@ -89,7 +90,8 @@ class CoreSearch:
         cost, rows, side = self._side_constraints(core, duals)
         first = np.ceil(_MEMORY * self.weight[cover.rows])
         start = np.arange(len(self.current))
-        search = WeightingSearch(replace(cover, cost=cost, y=first), start, self.rng)
+        conflicts = self.reacher.conflicts(core.places)
+        search = WeightingSearch(replace(cover, cost=cost, y=first), start, self.rng, conflicts)
         own, weight = len(side), np.full(len(side), 10 * first.mean() if len(first) else 1.0)
         search.constrain(rows, side, weight)
         margin = max(incumbent.step / 2, 1e-7 * abs(cost).max(initial=0))
@@ -169,8 +171,10 @@ class CoreSearch:
             away = nearest(pieces.graph.two_way(), best[self.rng.integers(len(best), size=1)])[0]
             is_free[np.argsort(away[pieces.graph.ends[places.edge, 0]])[_DISTRICT:]] = False
         lower = (stands & ~is_free).astype(float)
-        upper = np.where(is_free, pieces.upper[places.edge], lower)
+        most = np.inf if self.reacher.spacing is None else 1
+        upper = np.where(is_free, np.minimum(pieces.upper[places.edge], most), lower)
         program = replace(program, lower=lower, upper=upper)
+        program = program.with_rows(*pair_rows(self.reacher.conflicts(places)))
         program = incumbent.constraints.around(program, pieces.shares[places.edge])
         kept = program.lower < program.upper
         values = incumbent.ask(program.only(kept), seconds, incumbent.cutoff, self.solver).values

@@ -11,7 +11,8 @@ from cflg.engine.bound.relaxation import FOREVER, SLACK, Band, WitnessRelaxation
 from cflg.engine.model.capacity import Supply, rounded
 from cflg.engine.model.cells import GENEROUS, STRICT, Reacher
 from cflg.engine.model.constraints import SideConstraints
-from cflg.engine.model.pieces import Pieces
+from cflg.engine.model.pieces import Pieces, labels
+from cflg.engine.reach import sets_at
 from cflg.milp import Program
 from cflg.points import Points
 from cflg.setcover.dominance import supersets
@@ -33,6 +34,7 @@ class RuledRelaxation(WitnessRelaxation):
     Attributes:
         covering: The set cover of the witnesses, with the cuts.
         program: That with the side constraints too. `x` and `y` solve it roughly.
+        centres: The points around which only one facility fits, as far as they are known.
         finite: The last program that was whole, with its places and its witnesses.
     """
 
@@ -49,7 +51,7 @@ class RuledRelaxation(WitnessRelaxation):
         self.reacher, self.constraints, self.pieces = reacher, constraints, reacher.pieces
         pieces = self.pieces
         super().__init__(pieces.graph, pieces.requirements, reacher, rng, halt, threads)
-        self.existing = pieces.existing
+        self.existing, self.centres = pieces.existing, Points.none()
         self.finite: tuple[Program, Points, Points] | None = None
         self._unit = abs(pieces.cost[pieces.graph.sites]).mean() if pieces.cost.any() else 1.0
         self._own = 0 * constraints.program.cost[constraints.own]
@@ -98,6 +100,25 @@ class RuledRelaxation(WitnessRelaxation):
         self._spend(30 * self._supply.reach.nnz)
         return count
 
+    def add_centres(self, places: Points, x: Floats, least: float) -> int:
+        """Add the packing rows that facilities of these sizes break by more than `least`."""
+        if (spacing := self.reacher.spacing) is None:
+            return 0
+        found = spacing.overfull(places[x > 1e-3], x[x > 1e-3], least, 30 + int(x.sum()))
+        found = found[~np.isin(found.keys, self.centres.keys)]
+        self.centres = Points.join(self.centres, found)
+        if len(found):
+            self.columns = self.columns[:, :0]  # So that even an exact program gets new columns.
+        return len(found)
+
+    def packing(self) -> tuple[sparse.csr_array, Floats]:
+        """Return the ≥ rows that limit the columns: for each candidate, and for each centre."""
+        rows, side = self.pieces.shared_room(self.places.edge)
+        if self.reacher.spacing is None:
+            return rows, side
+        balls = self.reacher.spacing.balls(self.centres, self.places)
+        return sparse.vstack([rows, -balls], "csr"), np.append(side, -np.ones(len(self.centres)))
+
     def cuts(self, sets: sparse.csr_array) -> tuple[sparse.csr_array, Floats]:
         rows, side = self._supply.cuts(sets)
         return rows[:, self._supplier], side
@@ -141,16 +162,29 @@ class RuledRelaxation(WitnessRelaxation):
         idle = np.setdiff1d(np.flatnonzero(sites), places.edge)
         places = Points.join(places, Points(idle, self.graph.lengths[idle] / 2))
         sets.resize(len(places), sets.shape[1])
-        wider = sparse.hstack([sets, self._classes(places.edge)], "csr")
+        crowd = np.zeros(len(places), dtype=np.int64)
+        if (spacing := self.reacher.spacing) is not None and len(self.centres):
+            # The best place in some balls is a maximal one, or else on the border of another.
+            borders = spacing.borders(self.centres)
+            borders = borders[sites[borders.edge]]
+            reach = self.reacher.inward(self.witnesses, self.generous * self.rows["radius"])
+            more = sets_at(self.graph, reach, borders, self.reacher.delay)
+            places, sets = Points.join(places, borders), sparse.vstack([sets, more], "csr")
+            order = np.argsort(places.keys, kind="stable")
+            places, sets = places[order], sets[order]
+            crowd = labels(spacing.balls(self.centres, places).T.tocsr())
+        wider = sparse.hstack([sets, self._classes(places.edge, crowd)], "csr")
         self._spend(8 * sets.nnz + 200 * len(places))
         return places, supersets(wider, self.halt), sets
 
-    def _classes(self, piece: Ints) -> sparse.csr_array:
+    def _classes(self, piece: Ints, crowd: Ints) -> sparse.csr_array:
         """Return further members for the columns' sets, so that a superset really does dominate."""
         pieces = self.pieces
         levels, level = np.unique(pieces.cost[piece], return_inverse=True)
         is_alone = (pieces.upper[piece] < np.inf) | (self._has_capacity and not self.is_exact)
-        kind = np.where(is_alone, -1 - piece, pieces.kind[piece])
+        kind = (
+            np.where(is_alone, -1 - piece, pieces.kind[piece]) * (crowd.max(initial=0) + 1) + crowd
+        )
         if len(levels) > _LEVELS:
             kind, level, levels = kind * len(levels) + level, 0 * level, levels[:1]
         kind = np.unique(kind, return_inverse=True)[1]

@@ -13,6 +13,9 @@ from cflg.engine.model.cells import MARGIN, Reacher
 from cflg.engine.pools import Requirement
 from cflg.points import Points
 
+_FIRMNESS = 8
+"""What a length that is missing from the spacing weighs against one that is not covered."""
+
 
 class _Front(NamedTuple):
     """By piece of demand: how deep a facility reaches from one end, and the slope of that."""
@@ -32,6 +35,7 @@ def slide(reacher: Reacher, places: Points, seconds: float) -> Points:
 
     Every piece must be spanned by the facilities that reach deepest into it from its ends, which is
     linear in their offsets. For backup, it must also be spanned without either of them.
+    For spacing, every route between two facilities must be long enough.
     """
     from scipy.optimize import linprog  # Slow to import, and many runs never get here.
 
@@ -46,7 +50,13 @@ def slide(reacher: Reacher, places: Points, seconds: float) -> Points:
     key = (2 * pairs + (slopes > 0) + 1) * (slopes != 0) @ [2 * len(everyone) + 2, 1]
     worst = np.argsort(-lack, kind="stable")
     worst = worst[np.unique(key[worst], return_index=True)[1]]
-    pairs, slopes, lack, count = pairs[worst], slopes[worst], lack[worst], len(worst)
+    pairs, slopes, lack = pairs[worst], slopes[worst], lack[worst]
+    if reacher.spacing is not None:
+        close, routes, short = reacher.spacing.routes(places)
+        size = _FIRMNESS / (abs(routes).max(axis=1, initial=0).mean() if routes.any() else 1.0)
+        pairs, slopes = np.vstack([pairs, fixed + close]), np.vstack([slopes, size * routes])
+        lack = np.append(lack, size * short)
+    count = len(lack)
     if not count or lack.max() <= 0:
         return places
     entries = slopes.ravel(), (np.repeat(np.arange(count), 2), pairs.ravel())

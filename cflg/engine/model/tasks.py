@@ -10,6 +10,7 @@ import numpy as np
 from cflg.arrays import expand
 from cflg.check.feasibility import reachable_part
 from cflg.check.rules import shared_out
+from cflg.check.spacing import clear_of_existing
 from cflg.engine.driver import search_cover
 from cflg.engine.incumbent import Incumbent
 from cflg.engine.instance import Instance
@@ -65,7 +66,12 @@ def seed(instance: Instance, run: Run) -> None:
 
 def _plain_cover(problem: Problem, run: Run) -> Points:
     """Return a cover to start from: the default method's, at the usual radius, on cheap sites."""
+    problem = clear_of_existing(problem)
     radius = np.median(np.append(problem.radius_on(problem.needs), problem.delta))
+    if problem.rules.adds_distance and len(sites := problem.all_sites()):
+        late = np.quantile(problem.delays(sites)[: len(sites)], _CHEAP)
+        way = problem.pace * np.median(np.append(problem.needs.snapped, 0))
+        radius = max(radius - late - way, radius / 4)
     plain = replace(
         problem, rules=Rules(), delta=min(float(radius), problem.rules.backup or math.inf)
     )

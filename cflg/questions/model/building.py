@@ -41,6 +41,10 @@ def build_model(
     delta_by: Values | None = None,
     backup: float | str | None = None,
     capacity: Values | None = None,
+    delay: Values | None = None,
+    access: bool | None = None,
+    access_speed: float | str | None = None,
+    apart: float | str | None = None,
 ) -> Model:
     """Build a model, to which you can add rows, variables and an objective through python-mip.
 
