@@ -205,6 +205,8 @@ def solve(
     _configure(model, threads, seed % mip.INT_MAX)
     if solver == "cbc" and (program["upper"] - program["lower"] > 1)[program["integer"]].any():
         model.preprocess = 0  # It can cut off the optimum of a program with general integers.
+    if solver == "cbc" and cutoff < math.inf and not program["integer"].all():
+        model.preprocess = 0  # It then often gives wrong values for the continuous columns.
     feed.cutoff = cutoff
     if solver == "cbc":
         now = time.monotonic()
