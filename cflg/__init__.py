@@ -18,6 +18,7 @@ _HOMES = {
     "network": ["Network"],
     "points": ["Facility", "Stretch"],
     "prepare.covers": ["CoverSets", "cover_sets"],
+    "questions.compare": ["Comparison", "compare"],
     "questions.coverage.most": ["max_coverage"],
     "questions.fewest": ["solve"],
     "questions.model.base": ["Model"],
@@ -35,6 +36,7 @@ _HOMES = {
 __all__ = [
     "Candidate",
     "CflgError",
+    "Comparison",
     "CoverSets",
     "CoverageResult",
     "Facility",
@@ -51,6 +53,7 @@ __all__ = [
     "Verification",
     "batch",
     "build_model",
+    "compare",
     "cover_sets",
     "max_coverage",
     "min_radius",
@@ -70,6 +73,7 @@ if TYPE_CHECKING:
     from cflg.network import Network
     from cflg.points import Facility, Stretch
     from cflg.prepare.covers import CoverSets, cover_sets
+    from cflg.questions.compare import Comparison, compare
     from cflg.questions.coverage.most import max_coverage
     from cflg.questions.fewest import solve
     from cflg.questions.model.base import Model

@@ -26,6 +26,7 @@ COMMANDS = {
     "solve": "Cover a network with the fewest facilities.",
     "coverage": "Cover the most demand with a budget of facilities.",
     "verify": "Check a plan, or today's facilities, and show what is missed.",
+    "compare": "Set plans side by side, and show who gains and who loses.",
     "info": "Describe a network as it is read.",
     "plot": "Draw a network, or a plan on it.",
     "radius": "Find the smallest radius for a budget of facilities.",

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from cflg.cli import options as shared
+from cflg.cli.help import Sectioned
 from cflg.cli.networks import network_options
 from cflg.cli.outputs import check_outputs, deliver, output_options
 from cflg.cli.progress import describe_progress
@@ -14,7 +15,7 @@ from cflg.cli.scope import load_problem, scope_options
 from cflg.questions.coverage.most import cover_most, max_coverage
 
 
-@click.command()
+@click.command(cls=Sectioned)
 @shared.network_argument
 @shared.delta_option(required=True)
 @shared.budget_option

@@ -18,6 +18,7 @@ from cflg.io.outputs.writers import check_output, holds_several
 from cflg.io.proof_file import write_proof
 from cflg.network import Network
 from cflg.problem import Problem
+from cflg.questions.keywords import SCOPE
 from cflg.report.asking import parse_bands, read_zones
 from cflg.report.files import write
 from cflg.report.layers import LAYERS
@@ -25,7 +26,7 @@ from cflg.report.study import Study
 from cflg.reportable import Reportable
 from cflg.result import Plan, proof_of
 
-_INPUTS = "demand", "sites", "existing", "exclude", "closable", "by"
+_INPUTS = *SCOPE, "closable", "by"
 _FILES: dict[str, dict[str, Any]] = {
     name: {"metavar": "FILE", "multiple": True, "help": f"{words} May be repeated."}
     for name, words in {
@@ -60,6 +61,7 @@ _TABLES = {"output": "facilities"} | {name: name for name in _FILES if name in L
 
 output_options = declare(_FILES | _STUDY)
 study_options = declare(_STUDY)
+breakdown_options = declare({name: _STUDY[name] for name in ("by", "bands", "title")})
 
 
 def protect_inputs(
@@ -68,8 +70,8 @@ def protect_inputs(
     """Refuse an output that is the network, a file that an option reads, or another output."""
     texts = [network.source, *also_read]
     for name in _INPUTS:
-        value = options.get(name) or ()
-        texts += [value] if isinstance(value, str) else value
+        given = value if isinstance(value := options.get(name), tuple | list) else [value]
+        texts += [text for text in given if isinstance(text, str)]
     # A colon may part a file from its layer or its filter.
     files = [text.rsplit(":", cuts)[0] for text in texts for cuts in range(text.count(":") + 1)]
     refuse_overwriting(outputs, files)
@@ -129,6 +131,11 @@ def write_outputs(study: Study, options: Options, proof: bytes | None = None) ->
         from cflg.plot import write_plot
 
         jobs += [(path, partial(write_plot, study)) for path in options["plot"]]
+    run_jobs(jobs)
+
+
+def run_jobs(jobs: Iterable[tuple[str, Callable[[str], object]]]) -> None:
+    """Call each writer on its path, and only then raise what went wrong."""
     faults, unexpected = [], []
     for path, job in sorted(jobs, key=lambda job: not job[0].lower().endswith(".json")):
         try:

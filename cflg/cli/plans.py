@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+from typing import Any
+
 from cflg.cli.networks import load_network
 from cflg.cli.options import Options
 from cflg.cli.scope import scope_of
 from cflg.io.rereading import FIRST_RULES, LATER_OPTIONS
 from cflg.io.solution import Solution, recorded_reading
+from cflg.network import Network
 from cflg.problem import Problem
 from cflg.questions.study.stated import stated_problem
 
@@ -15,8 +19,13 @@ def load_cover(
     network_path: str, solution_path: str, delta: str | None, options: Options
 ) -> tuple[Problem, Solution]:
     """Return a solution and its problem. Options that are given override the file."""
-    recorded = recorded_reading(solution_path)
+    network = network_of(network_path, [solution_path], delta, options)
+    return stated_problem(network, solution_path, delta, scope_of(options))
+
+
+def network_of(path: str, plans: Iterable[str], delta: str | None, options: Options) -> Network:
+    """Read a network as the options ask, and otherwise as the first solution file recorded."""
+    recorded: dict[str, Any] = next(filter(None, map(recorded_reading, plans)), {})
     if recorded == FIRST_RULES and any(map(options.get, LATER_OPTIONS)):
         recorded = {}  # The plan is then carried over to the present rules.
-    network = load_network(network_path, options, recorded, delta)
-    return stated_problem(network, solution_path, delta, scope_of(options))
+    return load_network(path, options, recorded, delta)

@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from cflg.cli.help import Sectioned
 from cflg.cli.networks import network_options
 from cflg.cli.options import delta_option, network_argument
 from cflg.cli.outputs import check_outputs, study_for, study_options, write_outputs
@@ -15,7 +16,7 @@ from cflg.cli.scope import problem_options
 from cflg.questions.verify import judge
 
 
-@click.command()
+@click.command(cls=Sectioned)
 @network_argument
 @click.argument("solution_path", metavar="SOLUTION")
 @delta_option(required=False)

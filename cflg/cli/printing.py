@@ -10,6 +10,7 @@ import click
 from cflg.io.outputs.text_tables import TextTable, as_text, printable
 from cflg.points import Facilities, Facility, Points, Stretch
 from cflg.problem import Problem
+from cflg.report.captions import plain_note
 from cflg.report.naming import address, coordinate_columns, describe, rows_of, street_columns
 from cflg.report.study import Study
 from cflg.wording import ground_unit, number_text
@@ -26,7 +27,7 @@ def print_fields(fields: Mapping[str, str]) -> None:
 def unsaid(notes: Iterable[str]) -> list[str]:
     """Return the notes that the command has not already given as warnings."""
     warned = click.get_current_context().meta.get("warned", ())
-    said = [f": {text.casefold().rstrip('.')}" for text in warned]
+    said = [f": {t.casefold().rstrip('.')}" for text in warned for t in (text, plain_note(text))]
 
     def was_said(note: str) -> bool:
         return any(text.endswith(f": {note.casefold().rstrip('.')}") for text in said)

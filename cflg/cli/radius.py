@@ -7,13 +7,14 @@ from typing import Any
 import click
 
 from cflg.cli import options as shared
+from cflg.cli.help import Sectioned
 from cflg.cli.networks import network_options
 from cflg.cli.outputs import check_outputs, deliver, output_options
 from cflg.cli.scope import load_problem, scope_options
 from cflg.questions.radius.search import connected, min_radius, search_radius
 
 
-@click.command()
+@click.command(cls=Sectioned)
 @shared.network_argument
 @shared.budget_option
 @shared.run_options

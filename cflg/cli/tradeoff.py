@@ -11,6 +11,7 @@ import numpy as np
 
 from cflg.cli import options as shared
 from cflg.cli.curves import count_curve, share_curve
+from cflg.cli.help import Sectioned
 from cflg.cli.networks import network_options
 from cflg.cli.outputs import protect_inputs
 from cflg.cli.progress import describe_progress
@@ -29,7 +30,7 @@ from cflg.units import parse_delta, typed_unit
 CHART_SECONDS = 0.5
 
 
-@click.command()
+@click.command(cls=Sectioned)
 @shared.network_argument
 @click.option(
     "--delta",

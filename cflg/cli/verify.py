@@ -12,6 +12,7 @@ import click
 import numpy as np
 
 from cflg.check.cover import Verification, is_gap
+from cflg.cli.help import Sectioned
 from cflg.cli.networks import network_options
 from cflg.cli.options import delta_option, json_option, network_argument
 from cflg.cli.outputs import check_outputs, output_options, study_for, write_outputs
@@ -36,7 +37,7 @@ from cflg.wording import (
 )
 
 
-@click.command()
+@click.command(cls=Sectioned)
 @network_argument
 @click.argument("solution_path", metavar="SOLUTION")
 @delta_option(required=False)

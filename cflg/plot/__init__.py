@@ -32,22 +32,32 @@ def check_plot(path: PathLike, network: Network) -> None:
 def write_plot(study: Study, path: PathLike) -> None:
     """Write a map in the format that the ending names."""
     check_plot(path, study.problem.network)
-    scene = Scene.of(study)
-    with atomic_write(path) as draft:
-        if Path(path).suffix.lower() == ".html":
-            draft.write_text(render_page(scene), encoding="utf-8", errors="replace")
-        else:
-            from cflg.plot.picture import save
-
-            save(scene, draft, Path(path).suffix.lower().lstrip("."))
+    show(Scene.of(study), path)
 
 
 def draw_plot(study: Study, ax: Any = None) -> Any:
     """Draw a map on matplotlib axes, new ones by default, and return them."""
-    require("matplotlib")
-    from cflg.plot.picture import draw, fill
+    return show(Scene.of(study), ax=ax)
 
-    if ax is None:
-        return fill(Scene.of(study), require("matplotlib.pyplot").figure())
-    draw(Scene.of(study), ax)
+
+def show(scene: Scene, path: PathLike | None = None, ax: Any = None) -> Any:
+    """Write a map to a path, and draw it on axes. With neither, make new axes and return them."""
+    if path is not None:
+        check_plot(path, scene.network)
+        with atomic_write(path) as draft:
+            if Path(path).suffix.lower() == ".html":
+                draft.write_text(render_page(scene), encoding="utf-8", errors="replace")
+            else:
+                _pictures().save(scene, draft, Path(path).suffix.lower().lstrip("."))
+    if ax is not None:
+        _pictures().draw(scene, ax)
+    elif path is None:
+        ax = _pictures().fill(scene, require("matplotlib.pyplot").figure())
     return ax
+
+
+def _pictures() -> Any:
+    require("matplotlib")
+    from cflg.plot import picture
+
+    return picture

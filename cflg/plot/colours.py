@@ -22,6 +22,7 @@ OLD, NEW = 0, 1
 NO_BACKUP = "#3d2a8c"
 NO_CAPACITY = "#00474a"
 UNCOVERED = "#9e0b1f"
+GAINED, NEARER, FARTHER = "#1455a3", "#7dbbe6", "#f0a830"
 SKIPPED = "#6b6b6b"
 NO_DEMAND = "#c4c8cd"
 SITE = "#fbe9a9"

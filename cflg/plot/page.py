@@ -163,7 +163,7 @@ def _facilities(scene: Scene, plane: _Plane) -> list[dict[str, Any]]:
     return [
         {
             "at": xy[number],
-            "colour": PALETTE[scene.colours[number]],
+            "colour": scene.fills[number],
             "role": scene.markers[number],
             "title": table.titles[number] or _by_edge(scene, place),
             "name": scene.names[number] if scene.names else None,

@@ -39,7 +39,7 @@ function extendList(length) {
   for (const number of matches.slice(list.children.length, length)) {
     const { colour, role, title } = data.facilities[number];
     const marker = make("i", { className: role, style: `background: ${colour}` });
-    const tag = isMixed && role !== "existing" ? [make("small", {}, role)] : [];
+    const tag = isMixed && role !== "existing" ? [make("small", {}, LAYERS[role].replace(/ facility$/, ""))] : [];
     const properties = { value: number, tabIndex: list.children.length ? -1 : 0, ariaCurrent: number === state.chosen };
     list.append(make("button", { ...properties, onclick: () => choose(number) }, marker, make("b", {}, number), make("span", {}, title), ...tag));
   }
@@ -156,6 +156,7 @@ onkeydown = (event) => {
 element("chosen").style.setProperty("--chosen", HIGHLIGHT);
 list.style.setProperty("--digits", `${String(data.facilities.length - 1).length}ch`);
 element("online").hidden = element("north").hidden = !data.world;
+document.querySelector("fieldset").hidden = !data.strokes.some(({ kind }) => kind === "distance");
 element("layers").open = frame.clientWidth > 700;
 element("by-distance").checked = data.byDistance;
 offerLayers();

@@ -141,7 +141,7 @@ def _draw_strokes(scene: Scene, ax: Any, scale: float) -> list[Line2D]:
 
 def _draw_facilities(scene: Scene, ax: Any, size: float) -> list[Line2D]:
     xy, roles = scene.flat(scene.table.listed), np.array(scene.markers, dtype=str)
-    colours = np.array(PALETTE)[scene.colours]
+    colours = np.array(scene.fills, dtype="U7")
     if scene.study.bands:
         colours[:] = "white"
     colours[roles == "closed"] = INK

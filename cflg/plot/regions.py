@@ -10,7 +10,7 @@ import numpy as np
 from cflg.arrays import Floats, Mask, starts_of
 from cflg.io.extras import require
 from cflg.io.geometry.geography import Geography
-from cflg.report.study import Study
+from cflg.report.breakdown import Row
 from cflg.wording import percent
 
 _MOST_TO_NAME = 150
@@ -47,10 +47,10 @@ def lie_in(areas: Sequence[Any], xy: Floats) -> Mask:
 
 
 def zone_labels(
-    study: Study, geography: Geography, markers: Floats, missed: Floats
+    areas: Sequence[Any], rows: list[Row], geography: Geography, markers: Floats, missed: Floats
 ) -> list[ZoneLabel]:
     """Put each name well inside its zone's part of the map, away from facilities and misses."""
-    if study.zones is None or not 0 < len(study.zones.areas) <= _MOST_TO_NAME:
+    if not 0 < len(areas) <= _MOST_TO_NAME:
         return []
     shapely, labels = require("shapely"), []
     frame = shapely.box(*geography.xy.min(axis=0), *geography.xy.max(axis=0))
@@ -63,7 +63,7 @@ def zone_labels(
         if 0 < len(xy) <= most
     ]
     # Where names crowd each other out, those of the worst zones stay.
-    zones = list(zip(study.zones.areas, study.zone_rows, strict=False))
+    zones = list(zip(areas, rows, strict=False))
     zones.sort(key=lambda zone: 2 if zone[1]["share"] is None else zone[1]["share"])
     for area, row in zones:
         shown = shapely.intersection(area, frame) if frame.area else area

@@ -22,7 +22,7 @@ from cflg.plot.regions import ZoneLabel, lie_in, outlines, zone_labels
 from cflg.points import Points, Stretches
 from cflg.problem import DIRECTIONS, TOLERANCE
 from cflg.report.areas import Areas, between, curves_of, point_areas, service_areas
-from cflg.report.breakdown import Band, ordinal, ring_text
+from cflg.report.breakdown import Band, Row, ordinal, ring_text
 from cflg.report.captions import caption
 from cflg.report.study import Study
 from cflg.rules import Rules
@@ -113,6 +113,11 @@ class Scene:
         return ["new" if role == "given" else role for role in self.table.roles]
 
     @cached_property
+    def fills(self) -> list[str]:
+        """The colour of each listed facility's marker."""
+        return [colours.PALETTE[index] for index in self.colours.tolist()]
+
+    @cached_property
     def colours(self) -> Ints:
         """Each listed facility's position in `PALETTE`."""
         is_new = np.arange(len(self.table.listed)) < len(self.table.new)
@@ -123,18 +128,20 @@ class Scene:
     @cached_property
     def names(self) -> list[str]:
         """What to write beside each facility, if the user named some and they are few."""
-        table = self.table
-        steps = {row["facility"]: ordinal(row["step"]) for row in self.study.steps}
-        if len(table.listed) > _MOST_TO_NAME or not (any(table.names) or steps):
+        table, prefixes = self.table, self.prefixes
+        if len(table.listed) > _MOST_TO_NAME or not (any(table.names) or self.study.steps):
             return []
         streets = table.streets.get("street", [None] * len(table.listed))
-        names = []
-        for number, (name, role) in enumerate(zip(table.names, table.roles, strict=True)):
-            own = name or streets[number] or f"no. {number}"
-            is_plain = role == "existing" or len(table.new) == len(table.listed)
-            kind = steps.get(number) or ("" if is_plain else role.capitalize())
-            names.append(f"{kind}: {own}" if kind else own)
-        return names
+        own = (name or streets[n] or f"no. {n}" for n, name in enumerate(table.names))
+        return [": ".join(filter(None, pair)) for pair in zip(prefixes, own, strict=True)]
+
+    @cached_property
+    def prefixes(self) -> list[str]:
+        """What goes before each facility's name: its step, or its role if that tells it apart."""
+        table, steps = self.table, {r["facility"]: ordinal(r["step"]) for r in self.study.steps}
+        plain = table.roles if len(table.new) == len(table.listed) else ["existing"]
+        roles = ("" if role in plain[:1] else role.capitalize() for role in table.roles)
+        return [steps.get(number, role) for number, role in enumerate(roles)]
 
     @cached_property
     def ground(self) -> list[Stroke]:
@@ -229,7 +236,11 @@ class Scene:
             return []
         gaps = gaps_in(self.problem, *self.table.survey.over(self.problem))
         markers, missed = self.place(self.table.listed), self.place(gaps.middles)
-        return zone_labels(self.study, self.geography, markers, missed)
+        return zone_labels(self.study.zones.areas, self.zone_rows, self.geography, markers, missed)
+
+    @property
+    def zone_rows(self) -> list[Row]:
+        return self.study.zone_rows
 
     def tables(self, most: int) -> list[TextTable]:
         """Return the tables beside a page's map. The missed rows may be many, so they go last."""

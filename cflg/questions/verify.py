@@ -125,6 +125,7 @@ def _faults(verdict: Verification) -> tuple[str, ...]:
     faults = {
         "Some demand lacks its second facility.": verdict.without_backup,
         "Some facilities have too little capacity.": verdict.over_capacity,
+        "Some facilities stand too close together.": verdict.too_close,
         "Some facilities stand where none is allowed.": verdict.misplaced,
     }
     return tuple(words for words, places in faults.items() if places)

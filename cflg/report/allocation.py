@@ -26,6 +26,7 @@ from cflg.report.facility_table import (
     rounded_cells,
 )
 from cflg.report.naming import coordinates_of, positions, rows_of
+from cflg.report.second import second_nearest
 from cflg.wording import shown_unit, weight_unit
 
 SKIPPED = "skipped, since no site reaches it"
@@ -197,26 +198,6 @@ class Allocation:
         away, second[rows] = second_nearest(table.survey, len(table.points), places, nearest[rows])
         distance[rows] = away + table.survey.pace * worst.snapped
         return nearest, second, np.maximum(distance, self.coverage.worst)
-
-
-def second_nearest(
-    survey: Survey, count: int, places: Points, nearest: Ints
-) -> tuple[Floats, Ints]:
-    """Return each place's distance from the nearest facility other than `nearest`, and which it is.
-
-    Any other facility's number differs from that one's in some binary digit. So two runs of
-    Dijkstra's algorithm for each digit find it, however many facilities there are.
-    """
-    distance, second = np.full(len(places), np.inf), np.full(len(places), -1)
-    numbers = np.arange(count)
-    for digit in range(max(0, count - 1).bit_length()):
-        for value in (0, 1):
-            sources = numbers[(numbers >> digit) & 1 == value]
-            asking = np.flatnonzero(((nearest >> digit) & 1 != value) & (nearest >= 0))
-            away, who = survey.only(sources).at(places[asking])
-            better = away < distance[asking]
-            distance[asking[better]], second[asking[better]] = away[better], sources[who[better]]
-    return distance, second
 
 
 def _own_rows(problem: Problem) -> DemandRows:

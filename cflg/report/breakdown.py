@@ -15,8 +15,8 @@ from cflg.check.cover import covered_in, is_gap
 from cflg.check.spans import Survey
 from cflg.io.outputs.text_tables import TextTable
 from cflg.io.problem_record.values import finite_cells
-from cflg.points import Points, Stretches
-from cflg.problem import Problem, Zoning
+from cflg.points import Stretches
+from cflg.problem import TOLERANCE, Problem, Zoning
 from cflg.report.facility_table import FacilityTable
 from cflg.report.naming import rows_of
 from cflg.report.second import without_second
@@ -94,10 +94,10 @@ def coverage_of(
 
 
 def second_share(
-    problem: Problem, new: Points, parts: Stretches, group: Ints, count: int
+    problem: Problem, table: FacilityTable, parts: Stretches, group: Ints, count: int
 ) -> Floats:
     """Return the share of each group of demand that two facilities or more cover."""
-    lacking, part = without_second(problem, new, parts)
+    lacking, part = without_second(problem, table.survey, len(table.points), parts)
     total = summed(group, parts.weight, count)
     twice = total - summed(group[part], lacking.weight, count)
     is_short = np.bincount(group[part], minlength=count) > 0
@@ -123,7 +123,7 @@ def by_zone(table: FacilityTable, zones: Zoning, before: Survey | None) -> list[
         "mean_distance": now.connected_mean,
         "worst_distance": now.connected_worst,
         "unconnected": now.unconnected,
-        "second_share": second_share(problem, table.new, zones.pieces, group, len(names)),
+        "second_share": second_share(problem, table, zones.pieces, group, len(names)),
     }
     return rows_of({"zone": names} | {key: finite_cells(values) for key, values in columns.items()})
 
@@ -138,7 +138,7 @@ def by_band(table: FacilityTable, bands: Sequence[Band], before: Survey | None) 
         then = before and coverage_of(asked, before, needs, everything, 1)
         row = {"within": within, "covered": float(now.covered[0])}
         share_before, share = then and finite_cells(then.share)[0], finite_cells(now.share)[0]
-        (second,) = finite_cells(second_share(asked, table.new, needs, everything, 1))
+        (second,) = finite_cells(second_share(asked, table, needs, everything, 1))
         rows.append({**row, "share_before": share_before, "share": share, "second_share": second})
     return rows
 
@@ -209,6 +209,7 @@ def amounts(
     def text(value: float | None) -> str:
         if value is None or value == math.inf:
             return "-" if value is None else "no route"
+        value /= 1 + TOLERANCE * (rounding is math.ceil)  # What counts as 400 is not shown as 401.
         return f"{rounding(round(value * scale * 10**decimals, 6)) / 10**decimals:,.{decimals}f}"
 
     return {f"{name} ({unit})" if unit else name: list(map(text, values))}

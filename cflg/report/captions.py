@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from cflg.check.cover import covered_in, is_gap
 from cflg.problem import Problem
+from cflg.report.comparison import SideBySide
 from cflg.report.study import Study
 from cflg.units import SECONDS
 from cflg.wording import (
@@ -23,8 +24,10 @@ from cflg.wording import (
 
 _WAYS = {"ignore": "", "from": ", travelling from it", "to": ", travelling to it"}
 _FOLDERS = re.compile(r"^(?:[A-Za-z]:)?[^:;,]*[/\\](?=[^:/\\]+:)")
+_OPTION = r"(?:--[a-z][\w-]+|\b[a-z_]+=)"
 _ADVICE = re.compile(
-    r" \((--[\w-]+|\w+=)\)|; [^;]*\b(give|add|use|name|raise)\b[^;]* (--\w|\w+=)[^;]*"
+    rf" \({_OPTION}\)|; [^;]*\b(give|add|use|name|raise)\b[^;]*(option|{_OPTION})[^;]*"
+    rf"|(?<=\.) (With |Give )?{_OPTION}.*"
 )
 
 
@@ -91,6 +94,21 @@ def reach_text(study: Study) -> str:
     if changes and study.share_before is not None:
         text += f" ({percent(study.share_before)} before)"
     return f"{text}; {dropped}" if dropped else text
+
+
+def gain_text(plans: SideBySide) -> tuple[str, str]:
+    """Say what share each plan covers and, of two, how much gains and loses its cover."""
+    problem, rows = plans.problem, plans.rows
+    shares = ", ".join(f"{percent(row['share'] or 0)} in {row['plan']}" for row in rows["plans"])
+    reach = "; ".join(
+        filter(None, [f"Demand {within_text(problem)}: {shares}", left_out_text(problem)])
+    )
+    if not rows["gains"]:
+        return reach, ""
+    gained, lost = (
+        rows["gains"][0][key] / (rows["plans"][0]["total"] or 1) for key in ("gained", "lost")
+    )
+    return reach, f"{percent(gained)} is newly covered, and {percent(lost, up=True)} no longer is"
 
 
 def left_out_text(problem: Problem) -> str:

@@ -1,4 +1,4 @@
-"""What a second facility also reaches.
+"""The second nearest facility, and what it also reaches.
 
 Two facilities' numbers differ in some binary digit. So each digit parts the facilities into two
 halves, and a place is reached twice if both halves reach it for some digit. That takes a few
@@ -11,7 +11,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cflg.arrays import Ints, Mask
+from cflg.arrays import Floats, Ints, Mask
 from cflg.check.cover import gaps_in, is_gap
 from cflg.check.spans import Survey
 from cflg.points import Points, Stretches
@@ -24,10 +24,27 @@ def halves(count: int) -> Iterator[Mask]:
         yield (np.arange(count) >> digit) & 1 == 1
 
 
-def without_second(problem: Problem, new: Points, parts: Stretches) -> tuple[Stretches, Ints]:
-    """Return what fewer than two facilities cover of some demand, and the part that each is of."""
-    survey, source = Survey.of(problem, new), np.arange(len(parts))
-    for half in halves(len(new) + len(problem.existing)):
+def second_nearest(
+    survey: Survey, count: int, places: Points, nearest: Ints
+) -> tuple[Floats, Ints]:
+    """Return each place's distance from the nearest facility but `nearest`, and which that is."""
+    distance, second = np.full(len(places), np.inf), np.full(len(places), -1)
+    for half in halves(count):
+        for side in (half, ~half):
+            asking = np.flatnonzero(~side[nearest] & (nearest >= 0))
+            away, who = survey.only(side).at(places[asking])
+            better = away < distance[asking]
+            distance[asking[better]] = away[better]
+            second[asking[better]] = np.flatnonzero(side)[who[better]]
+    return distance, second
+
+
+def without_second(
+    problem: Problem, survey: Survey, count: int, parts: Stretches
+) -> tuple[Stretches, Ints]:
+    """Return what fewer than two of `count` facilities cover, and the part that each is of."""
+    source = np.arange(len(parts))
+    for half in halves(count):
         one, other = survey.only(half), survey.only(~half)
         (missed, of_missed), (covered, of_covered) = _parted(problem, one, parts)
         (once, of_once), _ = _parted(problem, other, covered)

@@ -13,6 +13,7 @@ from cflg.report.breakdown import amounts, coverage_of
 from cflg.report.captions import (
     choice_text,
     facilities_text,
+    gain_text,
     left_out_text,
     notes_of,
     reach_text,
@@ -21,8 +22,17 @@ from cflg.report.captions import (
     title_text,
     within_text,
 )
+from cflg.report.comparison import SideBySide
 from cflg.report.study import Study
-from cflg.wording import length_text, number_text, weighs_length, weighs_metres, weight_unit
+from cflg.wording import (
+    length_text,
+    number_text,
+    spacing_text,
+    travel_rows,
+    weighs_length,
+    weighs_metres,
+    weight_unit,
+)
 
 _MOST_LISTED = 40
 
@@ -51,6 +61,19 @@ def summary_of(study: Study) -> list[TextTable]:
         *_changes(study),
         *study.texts(10),
         *terms(study.problem, notes_of(study)),
+    ]
+
+
+def comparison_summary(plans: SideBySide, title: str | None) -> list[TextTable]:
+    """Return the same for several plans."""
+    *others, last = plans.studies
+    heading = f"{', '.join(others)} and {last} compared"
+    question = f"How much of the demand does each plan bring {within_text(plans.problem)}?"
+    return [
+        TextTable((), [[question]], title or heading, labels=1),
+        TextTable((), [[f"{line}."] for line in gain_text(plans) if line], "The answer", labels=1),
+        *plans.texts(10),
+        *terms(plans.problem, list(plans.notes)),
     ]
 
 
@@ -141,4 +164,8 @@ def _assumptions(problem: Problem) -> Iterable[str]:
         yield f"Demand also needs a second facility within {radius}."
     if problem.rules.capacity is not None:
         yield "No facility may serve more demand than its capacity."
+    if problem.rules.apart is not None:
+        yield f"New facilities stand {spacing_text(problem)}, and as far from the existing ones."
+    for name, words in travel_rows(problem).items():
+        yield f"{name}, which is part of every distance: {words}."
     yield "Shares are rounded down, and the worst distances up."

@@ -40,3 +40,9 @@ def test_only_a_run_with_no_limit_ends_on_a_stall(flags, stalls, monkeypatch):
 def test_points_need_no_more_facilities_than_there_are_of_them():
     assert likely_count(define(read(PATH8), 1e-9, {"demand": "nodes"})) == 8
     assert likely_count(define(read(PATH8), 0.1, {})) == pytest.approx(35)
+
+
+def test_the_help_leads_with_the_five_options_that_most_runs_need():
+    first = cflg("solve", "--help").stdout.partition("Main options:\n")[2].partition("\n\n")[0]
+    flags = {flag for line in first.splitlines() for flag in line[:20].split() if flag[:2] == "--"}
+    assert flags == {"--delta", "--demand", "--existing", "--output", "--plot"}

@@ -12,6 +12,7 @@ import numpy as np
 from cflg.arrays import Mask
 from cflg.errors import InputError, option
 from cflg.io.extras import require
+from cflg.io.made_with import made_with_of, stated_delta
 from cflg.io.places.arguments import (
     DEMAND,
     EXCLUDE,
@@ -30,8 +31,6 @@ from cflg.io.places.selection import Selection, all_points, all_streets, own_col
 from cflg.io.places.snapping import Snapper
 from cflg.io.places.weights import weigh
 from cflg.io.solution import Solution
-from cflg.io.text.decoding import is_number
-from cflg.io.text.table import Table
 from cflg.network import Network, with_loops
 from cflg.points import Points, Stretches
 from cflg.problem import Excluded, Problem, edges_and_parts, require_network
@@ -153,22 +152,20 @@ def given_facilities(
     else:
         content = as_table(facilities, FACILITIES)
     if isinstance(content, Solution):
-        existing = [content.stated.get(key) for key in ("existing", "existing_columns")]
-        own = [Selection.of_columns(content.facilities, content.columns, str(facilities))]
-        old = Selection.of_columns(existing[0] or Points.none(), existing[1] or {}, str(facilities))
-        return replace(content, selections={"facilities": own, "existing": [old]})
-    stated = None
+        return with_selections(content, str(facilities))
+    stated, is_plan = None, hasattr(facilities, "facilities")
     arguments: dict[str, Any] = {}
     standing = []
     if content is None:
         selections = counted_once(select(facilities, FACILITIES, snapper), snapper)
     else:
-        stated = _stated_delta(content)
+        stated = stated_delta(content, network, delta is None)
+        arguments["inputs"] = made_with_of(content)
         snapper.delta = snapper.delta or stated
         (found,) = counted_once([locate_table(content, snapper, planned=True)], snapper)
         kinds = np.array(content.named("role", required=False), dtype=object)[found.rows]
         selections = [found.only((kinds != "existing") & (kinds != "closed"))]
-        standing = [found.only(kinds == "existing")]
+        standing, is_plan = [found.only(kinds == "existing")], "new" in kinds
         for kind in ("existing", "closed"):
             if len((rows := found.only(kinds == kind)).points):
                 arguments |= {kind: rows.points, f"{kind}_columns": own_columns([rows], network)}
@@ -180,12 +177,13 @@ def given_facilities(
         notes=tuple(snapper.notes),
         columns=own_columns(selections, network),
         selections={"facilities": selections, "existing": standing},
+        is_plan=is_plan,
     )
 
 
-def _stated_delta(table: Table) -> float | None:
-    """Return the radius in a facility table, if all the rows that have one agree."""
-    cells = list(filter(is_number, dict.fromkeys(table.named("delta", required=False))))
-    given = Table(table.source, cells, "delta", columns=[cells], delimiter=table.delimiter)
-    radii = {radius for radius in given.numbers(0, "delta").tolist() if 0 < radius < np.inf}
-    return radii.pop() if len(radii) == 1 else None
+def with_selections(solution: Solution, source: str) -> Solution:
+    """Give a stored plan its facilities as rows, from which the rules may take their values."""
+    existing = [solution.stated.get(key) for key in ("existing", "existing_columns")]
+    own = Selection.of_columns(solution.facilities, solution.columns, source)
+    old = Selection.of_columns(existing[0] or Points.none(), existing[1] or {}, source)
+    return replace(solution, selections={"facilities": [own], "existing": [old]})

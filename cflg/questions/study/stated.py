@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Collection
+import re
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import is_dataclass, replace
 from operator import attrgetter
 from typing import Any, NamedTuple
@@ -23,6 +24,8 @@ from cflg.questions.cautions import cautioned
 from cflg.questions.keywords import SCOPE, Options, define
 from cflg.rules import RULES
 from cflg.units import typed_unit
+
+_AMOUNT = re.compile(r"\d[\d.e+-]* ?[a-z/%]{0,4}")
 
 
 class _Override(NamedTuple):
@@ -52,7 +55,7 @@ _OVERRIDES = {
     "existing": _Override(
         "existing facilities",
         ("existing", "existing_columns", "closed", "closed_columns"),
-        lambda p: (p.existing, p.closed),
+        lambda p: (np.sort(p.existing.keys), np.sort(p.closed.keys)),
     ),
     "direction": _Override("direction", ("direction",), lambda p: p.direction),
     **{
@@ -66,16 +69,32 @@ def stated_problem(
     network: Network, facilities: Any, delta: float | str | None, options: Options
 ) -> tuple[Problem, Solution]:
     """Return the facilities, and the problem that their file states where no option differs."""
-    given = {name: value for name, value in options.items() if value is not None}
-    given |= {"access": True} if "access_speed" in given else {}
-    solution = given_facilities(network, facilities, delta, given.get("max_snap"))
-    network = solution.network or network
+    solution = given_facilities(network, facilities, delta, options.get("max_snap"))
     source = str(facilities) if isinstance(facilities, str | os.PathLike) else "facilities"
+    problem, solution = restated(network, solution, source, delta, options)
+    return replace(problem, inputs={"facilities": as_typed(facilities), **problem.inputs}), solution
+
+
+def restated(
+    network: Network, solution: Solution, source: str, delta: float | str | None, options: Options
+) -> tuple[Problem, Solution]:
+    """Return the same for facilities that have been read from `source`."""
+    given = {name: value for name, value in options.items() if value is not None}
+    made_with = solution.stated.get("inputs", {})
+    again, unchecked = _remade(made_with, given, network)
+    if unchecked:
+        log.warning("%s: %s", source, unchecked)
+        solution = replace(solution, notes=(*solution.notes, f"{source}: {unchecked}."))
+    given |= again
+    given |= {"access": True} if "access_speed" in given else {}
+    network = solution.network or network
     if delta is None and solution.delta is None:
         raise InputError(f"{source}: the file states no radius; give one with {option('delta')}")
     overridden = {field for name in given.keys() & _OVERRIDES for field in _OVERRIDES[name].fields}
     overridden |= {"delta_unit"} if typed_unit(delta) else set()
     stated = {key: value for key, value in solution.stated.items() if key not in overridden}
+    if delta is None and (unit := typed_unit(made_with.get("delta"))):
+        stated["delta_unit"] = unit
     if "weights" in given and "parts" in stated:
         raise InputError(
             f"the solution has demand points; to weigh them anew, also give {option('demand')}"
@@ -91,8 +110,8 @@ def stated_problem(
     if "rules" in stated:
         own = {key: rule for key, rule in vars(problem.rules).items() if key in overridden}
         stated["rules"] = replace(stated["rules"], **own)
-    inputs = {"facilities": as_typed(facilities), **kept, **problem.inputs}
-    problem = replace(problem, **stated, inputs=inputs)
+    stated["inputs"] = {**kept, **problem.inputs}
+    problem = replace(problem, **stated)
     problem = problem.under(problem.rules)
     if problem.rules.access is not None and given.keys() & {"access", "sites", "existing"}:
         problem = with_access(problem, problem.rules.access)
@@ -104,6 +123,42 @@ def stated_problem(
         notes = (*solution.notes, f"{source}: {changes}.")
         solution = replace(solution, figures={}, notes=notes, remarks=())
     return cautioned(problem, has_delta=True), solution
+
+
+def _remade(made_with: Mapping[str, str], given: Options, network: Network) -> tuple[Options, str]:
+    """Return the options that a table names and that need no data, and words on the others."""
+    read = {name: as_typed(value) for name, value in network.reading.items()}
+    again: dict[str, Any] = {}
+    lacking = []
+    for name, text in made_with.items():
+        if name in given or name == "delta" or read.get(name) == text:
+            continue
+        value = True if text == "yes" else text
+        if name in SCOPE and (name == "direction" or value is True or _AMOUNT.fullmatch(text)):
+            again[name] = value
+        else:
+            lacking.append(option(name, value))
+    if network.one_way is None and "direction" in again:
+        lacking.append(option("direction", again.pop("direction")))
+    if any(name in made_with and name not in given for name in ("demand", "weights")):
+        # A capacity means nothing against other weights.
+        lacking += [option("capacity", again.pop("capacity"))] if "capacity" in again else []
+    words = (
+        f"it was made with {', '.join(lacking)}, which a table cannot hold, so that was not "
+        "checked; give those options again, or use the plan's solution file"
+    )
+    return again, words if lacking else ""
+
+
+def differences(network: Network, one: Solution, other: Solution) -> list[str]:
+    """Name what differs between the problems that two solution files state."""
+    first, second = (_stored(each.network or network, each) for each in (one, other))
+    differing = (o for o in _OVERRIDES.values() if not _is_same(o.values(first), o.values(second)))
+    return list(dict.fromkeys(override.noun for override in differing))
+
+
+def _stored(network: Network, solution: Solution, delta: float = 1) -> Problem:
+    return replace(Problem.define(network, solution.delta or delta), **solution.stated)
 
 
 def _with_reachable(problem: Problem) -> Problem:
@@ -121,8 +176,7 @@ def _with_reachable(problem: Problem) -> Problem:
 
 def _changes(problem: Problem, solution: Solution, given: Collection[str]) -> str:
     """Say which options make this another problem than the one that the facilities' file states."""
-    plain = Problem.define(problem.network, solution.delta or problem.delta)
-    stored, changes = replace(plain, **solution.stated), []
+    stored, changes = _stored(problem.network, solution, problem.delta), []
     for name, (noun, fields, values) in _OVERRIDES.items():
         # A solution file states a whole problem. A table has at most a radius and existing rows.
         is_stated = solution.figures or not fields or solution.stated.keys() & fields
