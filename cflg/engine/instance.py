@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from cflg.engine.coverage.curve import CoverageCurve
+from cflg.engine.finite.incidence import matrix_core
 from cflg.engine.model.constraints import SideConstraints
 from cflg.engine.model.pieces import Pieces
 from cflg.engine.model.valuation import Valuation
@@ -58,6 +59,14 @@ class Instance:
         return isinstance(self.goal, CoverageCurve)
 
     @property
+    def is_matrix(self) -> bool:
+        return self.problem.network.matrix is not None
+
+    @property
+    def has_finite_sites(self) -> bool:
+        return not (self.problem.site_edges.any() or len(self.problem.site_parts))
+
+    @property
     def has_rules(self) -> bool:
         return isinstance(self.goal, SideConstraints)
 
@@ -82,6 +91,8 @@ class Instance:
 
     @cached_property
     def core(self) -> Core:
+        if self.is_matrix:
+            return matrix_core(self.problem)
         if self.for_proof:
             from cflg.engine.bound.recording import rearrange
 

@@ -37,11 +37,18 @@ class Method(NamedTuple):
 _RULES = "model.tasks:call_every_kernel", "kernels:bound", "kernels:reductions"
 _BUDGET = ("coverage.tasks:call_every_kernel",)
 _COVERED = ("coverage.ruled.tasks:call_every_kernel",)
+_FINITE = ("finite.tasks:call_every_kernel",)
 _TREES = "kernels:bound", "kernels:branching"
 
 METHODS = (
-    Method(lambda it: it.is_unit_cover, "search.local_search:searches", ("kernels:search",)),
-    Method(lambda it: it.is_unit_cover, "bound.lower_bound:bounds", awaited=_TREES),
+    Method(
+        lambda it: it.is_unit_cover and not it.is_matrix,
+        "search.local_search:searches",
+        ("kernels:search",),
+    ),
+    Method(
+        lambda it: it.is_unit_cover and not it.is_matrix, "bound.lower_bound:bounds", awaited=_TREES
+    ),
     Method(lambda it: it.is_ruled_cover, "model.tasks:first_plans", _RULES, "model.tasks:seed"),
     Method(lambda it: it.is_ruled_cover, "model.tasks:bounds", _RULES),
     Method(lambda it: it.is_ruled_cover, "model.tasks:searches", _RULES),
@@ -51,8 +58,12 @@ METHODS = (
         _COVERED,
         "coverage.ruled.tasks:seed",
     ),
-    Method(lambda it: it.is_budget, "coverage.tasks:searches", _BUDGET),
-    Method(lambda it: it.is_budget, "coverage.tasks:bounds", _BUDGET),
+    Method(lambda it: it.is_budget and not it.is_matrix, "coverage.tasks:searches", _BUDGET),
+    Method(lambda it: it.is_budget and not it.is_matrix, "coverage.tasks:bounds", _BUDGET),
+    Method(lambda it: it.is_budget and it.has_finite_sites, "finite.tasks:tasks", _FINITE),
+    Method(
+        lambda it: it.is_unit_cover and it.is_matrix, "finite.full_cover:tasks", _FINITE + _TREES
+    ),
 )
 
 

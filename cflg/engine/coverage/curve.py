@@ -19,6 +19,7 @@ from cflg.result import COVERAGE_GAP, relative_gap
 
 if TYPE_CHECKING:
     from cflg.engine.coverage.reduction import WeightedGraph
+    from cflg.engine.finite.incidence import Incidence
 
 _ROUNDING = 1 + 10 * TOLERANCE
 """Every bound on weight is raised by this factor, to stay above the errors of its sums."""
@@ -34,6 +35,7 @@ class CoverageCurve(ABC):
 
     Attributes:
         fractional: The places and sizes of the latest fractional plan.
+        incidence: Who covers whom, once a search for a finite list of sites has worked that out.
         answers: How many plans the caller wants.
         awaits_cover: Whether the run should end once a full cover would make a good start.
     """
@@ -45,6 +47,7 @@ class CoverageCurve(ABC):
         self.weighted, self.gap, demand = weighted, gap, weighted.demand
         self.plans: dict[int, tuple[float, Points]] = {0: (0.0, Points.none())}
         self.fractional = Points.none(), np.zeros(0)
+        self.incidence: Incidence | None = None
         self.answers, self.awaits_cover = 1, not weighted.keep
         self._is_whole = bool(np.all((demand.start == demand.end) & (demand.weight % 1 == 0)))
         self._lock = threading.Lock()

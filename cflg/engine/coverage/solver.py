@@ -14,6 +14,8 @@ from cflg.engine.coverage.curve import Budgets, CoverageCurve, Quota
 from cflg.engine.coverage.reduction import reduce_weighted
 from cflg.engine.coverage.tasks import call_every_kernel
 from cflg.engine.driver import HARDLY_RAN, drive
+from cflg.engine.finite import tasks as finite
+from cflg.engine.finite.search import SwapSearch
 from cflg.engine.incumbent import Incumbent
 from cflg.engine.instance import Instance
 from cflg.engine.kernels import load
@@ -116,18 +118,23 @@ class _Filler:
 
     def __init__(self, problem: Problem, curve: CoverageCurve, run: Run) -> None:
         self.instance, self.curve, self.run = Instance(problem, curve), curve, run
-        self._greedy: CoverageSearch | None = None
+        self._greedy: CoverageSearch | SwapSearch | None = None
         self._most = curve.weighted.reachable  # No facility adds to a plan that gains this.
 
     def use_up(self, budget: int) -> Points:
         """Return the best plan, after adding to it while the budget lasts and anything gains."""
         gain, points = self.curve.best(budget)
         if len(points) < budget and gain < min(self._most, self.curve.enough):
-            if self._greedy is None:
-                load(self.run, call_every_kernel)
-                incumbent = Incumbent(self.instance, Scheduler(self.run))
-                self._greedy = CoverageSearch(incumbent, new_state(incumbent), 0)
+            self._greedy = self._greedy or self._new_search()
             list(self._greedy.use_up(budget))
             gain, points = self.curve.best(budget)
             self._most = gain if len(points) < budget else self._most
         return points
+
+    def _new_search(self) -> CoverageSearch | SwapSearch:
+        incumbent = Incumbent(self.instance, Scheduler(self.run))
+        if self.instance.is_matrix:
+            load(self.run, finite.call_every_kernel)
+            return finite.new_search(self.instance, incumbent.new_rng(0), incumbent.halt)
+        load(self.run, call_every_kernel)
+        return CoverageSearch(incumbent, new_state(incumbent), 0)

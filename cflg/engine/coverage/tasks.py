@@ -29,14 +29,15 @@ def searches(incumbent: Incumbent) -> list[Task]:
     size = weighted.graph.edge_count + len(weighted.demand)
     streams = range(2, 1 + min(incumbent.run.threads, _MOST_PIECES // size))
     others = [CoverageSearch(incumbent, new_state(incumbent), stream).run() for stream in streams]
-    return [_until_done(incumbent, task) for task in (first.run(*starts), *others)]
+    return [until_done(incumbent, task) for task in (first.run(*starts), *others)]
 
 
 def bounds(incumbent: Incumbent) -> list[Task]:
-    return [_until_done(incumbent, UpperBounder(incumbent).run())]
+    return [until_done(incumbent, UpperBounder(incumbent).run())]
 
 
-def _until_done(incumbent: Incumbent, task: Task) -> Task:
+def until_done(incumbent: Incumbent, task: Task) -> Task:
+    """Pass on a task's steps, and halt the run once the curve wants no more."""
     curve = incumbent.instance.curve
     for step in task:
         _post(incumbent)

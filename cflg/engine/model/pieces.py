@@ -208,6 +208,15 @@ class Pieces:
         delays = problem.delays(Points.none())
         self.existing = self._add_loops(problem.existing, delays, sites=False)
         self.graph.demand[self.existing.edge] = False
+        if matrix := problem.network.matrix:  # Its entries are one-way edges from the sites.
+            sources = np.append(problem.site_points.edge, problem.existing.edge)
+            radii = np.r_[
+                problem.radius_on(points), problem.rules.backup or 0, self._constraints.radii
+            ]
+            ends, lengths = matrix.arcs(sources, radii.max() * (1 + 10 * TOLERANCE))
+            self.graph = self.graph.with_edges(ends, lengths, demand=False, sites=False)
+            self.graph.one_way[len(self.spans) :] = True
+            self._add_spans(Points(ends[:, 0], 0 * lengths))
 
     def _mark_sites(self) -> None:
         """Add loops for the candidates, and for the ends of pieces that differ from the rest."""
@@ -252,7 +261,8 @@ class Pieces:
         self._merged = merged = merge_chains(graph, keep)
         chains = merged.graph
         span = merged.lift(Points(np.arange(chains.edge_count), chains.lengths / 2)).edge
-        radii = np.array([radius[span], np.full(len(span), problem.rules.backup or np.inf)])
+        others = problem.rules.backup or np.inf, *self._constraints.radii
+        radii = np.array([radius[span], *(np.full(len(span), each) for each in others)])
         # A facility must reach all of its own piece, unless its delay leaves it nothing.
         left = radii - (chains.demand & chains.sites) * delay[span]
         longest = np.where(left > TOLERANCE * radii, left, radii).min(axis=0)

@@ -1,0 +1,1 @@
+"""Maximal covering with a finite list of sites, on a sparse matrix of who covers whom."""
