@@ -70,8 +70,8 @@ class Editable(mip.Model):
     """
 
     solved: Result | None = None
-    objective_value = _shown("objective_value", lambda last: last.cost)
-    objective_bound = _shown("objective_bound", lambda last: last.lower_bound)
+    objective_value = _shown("objective_value", lambda last: last.objective)
+    objective_bound = _shown("objective_bound", lambda last: last.bound)
     gap = _shown("gap", lambda last: last.gap)
     num_solutions = _shown("num_solutions", lambda _: 1)
     status = _shown("status", lambda last: mip.OptimizationStatus[last.status.upper()])

@@ -138,7 +138,7 @@ def test_no_plan_in_time_is_not_infeasible(town):
     [
         (lambda m: setattr(m.mip, "objective", -1 * m.count([0])), "unbounded.*facilities"),
         (lambda m: m.mip.add_var("gain", obj=-1), "unbounded.*gain"),
-        (lambda m: setattr(m.mip, "objective", mip.maximize(m.count())), "only be minimised"),
+        (lambda m: setattr(m.mip, "objective", mip.maximize(m.count())), "unbounded.*facilities"),
         (lambda m: m.mip.add_sos([(m.mip.add_var(), 1)], 1), "special ordered"),
         (lambda m: m.mip.optimize(), r"call model.solve\(\)"),
         (lambda m: m.variables, "model.count"),

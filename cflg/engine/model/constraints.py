@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -84,8 +83,7 @@ class SideConstraints:
     def __init__(
         self, totals: Sequence[Total | Covered], program: Program, covers_all: bool = True
     ) -> None:
-        self.totals: Sequence[Any] = totals
-        self.program, self.covers_all = program, covers_all
+        self.totals, self.program, self.covers_all = totals, program, covers_all
         self.covered: Ints = np.flatnonzero([isinstance(total, Covered) for total in totals])
         self.terms = [total for total in totals if isinstance(total, Covered)]
         count = len(totals)

@@ -13,6 +13,7 @@ from cflg.engine.model.relaxation import RuledRelaxation
 from cflg.engine.model.tasks import call_every_kernel
 from cflg.engine.scheduler import Scheduler
 from cflg.milp import Program
+from cflg.points import Points
 from cflg.problem import Problem
 from cflg.run import Run
 
@@ -41,14 +42,16 @@ def finite_model(
             solved.solve(300)
     assert solved.finite is not None
     (program, places, witnesses), lift = solved.finite, solved.pieces.lift
-    columns, rows = (
-        [
-            f"{word}_{index}_{edge}_{offset:.6f}".rstrip("0").rstrip(".")
-            for index, (edge, offset) in enumerate(zip(at.edge, at.offset, strict=True))
-        ]
-        for word, at in [("x", lift(places)), ("cover", lift(witnesses))]
-    )
+    columns, rows = place_names("x", lift(places)), place_names("cover", lift(witnesses))
     cuts = len(program.row_lower) - len(rows) - len(constraints.side)
     rows += [f"capacity_{index}" for index in range(cuts)] + constraints.row_names
     columns += (constraints.program.column_names or [])[constraints.own]
     return replace(program, column_names=columns, row_names=rows), _COMMENT.splitlines()
+
+
+def place_names(word: str, points: Points) -> list[str]:
+    """Return names of the form WORD_N_EDGE_OFFSET."""
+    return [
+        f"{word}_{index}_{edge}_{offset:.6f}".rstrip("0").rstrip(".")
+        for index, (edge, offset) in enumerate(zip(points.edge, points.offset, strict=True))
+    ]

@@ -9,9 +9,11 @@ from typing import Any
 
 from cflg.errors import InputError
 from cflg.io.files import PathLike, atomic_write, check_writable, refuse_overwriting
+from cflg.io.places.zones import demand_in
 from cflg.milp import Program, installed
 from cflg.milp.writing import WRITERS
 from cflg.network import Network
+from cflg.points import Stretches
 from cflg.problem import Problem
 from cflg.questions.keywords import OnProgress, Places, question, start
 from cflg.result import ModelSize, Result
@@ -31,7 +33,8 @@ class Model(ABC):
         """The `mip.Model`. Add variables and linear rows to it, or change bounds.
 
         After `solve`, it has its `objective_value`, `objective_bound` and `status`. The open model
-        also takes any linear objective to minimise, and then gives each variable's `x`.
+        also takes any linear objective, to minimise or maximise, and
+        then gives each variable's `x`.
         """
         if self._mip is None:
             self._mip = self._new_mip()
@@ -72,6 +75,37 @@ class Model(ABC):
                 recorded on.
         """
 
+    def covered(
+        self, places: Places | None = None, *, within: float | str | None = None, times: int = 1
+    ) -> Any:
+        """Return a python-mip expression for the weight of some demand that is covered.
+
+        Existing facilities count. More of it must always be better: maximise it, or keep it on the
+        greater side of a constraint. Only the open model has it.
+
+        Args:
+            places: The part of the demand: anything that `demand` takes, such as polygons or a
+                filter on its columns. The default is all of it.
+            within: The radius, given as delta is. By default each point has its own. With that
+                and one facility, demand counts only if it has its backup, and as far as the
+                capacities serve it.
+            times: How many facilities must be within the radius.
+
+        Example:
+            >>> road = cflg.Network.from_edges([("a", "b", 3), ("b", "c", 5)])
+            >>> model = cflg.build_model(road, 1, share=0)
+            >>> model.mip += model.count() <= 2
+            >>> model.mip += model.covered([0]) >= model.total([0])
+            >>> model.mip.objective = -model.covered([1])
+            >>> round(model.solve().covered, 6)
+            4.0
+        """
+        raise InputError('only the open model knows what is covered; build it with method="auto"')
+
+    def total(self, places: Places | None = None) -> float:
+        """Return the whole weight of some demand, which is named as for `covered`."""
+        return float(self._demand(places).weight.sum())
+
     @property
     def cost(self) -> Any:
         """A python-mip expression for what the new facilities cost. It is the first objective."""
@@ -94,8 +128,8 @@ class Model(ABC):
         `threads` was set.
 
         Returns:
-            An ordinary result, whose `cost` is the objective's value. If the model was changed,
-            its scope is "custom": the bound holds for that model only.
+            An ordinary result, with the `objective`'s value and a proven `bound` on it. If the
+            model was changed, its scope is "custom": the bound holds for that model only.
 
         Raises:
             InfeasibleError: There is proven to be no plan.
@@ -110,6 +144,9 @@ class Model(ABC):
         result = self._solve(start(options | {"solver": self._solver}))
         self._remember(result)
         return result
+
+    def _demand(self, places: Places | None) -> Stretches:
+        return self._problem.needs if places is None else demand_in(self._problem, places)
 
     def _remember(self, result: Result | None) -> None:
         self._last = result

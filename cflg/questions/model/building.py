@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from cflg.errors import InputError
 from cflg.formulations.interface import FormulationFunction, OwnMethod, as_method
 from cflg.milp import require_solver
 from cflg.network import Network
@@ -20,6 +21,7 @@ from cflg.questions.model.base import Model
 from cflg.questions.model.open import OpenModel
 from cflg.questions.model.papers import PaperModel
 from cflg.questions.steps import admit
+from cflg.run import parse_share
 
 
 @question()
@@ -29,6 +31,7 @@ def build_model(
     *,
     method: Method | FormulationFunction = "auto",
     solver: SolverName = "cbc",
+    share: float | str = 1.0,
     demand: Places | None = None,
     sites: Places | None = None,
     existing: Places | None = None,
@@ -56,6 +59,8 @@ def build_model(
         method: "auto" is the open model, which takes every keyword and suits a city. The others
             are the papers' models, such as "rf", or a function that builds your own formulation.
             They take only edges as demand and sites.
+        share: The part of the demand's weight that must be covered, such as 0.9 or "90%". With 0,
+            only what you ask of `model.covered` counts.
 
     Returns:
         The model, whose objective is at first the cost or the number of new facilities.
@@ -74,13 +79,20 @@ def build_model(
     """
     options = dict(locals())
     require_solver(solver)
-    return model_of(pose(network, delta, options), as_method(method), solver, max_snap)
+    asked = parse_share(share, "share")
+    return model_of(pose(network, delta, options), as_method(method), solver, max_snap, asked)
 
 
 def model_of(
-    problem: Problem, method: str | OwnMethod, solver: str, max_snap: float | str | None = None
+    problem: Problem,
+    method: str | OwnMethod,
+    solver: str,
+    max_snap: float | str | None = None,
+    share: float = 1.0,
 ) -> Model:
     """Return the model of a problem, or refuse a problem that has no plan."""
     if method == "auto":
-        return OpenModel(problem, solver, max_snap)
+        return OpenModel(problem, solver, max_snap, share)
+    if share < 1:
+        raise InputError(f'method "{method}" covers everything; a share needs method="auto"')
     return PaperModel(admit(problem), method, solver)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Generator
-from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -29,10 +28,9 @@ from cflg.engine.coverage.ruled.moves import (
 )
 from cflg.engine.coverage.ruled.requirements import FLOW, Requirements
 from cflg.engine.incumbent import Incumbent
+from cflg.engine.model.spacing import Spacing
 from cflg.engine.scheduler import Step, Task, finished
 from cflg.points import Points
-from cflg.prepare.paths import Adjacency
-from cflg.problem import TOLERANCE
 
 _HOT, _COLD = 0.07, 0.004
 """The temperatures between which a run cools, as shares of a facility's part in the objective."""
@@ -273,9 +271,9 @@ class RuledSearch:
         return np.where(unit > 0, unit, 1.0)
 
     def _new_apart(self) -> Apart:
-        wants, pieces, graph = self.wants, self.wants.pieces, self.wants.graph
-        if least := (pieces.problem.rules.apart or 0.0) * (1 - TOLERANCE / 2):
-            streets = pieces.graph.two_way()
-            graph = Adjacency.of(replace(streets, lengths=streets.lengths * pieces.scale))
-        balls = Balls.of(graph, least, self.incumbent.capacity // 4 if least else 0)
-        return Apart(graph, balls, pieces.scale * wants.unit, least, np.empty(len(balls.start)))
+        wants, graph, least, pool = self.wants, self.wants.graph, 0.0, 0
+        if wants.pieces.problem.rules.apart is not None:
+            spacing, pool = Spacing(wants.pieces, 0), wants.pool // 4
+            graph, least = spacing.graph, spacing.least
+        balls, scale = Balls.of(graph, least, pool), wants.pieces.scale * wants.unit
+        return Apart(graph, balls, scale, least, np.empty(len(balls.start)))

@@ -23,10 +23,10 @@ from cflg.engine.coverage.profile import Reach
 from cflg.engine.coverage.ruled.conditions import Conditions
 from cflg.engine.coverage.ruled.requirements import BOUNDING, FLOW, Requirements
 from cflg.engine.coverage.sweep import sweep_all
-from cflg.engine.model.linear import solve_roughly
 from cflg.engine.scheduler import Step
 from cflg.milp import Program
 from cflg.points import Points, Stretches
+from cflg.setcover.pdhg import CoveringLP, LinearProgram
 
 _WIDTH = 0.26
 """The widest that a cell starts out, as a share of its radius."""
@@ -149,24 +149,20 @@ class RuledLagrangian:
         best, profit = yield from Multipliers(self.conditions, weight).profits(
             self.wants.hosts, self.halt
         )
-        enough = 6 * weight.sum() / (profit.mean() or 1.0) * self.wants.most_times
+        enough = 6 * weight.sum() / (profit.mean() or 1.0) * self.wants.depth
         yield from self._add(best, profit + 1e-300, int(400 + min(enough, len(profit))))
 
     def _relax(self, refine: bool) -> Generator[Step, None, None]:
         wants, conditions, edge = self.wants, self.conditions, self.places.edge
-        limited = np.flatnonzero(wants.upper[edge] < np.inf)
-        groups, row = np.unique(wants.group[edge[limited]], return_inverse=True)
-        room = sparse.csr_array((-np.ones(len(row)), (row, limited)), (len(groups), len(edge)))
-        places = Program.of_columns(np.zeros(len(edge)), np.full(len(edge), np.inf)).with_rows(
-            room, -wants.upper[groups]
-        )
+        room, most = wants.room(edge)
+        groups = wants.group[edge[room.indices[room.indptr[:-1]]]]
+        places = Program.of_columns(np.zeros(len(edge)), np.full(len(edge), np.inf))
+        places = places.with_rows(-room, -most)
         program = conditions.program(places, wants.pieces.shares[edge], self._shares.T)
         x = [self.sizes, self._levels, self.own]
         later = np.flatnonzero(conditions.is_later)
         y = [self._room_duals[groups], self._duals, self._order_duals[later], self.side_duals]
-        primal, dual = solve_roughly(
-            program, np.concatenate(x), np.concatenate(y), _STEPS, self.halt
-        )
+        primal, dual = _solve_roughly(program, np.concatenate(x), np.concatenate(y), self.halt)
         self.sizes, self._levels, self.own = _split(primal, x)
         self._room_duals[groups], self._duals, self._order_duals[later], self.side_duals = _split(
             dual, y
@@ -244,7 +240,7 @@ class RuledLagrangian:
         worth, prices, upper = self._worth(), self._prices(), wants.upper[hosts.edge]
         earned = multipliers.conditions.most_earned(worth, multipliers.duals)
         # Of the facilities on one host, only the outermost reach anything that the others do not.
-        useful = np.inf if wants.has_flow else wants.most_times * (1.0 + (hosts.end > 0))
+        useful = wants.most_useful * np.where(hosts.end > 0, 2.0, 1.0)
         useful, price = np.minimum(useful, upper), prices[hosts.edge]
         excess = np.maximum(profit - np.maximum(price, 0), 0)
         lost = earned + _dot(useful, excess)
@@ -292,6 +288,18 @@ class RuledLagrangian:
             sparse.vstack([pieces.shares[edge[first]], totals], "csr"),
             base,
         )
+
+
+def _solve_roughly(program: Program, x: Floats, y: Floats, halt: Mask) -> tuple[Floats, Floats]:
+    """Return better primal and dual points than these. Every row must be a ≥ row."""
+    columns, height = program.matrix.T.tocsr().astype(float), np.zeros(len(y))
+    np.maximum.at(height, columns.indices, abs(columns.data))
+    height[height == 0] = 1
+    columns.data /= height[columns.indices]
+    unit = abs(program.cost).mean() or 1.0
+    scaled = program.cost / unit, program.row_lower / height, program.lower, program.upper
+    x, y = CoveringLP(LinearProgram(columns, *scaled), x, y * height / unit).solve(_STEPS, halt)
+    return x, y * unit / height
 
 
 def _split(vector: Floats, like: list[Floats]) -> list[Floats]:

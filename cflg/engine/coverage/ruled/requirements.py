@@ -57,6 +57,7 @@ class Requirements:
     Attributes:
         hosts: The site pieces from end to end, and then the loops of the `fixed` facilities.
         upper, group: By piece, the most facilities that all pieces of its group hold together.
+        is_wanted: By piece, whether a facility there may help even if it covers nothing.
         demand, kind: The demand in order of piece and kind, and the kind of each.
         radius, levels, need: By kind. `need` of its levels must be met.
         times: By kind and role, the facilities that a level takes, or 0 for no such condition.
@@ -67,7 +68,7 @@ class Requirements:
     def __init__(
         self, pieces: Pieces, constraints: SideConstraints, meter: CoveredWeights, pool: int
     ) -> None:
-        self.pieces, self.constraints, self._meter, self._pool = pieces, constraints, meter, pool
+        self.pieces, self.constraints, self._meter, self.pool = pieces, constraints, meter, pool
         problem, graph, layers = pieces.problem, pieces.graph, list(_layers(meter, constraints))
         self._own = problem.radius_on(meter.parts)
         radii = [each.within or self._own.max(initial=0) for each in layers]
@@ -81,12 +82,19 @@ class Requirements:
         self._mark_demand(layers)
 
     @property
-    def most_times(self) -> int:
-        """No demand has a use for more facilities than this, unless they have capacities."""
-        return int((self.levels[:, None] * self.times).max(initial=1))
+    def most_useful(self) -> float:
+        """No demand has a use for more facilities than this."""
+        return np.inf if self.has_flow else int((self.levels[:, None] * self.times).max(initial=1))
+
+    def room(self, hosts: Ints) -> tuple[sparse.csr_array, Floats]:
+        """Return a row on these hosts for each group that has a limit, and those limits."""
+        limited = np.flatnonzero(self.upper[hosts] < np.inf)
+        groups, row = np.unique(self.group[hosts[limited]], return_inverse=True)
+        rows = sparse.csr_array((np.ones(len(row)), (row, limited)), (len(groups), len(hosts)))
+        return rows, self.upper[groups]
 
     def new_balls(self) -> Balls:
-        return Balls.of(self.graph, 1 + 4 * TOLERANCE, self._pool)
+        return Balls.of(self.graph, 1 + 4 * TOLERANCE, self.pool)
 
     def state_of(self, balls: Balls, demand: Stretches, radius: Floats) -> CoverageState:
         return CoverageState.of(self.graph, balls, demand, radius, self.delay)
@@ -113,6 +121,8 @@ class Requirements:
         edges = np.append(sites, self.fixed.edge)
         lengths = self.graph.lengths[edges]
         self.hosts = Stretches(edges, 0 * lengths, lengths, lengths)
+        gains = (self.constraints.entries(pieces.shares) > 0).sum(axis=0)
+        self.is_wanted: Mask = (gains > 0) | (pieces.cost < 0)
         self.upper, self.capacity = pieces.upper.copy(), pieces.capacity * self.has_flow
         if self.has_flow:
             self.upper[self.fixed.edge] = 1
