@@ -20,25 +20,11 @@ from cflg.io.formats.parquet import read_parquet
 from cflg.io.formats.self_contained import plain_topology, refuse_links
 from cflg.io.formats.tables import is_handover
 from cflg.io.geometry.crs import parse_crs
+from cflg.io.registry import FORMATS
 from cflg.io.sniff import Input
 from cflg.io.text.decoding import decode, parse_json, some
 from cflg.io.text.limits import check_cells, check_rows, check_size
 from cflg.io.text.unpacking import blaming, read_bytes, zip_members
-
-_PARTS = {
-    "Shapefile": SHAPEFILE_PARTS,
-    "MapInfo table": (".tab", ".map", ".dat", ".id", ".dbf"),
-    "MapInfo interchange": (".mif", ".mid"),
-    "zip": (*SHAPEFILE_PARTS, ".tab", ".map", ".dat", ".id", ".mif", ".mid"),
-    "geodatabase": (".gdbtable", ".gdbtablx", ".cdf", ".sdc"),
-}
-"""The formats that have several files, and the endings of those. The first is the one to name."""
-
-_SUFFIXES = {
-    **{"GeoPackage": ".gpkg", "SpatiaLite": ".sqlite", "FlatGeobuf": ".fgb", "geodatabase": ".gdb"},
-    **{"GML": ".gml", "GPX": ".gpx", "JML": ".jml", "TopoJSON": ".topojson", "DXF": ".dxf"},
-    **{"DGN": ".dgn", "GMT": ".gmt"},
-}
 
 
 def read_frame(
@@ -90,7 +76,7 @@ def _on_disk(file: Input) -> Iterator[Path]:
 
     A copy also keeps it from reading or writing anything else in the user's folder.
     """
-    suffix = _SUFFIXES.get(file.format, "")
+    suffix = FORMATS[file.format].suffix
     path = Path(file.source).absolute()
     if path.suffix.lower() == suffix == ".gpkg" and Path(f"{path}-wal").exists():
         refuse_links(path, file.source)
@@ -98,7 +84,7 @@ def _on_disk(file: Input) -> Iterator[Path]:
         return
     with TemporaryDirectory() as scratch:
         copy = Path(scratch, f"layer{suffix}")
-        if file.format in _PARTS:
+        if FORMATS[file.format].parts:
             copy.mkdir()
             _gather(file, copy)
         elif file.format in ("GML", "GPX", "JML"):
@@ -112,7 +98,7 @@ def _on_disk(file: Input) -> Iterator[Path]:
 
 def _gather(file: Input, folder: Path) -> None:
     """Put the files of Shapefiles, of MapInfo layers or of a geodatabase in one folder."""
-    path, endings = Path(file.source), _PARTS[file.format]
+    path, endings = Path(file.source), FORMATS[file.format].parts
     parts: dict[str, Callable[[], bytes]]
     if file.format not in ("zip", "geodatabase"):
         found = layer_parts(path, endings)

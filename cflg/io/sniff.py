@@ -8,57 +8,13 @@ from typing import NamedTuple
 
 from cflg.errors import InputError
 from cflg.io.files import PathLike, is_present
+from cflg.io.registry import FORMATS
 from cflg.io.text.decoding import some, unicode_encoding
 from cflg.io.text.unpacking import read_bytes, zip_members
 
-TABLE_FORMATS = ("text", "workbook")
-LINK_FORMATS = ("TNTP", "DIMACS", "SteinLib", "EPANET", "SWMM", "graph GML")
-OSM_FORMATS = ("OpenStreetMap XML", "OpenStreetMap PBF", "Overpass JSON")
-_LAYERED = (
-    *("GeoPackage", "FlatGeobuf", "Shapefile", "zip", "geodatabase"),
-    *("KML", "KMZ", "GML", "GPX", "TopoJSON", "SpatiaLite", "DXF", "DGN", "GMT", "JML"),
-    *("MapInfo table", "MapInfo interchange"),
-)
-GIS_FORMATS = ("GeoJSON", "GeoJSON sequence", "Esri JSON", "GeoParquet", *_LAYERED)
-
-_JSON = ("GeoJSON", "GeoJSON sequence", "TopoJSON", "Esri JSON")
-_SIGNATURES = {
-    b"SQLite format 3\0": "GeoPackage",
-    b"PAR1\x15": "GeoParquet",
-    b"fgb\x03": "FlatGeobuf",
-    b"\0\0\x27\x0a": "Shapefile",
-    b"\xd0\xcf\x11\xe0": "workbook",
-    b"\x08\x09\xfe\x02": "DGN",
-    b"\xc8\x09\xfe\x02": "DGN",
-}
-_MEMBERS = {
-    r"xl/workbook\.(xml|bin)|content\.xml": "workbook",
-    r".*\.(shp|mif|map)": "zip",
-    r".*\.gdbtable": "geodatabase",
-    r".*\.kml": "KMZ",
-    r"(.*/)?stops\.txt": "GTFS",
-}
 _PAPERS = r"(.*/)?(readme|licen[cs]e|copying)[^/]*|.*\.(md|pdf|html?|xsd|gfs|qmd|prj|csvt)"
 _SEQUENCE = re.compile(r'\{(?=[^\n]*"type")[^\n]*\}[ \t]*\n\s*\{')
-_ROOTS = {
-    "graphml": "GraphML",
-    "osm": "OpenStreetMap XML",
-    **dict.fromkeys(("kml", "Document", "Folder", "Placemark"), "KML"),
-    "gpx": "GPX",
-    "JCSDataFile": "JML",
-}
-_TELLING_LINES = {
-    r"\A!table\s": "MapInfo table",
-    r"\Aversion[ \t]+\d+\s+(charset|delimiter|coordsys|columns)\b": "MapInfo interchange",
-    r"\A(999\s+.*\s+)*0\s+section[ \t]*$": "DXF",
-    r"\A# @vgmt": "GMT",
-    r"\[(conduits|outfalls|subcatchments)\][ \t]*(;|$)|flow_units[ \t]+\w{3}[ \t]*$": "SWMM",
-    r"<(number of \w+|end of metadata)>": "TNTP",
-    r"\[(junctions|reservoirs|pipes)\][ \t]*(;|$)": "EPANET",
-    r"33d32945[ \t]+stp|section[ \t]+graph[ \t]*$": "SteinLib",
-    r"p[ \t]+((sp|edges?|col|max|min)[ \t]+\d+|aux sp \w+)[ \t]+\d+[ \t]*$": "DIMACS",
-    r"graph\s*\[": "graph GML",
-}
+_ROOTS = {root: name for name, own in FORMATS.items() for root in own.roots}
 
 
 class Input(NamedTuple):
@@ -79,10 +35,9 @@ def open_input(path: PathLike) -> Input:
         if not data.startswith(b"PK\x03\x04"):
             return Input(source, data, _format(data, source))
         members = zip_members(data, source)
-        for pattern, name in _MEMBERS.items():
-            if (name != "GTFS" or len(members) > 1) and any(
-                re.fullmatch(pattern, member, re.IGNORECASE) for member in members
-            ):
+        for name, own in FORMATS.items():
+            is_told = own.member and any(re.fullmatch(own.member, each, re.I) for each in members)
+            if is_told and (name != "GTFS" or len(members) > 1):
                 return Input(source, data, name)
         files = [name for name in members if not re.fullmatch(_PAPERS, name, re.IGNORECASE)]
         if len(files) != 1:
@@ -101,17 +56,10 @@ def is_geodatabase(path: PathLike) -> bool:
     return any(is_present(Path(path, f"a00000001.{end}")) for end in ("gdbtable", "GDBTABLE"))
 
 
-def formats_taking(option: str) -> tuple[str, ...]:
-    """Return the formats to which "layer" or "encoding" applies."""
-    if option == "layer":
-        return (*_LAYERED, "workbook")
-    return ("text", *_JSON, "Shapefile", "zip", "DXF", *LINK_FORMATS)
-
-
 def _format(data: bytes, source: str) -> str:
     head = data[:65536]
-    for signature, name in _SIGNATURES.items():
-        if head.startswith(signature):
+    for name, own in FORMATS.items():
+        if head.startswith(own.signatures):
             if name == "GeoPackage" and head[68:70] != b"GP" and b"gpkg_contents" not in data:
                 return "SpatiaLite"
             return name
@@ -126,8 +74,8 @@ def _format(data: bytes, source: str) -> str:
     xml = r"<(\?xml|!|(\w+:)?(graphml|osm|kml|gpx|html|JCSDataFile)\b|[\w:.-]+\s[^>]*xmlns)"
     if re.match(xml, text):
         return _xml_format(text, source)
-    for pattern, name in _TELLING_LINES.items():
-        if re.search(rf"^[ \t]*({pattern})", text, re.IGNORECASE | re.MULTILINE):
+    for name, own in FORMATS.items():
+        if own.line and re.search(rf"^[ \t]*({own.line})", text, re.IGNORECASE | re.MULTILINE):
             return name
     return "text"
 

@@ -22,15 +22,8 @@ from cflg.io.networks.osm import read_osm
 from cflg.io.networks.reading_options import RULES, Reading
 from cflg.io.networks.tidy import tidy
 from cflg.io.networks.twins import Draft, opposite_twins
-from cflg.io.sniff import (
-    GIS_FORMATS,
-    LINK_FORMATS,
-    OSM_FORMATS,
-    TABLE_FORMATS,
-    Input,
-    formats_taking,
-    open_input,
-)
+from cflg.io.registry import GIS_FORMATS, LINK_FORMATS, OSM_FORMATS, TABLE_FORMATS, formats_taking
+from cflg.io.sniff import Input, open_input
 from cflg.io.text.delimited import no_collection
 from cflg.network import Direction, Network, SitesIn, Ways
 

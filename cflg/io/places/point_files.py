@@ -28,7 +28,8 @@ from cflg.io.places.headers import coordinate_columns, has_offsets, is_header, n
 from cflg.io.places.osm_places import osm_places
 from cflg.io.places.selection import take_rows
 from cflg.io.places.snapping import Snapper
-from cflg.io.sniff import GIS_FORMATS, OSM_FORMATS, TABLE_FORMATS, Input, formats_taking, open_input
+from cflg.io.registry import GIS_FORMATS, OSM_FORMATS, TABLE_FORMATS, formats_taking
+from cflg.io.sniff import Input, open_input
 from cflg.io.solution import Solution, from_record
 from cflg.io.text.decoding import counted, is_number, parse_json, some, unicode_encoding
 from cflg.io.text.delimited import GEOMETRY, Records, Row, column_key, no_collection

@@ -19,7 +19,8 @@ from cflg.io.formats.tables import read_table
 from cflg.io.gis import read_frame
 from cflg.io.networks.matrices.layout import is_first_row, settle_header
 from cflg.io.networks.reading_options import Reading
-from cflg.io.sniff import GIS_FORMATS, TABLE_FORMATS, Input, open_input
+from cflg.io.registry import GIS_FORMATS, TABLE_FORMATS
+from cflg.io.sniff import Input, open_input
 from cflg.io.text.decoding import unicode_encoding
 from cflg.io.text.table import BLANKS, Table, as_text
 from cflg.io.text.unpacking import blaming
