@@ -82,7 +82,9 @@ def _facility_table(problem: Problem, points: Points, names: list[str]) -> TextT
     facilities = list(Facilities(network, points))
     streets, position = street_columns(network, points), coordinate_columns(network, points)
     columns: dict[str, Sequence[object]] = {"facility": range(len(points))}
-    if any(names):
+    if network.matrix:
+        columns["site"] = [facility.u for facility in facilities]
+    if any(names) and names != list(map(str, columns.get("site", ()))):
         columns["name"] = names
     if streets:
         columns["place"] = [address(row, ground_unit(problem)) for row in rows_of(streets)]
@@ -90,10 +92,11 @@ def _facility_table(problem: Problem, points: Points, names: list[str]) -> TextT
     in_degrees = "lon" in position
     for name in list(position)[:2]:
         columns[name] = [format(value, ".6f" if in_degrees else ".8g") for value in position[name]]
-    columns["edge"] = ["-" if f.edge is None else f.edge for f in facilities]
-    if not in_degrees:
-        columns |= {"u": [f.u for f in facilities], "v": [f.v for f in facilities]}
-    columns["offset"] = [f"{f.offset:.{6 if in_degrees else 12}g}" for f in facilities]
+    if not network.matrix:
+        columns["edge"] = ["-" if f.edge is None else f.edge for f in facilities]
+        if not in_degrees:
+            columns |= {"u": [f.u for f in facilities], "v": [f.v for f in facilities]}
+        columns["offset"] = [f"{f.offset:.{6 if in_degrees else 12}g}" for f in facilities]
     if problem.rules.costs is not None:
         columns["cost"] = [number_text(cost, digits=10) for cost in problem.costs_at(points)]
     return TextTable(list(columns), list(zip(*columns.values(), strict=True)), labels=labels)

@@ -9,6 +9,7 @@ from cflg.errors import InputError
 from cflg.io.extras import require
 from cflg.io.files import PathLike, atomic_write, check_writable, refuse_overwriting
 from cflg.network import Network
+from cflg.plot.embedding import refuse_bare_matrix
 from cflg.plot.page import render_page
 from cflg.plot.scene import Scene
 from cflg.report.study import Study
@@ -23,6 +24,7 @@ def check_plot(path: PathLike, network: Network) -> None:
         raise InputError(f"{path}: the ending of a map must be one of {', '.join(ENDINGS)}")
     if ending != ".html":
         require("matplotlib")
+    refuse_bare_matrix(network)
     if network.geography is not None:
         _ = network.geography.crs  # Finding it checks the coordinates.
     refuse_overwriting([path], [network.source])

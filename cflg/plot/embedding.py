@@ -8,6 +8,7 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.spatial.distance import cdist
 
 from cflg.arrays import Floats, Ints, expand, ranks, starts_of
+from cflg.errors import InputError
 from cflg.io.geometry.geography import Geography
 from cflg.network import Network, with_loops
 
@@ -16,8 +17,18 @@ _MOST_TO_REFINE = 600
 _BEND_VERTICES = 17
 
 
+def refuse_bare_matrix(network: Network) -> None:
+    """Refuse a matrix with no coordinates, which has no edges to lay out either."""
+    if network.matrix and network.geography is None:
+        raise InputError(
+            f"a map of the matrix {network.source} needs coordinates; give its sites and demand "
+            "as files or frames that have them"
+        )
+
+
 def lay_out(network: Network) -> Geography:
     """Draw the network so that distances on the page are close to distances along it."""
+    refuse_bare_matrix(network)
     ends, lengths = with_loops(network)
     # Very short edges are stretched, so that they can be seen.
     drawn = np.maximum(lengths / (lengths.mean() or 1), 0.25)

@@ -15,7 +15,7 @@ from cflg.io.geometry.geography import geography_of
 from cflg.io.outputs import csv_files, gis_files, waypoints, workbook
 from cflg.io.outputs.layer import Columns, Layer, texts_in
 from cflg.io.outputs.text_tables import TextTable
-from cflg.network import Network
+from cflg.network import Network, require_streets
 
 _HALF = re.compile(r"[\ud800-\udfff]")
 
@@ -52,6 +52,8 @@ def holds_several(path: PathLike) -> bool:
 def check_output(path: PathLike, network: Network, kind: str = "facilities") -> None:
     """Raise `InputError` unless a table of a result on `network` can be written to `path`."""
     endings, ending = [*_FORMATS], ending_of(path)
+    if kind.startswith("service_"):
+        require_streets(network, f"{path}: a table of {kind.replace('_', ' ')}")
     if kind == "facilities":
         endings.insert(0, ".json")
     elif kind == "service_polygons":

@@ -19,6 +19,7 @@ from cflg.io.files import is_present
 from cflg.io.geometry.geography import ratio
 from cflg.io.geometry.shapes import LINES, POINTS, simple_parts
 from cflg.io.places.headers import EDGE, ENDS, NODE, coordinate_columns, has_offsets
+from cflg.io.places.joining import Side, select_by_id, several
 from cflg.io.places.linear_referencing import edges_between
 from cflg.io.places.locating import locate_table
 from cflg.io.places.overlay import ON_LINE, ROUNDING
@@ -74,6 +75,8 @@ FACILITIES = Role("facilities", "facility", ("Point", "Polygon"))
 def select(given: Any, role: Role, snapper: Snapper) -> list[Selection]:
     """Return what an argument stands for. A list may hold several of the things that one may be."""
     given = list(given) if isinstance(given, Iterator) else given
+    if snapper.network.matrix:
+        return [_on_matrix(item, role, snapper) for item in several(given)]
     if not isinstance(given, list | tuple):
         return [_one(given, role, snapper, {})]
     names, typed = snapper.node_names, isinstance(given, tuple)
@@ -90,6 +93,13 @@ def select(given: Any, role: Role, snapper: Snapper) -> list[Selection]:
         whole.append(plain)
     taken: dict[Any, set[str]] = {}
     return [_one(item, role, snapper, taken) for item in whole]
+
+
+def _on_matrix(given: Any, role: Role, snapper: Snapper) -> Selection:
+    if isinstance(given, Selection):
+        return given
+    side, table = Side(snapper, is_demand=role.each == DEMAND.each), as_table(given, role)
+    return select_by_id(given if table is None else table, role.name, side, role.keeps_areas)
 
 
 def _with_exclusions_joined(items: list[Any], role: Role) -> list[Any]:

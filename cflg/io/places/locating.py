@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -121,6 +122,17 @@ def _readings(table: Table, snapper: Snapper) -> tuple[Ints, list[Coordinates]]:
         crs = LON_LAT if in_degrees and (readings or table.crs is None) else table.crs
         readings.append(in_network_system(xy, crs, snapper, table.source))
     return np.arange(len(table)), readings
+
+
+def own_coordinates(table: Table) -> tuple[Floats, Any] | None:
+    """Return a place for each row, or NaN, and their system, if the table has coordinates."""
+    if table.shapes is not None:
+        rows, xy = _centres(table)
+        return xy[np.unique(rows, return_index=True)[1]], table.crs
+    for pair, in_degrees in coordinate_columns(table)[::-1]:
+        is_only = len(coordinate_columns(table)) == 1 and table.crs is not None
+        return column_coordinates(table, pair), LON_LAT if in_degrees and not is_only else table.crs
+    return None
 
 
 def _centres(table: Table) -> tuple[Ints, Floats]:

@@ -23,7 +23,9 @@ from cflg.io.places.arguments import (
     as_table,
     select,
 )
+from cflg.io.places.joining import Side, is_file
 from cflg.io.places.locating import locate_table
+from cflg.io.places.matrix_scope import join_scope, refuse_street_options, require_entries
 from cflg.io.places.point_files import open_places
 from cflg.io.places.repeats import counted_once
 from cflg.io.places.rules import read_rules
@@ -59,6 +61,11 @@ def define_problem(
     require_network(network)
     radius = None if delta is None else parse_delta(delta, network)
     snapper = Snapper(network, radius, max_snap)
+    if network.matrix:
+        others = {"direction": direction, "max_snap": max_snap, "access_speed": access_speed}
+        refuse_street_options(network, **others, **rules)
+        demand, sites, existing = join_scope(snapper, demand, sites, existing, stated)
+        network = snapper.network
     everything = Selection.of_edges(network, np.arange(len(with_loops(network)[1])))
     named = weights if isinstance(weights, tuple) else (weights,)
     if demand is None and any(
@@ -99,6 +106,7 @@ def define_problem(
     places = {"demand": chosen, "sites": candidates, "existing": standing}
     places |= {role: own for role, own in (stated or {}).items() if not places.get(role)}
     problem = read_rules(problem, snapper, places, access_speed, **rules)
+    require_entries(problem, has_delta=delta is not None)
     return replace(problem, notes=tuple(dict.fromkeys(snapper.notes)))
 
 
@@ -119,6 +127,11 @@ def _excluded(given: Any, snapper: Snapper) -> Excluded:
     if given is None:
         return Excluded()
     chosen = select(given, EXCLUDE, snapper)
+    if snapper.network.matrix:  # Each site is all of its own empty loop.
+        chosen = [
+            replace(each, streets=Stretches.at(each.points), points=Points.none())
+            for each in chosen
+        ]
     if len(all_points(chosen)):
         raise InputError(
             f"{option('exclude').rstrip('=')} takes areas or streets, not points alone; give them "
@@ -147,7 +160,8 @@ def given_facilities(
     """Place the facilities to verify or draw, with as much of their problem as they state."""
     require_network(network)
     snapper = Snapper(network, None if delta is None else parse_delta(delta, network), max_snap)
-    if isinstance(facilities, str | os.PathLike):
+    is_listed = network.matrix and not is_file(facilities)
+    if isinstance(facilities, str | os.PathLike) and not is_listed:
         content: Any = open_places(facilities, snapper, FACILITIES.layers)
     else:
         content = as_table(facilities, FACILITIES)
@@ -162,7 +176,10 @@ def given_facilities(
         stated = stated_delta(content, network, delta is None)
         arguments["inputs"] = made_with_of(content)
         snapper.delta = snapper.delta or stated
-        (found,) = counted_once([locate_table(content, snapper, planned=True)], snapper)
+        if network.matrix:
+            found = Side(snapper, is_demand=False).joined(content, all_of_them=True)
+        else:
+            (found,) = counted_once([locate_table(content, snapper, planned=True)], snapper)
         kinds = np.array(content.named("role", required=False), dtype=object)[found.rows]
         selections = [found.only((kinds != "existing") & (kinds != "closed"))]
         standing, is_plan = [found.only(kinds == "existing")], "new" in kinds

@@ -159,7 +159,8 @@ def _columns(selection: Selection, network: Network) -> dict[str, list[Any]]:
     table = selection.table
     if table is None or not len(selection.points):
         return {}
-    pairs = coordinate_columns(table) if table.shapes is None else []
+    is_mapped = not network.matrix or network.geography is not None
+    pairs = coordinate_columns(table) if table.shapes is None and is_mapped else []
     used = {column for pair, _ in pairs for column in pair}
     used |= _computed(table, network)
     columns = table.values(selection.rows, used)
@@ -171,7 +172,8 @@ def _columns(selection: Selection, network: Network) -> dict[str, list[Any]]:
 
 def _computed(table: Table, network: Network) -> set[int]:
     """Return the columns of a facility table that cflg wrote about its plan and its streets."""
-    if not has_offsets(table) or (role := table.find("role")) is None:
+    is_plan = table.find("facility") is not None if network.matrix else has_offsets(table)
+    if not is_plan or (role := table.find("role")) is None:
         return set()
     names = [*_OF_A_PLAN, *network.attributes]
     names += [f"{prefix}_{name}" for prefix in ("facility", "street") for name in names]
