@@ -35,10 +35,8 @@ class Junctions:
         lengths = with_loops(network)[1]
         every = np.arange(len(lengths))
         ends = Points.join(Points(every, 0 * lengths), Points(every, lengths)[lengths > 0]).sorted()
-        is_along, candidates = (
-            along_sites(ends),
-            candidates[nodes_of(network, flow, candidates) >= 0],
-        )
+        is_along = along_sites(ends)
+        candidates = candidates[nodes_of(network, flow, candidates) >= 0]
         sites = Points.join(candidates, ends[is_along])
         ends = ends[~is_along & ~np.isin(ends.keys, candidates.keys)]
         node, by_cost = nodes_of(network, flow, sites), np.argsort(cost(sites), kind="stable")

@@ -34,8 +34,10 @@ _KEYWORDS = {
 }
 """python-mip's settings that `solve` has a keyword for."""
 
-_OF_THE_MODEL = {"name", "verbose", "sense", "objective", "objective_const", "cutoff", "start"}
-"""Its properties that are no settings of a solver."""
+_SETTINGS = {name for name, member in vars(mip.Model).items() if isinstance(member, property)}
+_SETTINGS -= {"name", "verbose", "sense", "objective", "objective_const", "cutoff", "start"}
+_SETTINGS -= {"lazy_constrs_generator", "cuts_generator"}
+"""The properties of a model that tell a solver how to work."""
 
 _LOST = {
     "add_sos": ("special ordered sets", "state them as linear constraints on binaries"),
@@ -91,9 +93,7 @@ class Editable(mip.Model):
                 super().__init__("cflg", solver_name=solver)
                 return
         super().__init__("cflg", solver_name=installed("cbc" if solver == "gurobi" else solver))
-        if (
-            self.solver_name == "highs"
-        ):  # It would drop smaller coefficients than 1e-9 as they are added.
+        if self.solver_name == "highs":  # It would drop coefficients of 1e-9 as they are added.
             self.solver._set_double_option_value("small_matrix_value", SMALLEST / 10)
 
     def _guard(self, solver: Any) -> None:
@@ -137,9 +137,7 @@ class Editable(mip.Model):
                 raise InputError(f"{where} has a variable that was removed from the model")
 
     def __setattr__(self, name: str, value: Any) -> None:
-        is_setting = (
-            isinstance(getattr(mip.Model, name, None), property) and name not in _OF_THE_MODEL
-        )
+        is_setting = name in _SETTINGS
         if is_setting and name not in self._defaults:
             with contextlib.suppress(NotImplementedError):
                 self._defaults[name] = getattr(self, name)
@@ -169,8 +167,6 @@ class Editable(mip.Model):
     def keywords(self) -> dict[str, Any]:
         """Return the user's settings as keywords of `solve`, or refuse one that it lacks."""
         for name in self.settings.keys() - _KEYWORDS.keys():
-            if name.endswith("generator"):
-                _refusal(*_LOST["add_lazy_constr"])()
             raise InputError(
                 f"model.solve() cannot use mip.{name}, so leave it unset; of python-mip's "
                 f"settings it takes only {', '.join(_KEYWORDS)} and cutoff"
@@ -217,6 +213,8 @@ def _slack(row: mip.Constr) -> float | None:
 
 def from_mip(model: mip.Model) -> Program:
     """Return the program that a python-mip model now holds. Its cutoff is a last row."""
+    if model.lazy_constrs_generator or model.cuts_generator:
+        _refusal(*_LOST["add_lazy_constr"])()
     rows = [constraint.expr for constraint in model.constrs]
     side = -np.array([row.const for row in rows], dtype=float)
     sense = np.array([row.sense for row in rows], dtype=str)
