@@ -126,8 +126,8 @@ class ByPlace:
         value = np.full(len(pieces), np.nan)
         np.fmin.at(value, find(pieces.starts, own.starts), stretches.weight[source])
         value = np.where(np.isnan(value), self._beside(pieces.starts, "right"), value)
-        is_first, known = pieces.start == 0, np.nan_to_num(value, nan=-1)
-        changes = ~is_first & (np.diff(known, prepend=0) != 0)
+        is_first, known = pieces.start == 0, np.where(np.isnan(value), np.inf, value)
+        changes = ~is_first & (known != np.roll(known, 1))
         borders, beyond = pieces.starts[changes], value[changes]
         return replace(self, edges=value[is_first], borders=borders, beyond=beyond)
 

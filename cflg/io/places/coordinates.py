@@ -12,6 +12,7 @@ import numpy as np
 from cflg.arrays import Floats
 from cflg.errors import InputError
 from cflg.io.extras import require
+from cflg.io.text.decoding import is_number
 from cflg.io.text.delimited import column_key
 from cflg.io.text.table import Table, is_blank
 
@@ -20,7 +21,7 @@ _ANGLE = re.compile(
     rf"(?P<before>[NSEW])?\s*(?P<sign>[-+−–])?(?P<degrees>{_NUMBER})"
     rf"(?:(?:\s*(?:[°:]|deg|d)\s*|[\s-]+)(?P<minutes>\d\d?(?:[.,]\d+)?)"
     rf"(?:(?:\s*['′’:m]\s*|[\s-]+)(?P<seconds>\d\d?(?:[.,]\d+)?))?)?"
-    r"""\s*(?:[°'′’"”]{0,2}|deg|(?<=\d)[dms])\s*(?(before)|(?P<after>[NSEW]|(?<![\ds])[nsew]|[new])?)"""
+    r"""\s*(?:[°'′’"”]{0,2}|deg|(?<=\d)[dm])\s*(?(before)|(?P<after>[NSEWnsew])?)"""
 )
 _DECIMALS = re.compile(r"([-+]?\d{1,3}\.\d+)°?\s*[,;\s]\s*([-+]?\d{1,3}\.\d+)°?")
 _JOINT = re.compile(r"\s*[,;/]\s*|\s+|(?<=[NS])(?=\d)|(?=[EW]\s*\d)")
@@ -36,6 +37,7 @@ class Angle(NamedTuple):
 def angle(text: str) -> Angle | None:
     """Read decimal degrees, or degrees, minutes and seconds, with a sign or a hemisphere."""
     text = unicodedata.normalize("NFKC", re.sub("[º˚]", "°", text.replace("´", "'"))).strip()
+    text = re.sub(r"(m\s*[\d.,]+)s", r"\1", text)  # In 51d30m00s, the s is no hemisphere.
     if not (match := _ANGLE.fullmatch(text)):
         return None
     given = [part for part in match.group("degrees", "minutes", "seconds") if part]
@@ -75,7 +77,11 @@ def _axis(table: Table, column: int, other_letters: str) -> Floats:
         return table.numbers(column, "coordinate")
     except InputError:
         texts = table.texts(column)
-    angles = {row: found for row, text in enumerate(texts) if (found := angle(text))}
+    angles = {
+        row: found
+        for row, text in enumerate(texts)
+        if not is_number(text) and (found := angle(text))
+    }
     rest = ["" if row in angles else text for row, text in enumerate(texts)]
     numbers = replace(table, columns=[rest]).numbers(0, "coordinate")
     for row, (degrees, letter) in angles.items():

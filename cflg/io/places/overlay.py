@@ -90,8 +90,8 @@ def streets_inside(
     whole = shapely.covers(areas[area], lines)
     crossing = np.flatnonzero(~whole)
     cuts = shapely.intersection(lines[crossing], areas[area[crossing]])
-    rounding = ROUNDING * metre(snapper)
-    rounded = wider if border == ROUNDING else shapely.buffer(areas, rounding, quad_segs=2)
+    rounding = min(border, ROUNDING) * metre(snapper)
+    rounded = wider if border <= ROUNDING else shapely.buffer(areas, rounding, quad_segs=2)
     near = shapely.intersection(lines[crossing], rounded[area[crossing]])
     inside, close, length = shapely.length([cuts, near, lines[crossing]])
     only_ends_outside = (inside > 3 * slack) & (length - inside < 3 * slack)
@@ -109,7 +109,8 @@ def streets_inside(
     pair = np.concatenate([np.flatnonzero(whole), pair])
     parts = np.concatenate([np.tile([[0.0], [1.0]], whole.sum()), ends], axis=1)
     (curve, start), (_, end) = (snapper.index.shares(segment[pair], part) for part in parts)
-    streets, rows = _joined(rows[area[pair]], curve, start, end, snapper, 1e-6 * slack)
+    gap = 1e-6 * max(border, ROUNDING) * metre(snapper)
+    streets, rows = _joined(rows[area[pair]], curve, start, end, snapper, gap)
     return (streets, rows) if slivers else _at_least(slack, streets, rows, snapper)
 
 

@@ -11,24 +11,22 @@ import numpy as np
 from cflg.arrays import Floats, Mask
 from cflg.errors import InputError, option
 from cflg.io.places.access import pace_on, with_access
-from cflg.io.places.overlay import ON_LINE, metre
+from cflg.io.places.borders import with_margins, with_values
+from cflg.io.places.quantities import Quantity, distance, parts_of
 from cflg.io.places.selection import Selection, all_points
 from cflg.io.places.snapping import Snapper
-from cflg.io.places.values import Quantity, Values, distance, parts_of
+from cflg.io.places.values import Values
 from cflg.io.text.decoding import counted
 from cflg.network import Network
 from cflg.points import Stretches
 from cflg.problem import Problem
-from cflg.rules import ByPlace, Rules, distinct, find, numbered, rows_at
+from cflg.rules import ByPlace, Rules, distinct, numbered, rows_at
 from cflg.units import METRES, SECONDS, metres_per_unit, parse_metres, typed_unit
 
 COST = Quantity("costs", "cost", usual=1.0)
 RADIUS = Quantity("delta_by", "radius", has_unit=True, may_be_zero=False, of_demand=True)
-CAPACITY = Quantity("capacity", "capacity")
+CAPACITY = Quantity("capacity", "capacity", more_is_better=True)
 DELAY = Quantity("delay", "delay", has_unit=True, usual=0.0)
-
-_SLIVER = 1e-6
-"""The share of an edge by which neighbouring polygons may overlap from rounding alone."""
 
 
 def read_rules(
@@ -96,7 +94,8 @@ class _Reader:
         selections = [*sites, *standing]
         values, rest = self._read(given, quantity, selections, used, verified)
         plain = self._of_streets(values, rest)
-        new = self._with_rows(self._with_streets(plain, values, sites), values, sites)
+        new = with_margins(self._with_streets(plain, values, sites), quantity, self.snapper)
+        new = self._with_rows(new, values, sites)
         self._require(old := self._with_rows(plain, values, standing), values, standing)
         if self.verified is None:
             self._require(new, values, sites)
@@ -122,7 +121,11 @@ class _Reader:
         places, place = distinct(self.network, points)
         least = np.full(len(places), np.inf)
         np.minimum.at(least, place, own)
-        self._note_shared(quantity, int(np.sum(least[place] != own)), "point")
+        if count := int(np.sum(least[place] != own)):
+            self.snapper.note(
+                self.network.source,
+                f"took the smallest radius for {counted(count, 'point')} shared by several rows",
+            )
         return self._with_streets(plain, values, demand).with_points(self.network, places, least)
 
     def finish(self, problem: Problem) -> Problem:
@@ -155,33 +158,12 @@ class _Reader:
         """Return the values of the edges, and over them those of other files' shapes."""
         table = ByPlace(np.where(np.isnan(values.edges), rest, values.edges))
         for layer in values.layers:
-            table = self._painted(table, self._gaps_closed(layer), values.quantity)
+            table = with_values(table, [layer], values.quantity, self.snapper, closes_gaps=True)
         return table
-
-    def _gaps_closed(self, layer: Stretches) -> Stretches:
-        """Let shapes reach across the slivers that drawing has left between them."""
-        layer = layer[~np.isnan(layer.weight)]
-        gaps = Stretches.whole(self.network, np.unique(layer.edge)).split(layer)[1]
-        gaps = gaps[self.snapper.metres(gaps) < ON_LINE * metre(self.snapper)]
-        before, after = find(gaps.ends, layer.starts), find(gaps.starts, layer.ends)
-        start = np.where(before < 0, layer.start, np.append(gaps.start, 0)[before])
-        end = np.where(after < 0, layer.end, np.append(gaps.end, 0)[after])
-        return replace(layer, start=start, end=end)
 
     def _with_streets(self, table: ByPlace, values: Values, named: list[Selection]) -> ByPlace:
-        """Let each row's value hold on the streets of its shape."""
-        own = (replace(s.streets, weight=values.of(s)[s.street_rows]) for s in named)
-        return self._painted(table, Stretches.join(Stretches.none(), *own), values.quantity)
-
-    def _painted(self, table: ByPlace, streets: Stretches, quantity: Quantity) -> ByPlace:
-        streets = streets[~np.isnan(streets.weight)]
-        table = table.with_stretches(self.network, streets)
-        pieces, source = streets.cut(table.borders)
-        lengths = Stretches.whole(self.network, pieces.edge).end
-        differs = table.along(pieces.middles) != streets.weight[source]
-        differs &= pieces.end - pieces.start >= _SLIVER * lengths
-        self._note_shared(quantity, len(np.unique(pieces.edge[differs])), "edge")
-        return table
+        valued = [(each, values.of(each)) for each in named]
+        return with_values(table, valued, values.quantity, self.snapper)
 
     def _with_rows(self, table: ByPlace, values: Values, named: list[Selection]) -> ByPlace:
         """Add the points at whose place some row has a value of its own."""
@@ -224,14 +206,6 @@ class _Reader:
                     raise values.quantity.missing(each.table.place(row), len(rows))
         edges = np.unique(lacking.edge)
         raise values.quantity.missing(values.edge_place(edges[0]), len(edges))
-
-    def _note_shared(self, quantity: Quantity, count: int, what: str) -> None:
-        if count:
-            self.snapper.note(
-                self.network.source,
-                f"took the smallest {quantity.noun} for {counted(count, what)} shared by several "
-                "rows",
-            )
 
 
 def _best_rows_first(problem: Problem, rules: Rules) -> Problem:

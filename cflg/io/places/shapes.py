@@ -58,11 +58,6 @@ def select_shapes(table: Table, snapper: Snapper, border: float) -> Selection:
             + some(map(table.label, idle)),
         )
     reasons = dict.fromkeys(idle.tolist(), "no street lies on or in it")
-    outlines, is_area = np.full(len(table), None), shapely.get_dimensions(shapes) == POLYGONS
-    parts, part = simple_parts(shapes[is_area])
-    if len(parts):
-        shapely.multipolygons(parts, indices=rows[is_area][part], out=outlines)
-    found = replace(found, outlines=outlines) if found.kind == "areas" else found
     return replace(found, left_out={**found.left_out, **reasons})
 
 
@@ -121,8 +116,13 @@ def overlaid(
                 f"matched {counted(len(beside), 'line')} with the streets alongside: "
                 + some(map(table.label, beside)),
             )
-    kind = "lines" if is_line.any() else "areas"
-    return Selection(kind, table, streets, owners, positions=_positions(table, shapes, rows))
+    found = Selection("lines", table, streets, owners, positions=_positions(table, shapes, rows))
+    if is_line.any():
+        return found
+    outlines, (parts, shape) = np.full(len(table), None), simple_parts(shapes)
+    if len(parts):
+        shapely.multipolygons(parts, indices=rows[shape], out=outlines)
+    return replace(found, kind="areas", outlines=outlines)
 
 
 def _positions(table: Table, shapes: Any, rows: Ints) -> Floats:

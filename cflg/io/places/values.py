@@ -7,23 +7,29 @@ price at every point or a weight that is spread out, is for `rules` and `weights
 
 from __future__ import annotations
 
-import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral, Real
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from cflg.arrays import Floats, Ints, Mask
 from cflg.errors import InputError, option
-from cflg.io.attributes import edge_values, filter_edges, filter_rows, filtered_names, is_filter
+from cflg.io.attributes import edge_values, filter_edges, filter_rows, filtered_names
 from cflg.io.extras import require
-from cflg.io.files import is_present
 from cflg.io.places.labels import labelled_edges, labelled_rows, strangers
 from cflg.io.places.overlay import network_shapes
 from cflg.io.places.pandas_indexing import by_feature, is_pandas
-from cflg.io.places.point_files import open_with_column, split_layer
+from cflg.io.places.point_files import open_with_column
+from cflg.io.places.quantities import (
+    Part,
+    Quantity,
+    is_layer,
+    is_value,
+    number,
+    numbers_in,
+    settings_of,
+)
 from cflg.io.places.selection import Selection, all_points, own_column
 from cflg.io.places.shapes import overlaid
 from cflg.io.places.snapping import Snapper
@@ -31,52 +37,6 @@ from cflg.io.text.decoding import counted, some
 from cflg.io.text.table import Table, as_text
 from cflg.junctions import edges_meeting
 from cflg.network import Network
-from cflg.points import Stretches
-from cflg.units import parse_delta, typed_unit
-
-_NUMBER = re.compile(r"\s*[-+]?(\d[\d.,]*|\.\d+)(e[-+]?\d+)?\s*", re.IGNORECASE)
-
-_SETTING = re.compile(r":(nodata|by)=([^:]*)")
-
-_SUPPRESSED = re.compile(r"[<≤]=?\s*\d+|[*.:/x–—-]+|[(\[]?[cdnsxz][)\]]?|suppressed|withheld")
-"""What statistical offices print in place of a small or secret count."""
-
-
-class Quantity(NamedTuple):
-    """What values are for.
-
-    Attributes:
-        keyword: The keyword that gives them.
-        noun: What to call one in messages.
-        has_unit: Whether one is a distance or a time, such as 200ft.
-        may_be_zero: Whether 0 makes sense.
-        of_demand: Whether they belong to demand, and not to facilities.
-        spreads: Whether a street's value is spread along it, and so is none for a point there.
-        usual: The value of what is in no class, if there is a usual one.
-        largest: A value beyond this could not be summed exactly, and is surely a mistake.
-    """
-
-    keyword: str
-    noun: str
-    has_unit: bool = False
-    may_be_zero: bool = True
-    of_demand: bool = False
-    spreads: bool = False
-    usual: float = np.nan
-    largest: float = 1e15
-
-    @property
-    def name(self) -> str:
-        """The keyword or the flag, as its user types it."""
-        return option(self.keyword).rstrip("=")
-
-    def missing(self, place: str, count: int) -> InputError:
-        """Return the error for `count` places without a value, of which this is the first."""
-        others = f" ({count - 1:,} more have none)" if count > 1 else ""
-        return InputError(
-            f"{place}: the {self.noun} is missing{others}; fill it in, or also give "
-            f"{self.name} a number for the rest"
-        )
 
 
 class Values:
@@ -92,7 +52,7 @@ class Values:
         rest: The number for whatever has no other, if the user gave one.
         edge_source: What to call the column or list that gave the edges values, if any did.
         by_feature: Whether those are values of whole features, each of which may be many edges.
-        layers: The streets in the shapes of other files. The `weight` of each is its value.
+        layers: The shapes of other files, each with a value for each of its rows.
         by_area: Whether a polygon's weight counts by the share of it that is among the streets.
         is_by_class: Whether the values were given only for some classes or some edges.
     """
@@ -115,19 +75,19 @@ class Values:
         self.column: str | None = None
         self.rest: float | None = None
         self.edge_source: str | None = None
-        self.layers: list[Stretches] = []
+        self.layers: list[tuple[Selection, Floats]] = []
         self.by_feature, self.by_area, self.is_by_class = False, False, True
 
     def read(self, parts: Iterable[Part]) -> Values:
         """Take the parts of an argument in order, so that a later one wins."""
         for key, given in parts:
             if key is not None:
-                self._from_class(key, self._number(given))
+                self._from_class(key, number(given, self.quantity, self._network))
             elif isinstance(given, str) and self._is_column(given):
                 self._from_column(given)
                 self.is_by_class = False
             elif given is None or isinstance(given, str | Real):
-                self.rest = self._number(given)
+                self.rest = number(given, self.quantity, self._network)
             elif isinstance(given, Mapping) or is_pandas(given, "Series"):
                 self._from_labels(given)
             else:
@@ -155,7 +115,7 @@ class Values:
 
     def _is_column(self, text: str) -> bool:
         """Say whether text names a column. One may be called 2020."""
-        if not _is_value(text):
+        if not is_value(text):
             return True
         headers = (each.table.header for each in self.selections if each.table is not None)
         return any(text in names for names in (*headers, self._network.attributes))
@@ -179,17 +139,16 @@ class Values:
                 raise [*faults, fault][0] from None
 
     def _from_column(self, text: str) -> None:
-        name, settings = _SETTING.sub("", text), dict(_SETTING.findall(text))
-        codes = settings.get("nodata", "")
+        name, settings = settings_of(text)
         if "by" in settings and not (self.quantity.spreads and settings["by"] == "area"):
             raise InputError(f'{self.quantity.name}: ":by={settings["by"]}" means nothing here')
         self.by_area |= "by" in settings
-        if _is_layer(name):
-            return self._from_layer(name, text, codes)
+        if is_layer(name):
+            return self._from_layer(name, text)
         network, is_found, self.column = self._network, False, name
         for index, selection in enumerate(self.selections):
             if (cells := own_column(selection.table, name)) is not None:
-                self._set_rows(index, self._numbers(cells, selection, text, codes), name)
+                self._set_rows(index, self._numbers(cells, selection, text), name)
                 is_found = True
         tables = [s.table for s in self.selections if s.table is not None and s.table.header]
         if tables and not is_found and not has_attribute(network, name):
@@ -203,10 +162,10 @@ class Values:
         if is_wanted and (not is_found or (self._used.any() and has_attribute(network, name))):
             values = edge_values(network, name)
             source, of_features = f'{network.source}, "{name}"', values is not network.lengths
-            self._from_cells(self._cells(values), source, of_features, text, codes)
+            self._from_cells(self._cells(values), source, of_features, text)
         return None
 
-    def _from_layer(self, path: str, text: str, codes: str) -> None:
+    def _from_layer(self, path: str, text: str) -> None:
         """Take the values of another file's polygons or lines. A point goes by where it stands."""
         name, snapper, shapely = self.quantity.name, self._snapper, require("shapely")
         table, column = open_with_column(path, snapper, ("Polygon", "Line"))
@@ -217,12 +176,12 @@ class Values:
             )
         if not isinstance(table, Table) or column is None or table.shapes is None:
             raise InputError(f'{name}: "{path}" must be polygons or lines, as FILE:COLUMN')
-        numbers = self._numbers(own_column(table, column) or table, None, text, codes)
+        numbers = self._numbers(own_column(table, column) or table, None, text)
         shapes, rows = network_shapes(table, snapper)
         streets = overlaid(table, shapes, rows, snapper)
         if not len(shapes) or not len(streets.streets):
             raise InputError(f"{table.source}: no street lies in its polygons or on its lines")
-        self.layers.append(replace(streets.streets, weight=numbers[streets.street_rows]))
+        self.layers.append((streets, numbers))
         for each, own in zip(self.selections, self.rows, strict=True):
             if each.positions is not None and each.kind == "points":
                 shape, row = shapely.STRtree(shapely.points(each.positions)).query(
@@ -354,7 +313,7 @@ class Values:
         self.rows[index] = np.where(np.isnan(numbers), self.rows[index], numbers)
         self.columns[index] = column
 
-    def _from_cells(self, cells: Any, source: str, of_features: bool, *column: str) -> None:
+    def _from_cells(self, cells: Any, source: str, of_features: bool, column: str = "") -> None:
         wanted, points = self._used.copy(), all_points(self.selections)
         wanted[points.edge] = True
         if not self.quantity.of_demand:
@@ -362,7 +321,7 @@ class Values:
         edges = np.flatnonzero(wanted[: self._network.edge_count])
         self.edge_source = source
         self.by_feature = of_features and self._network.features is not None
-        numbers = self._numbers(self._edge_table(edges, cells[edges], source), None, *column)
+        numbers = self._numbers(self._edge_table(edges, cells[edges], source), None, column)
         self.edges[edges] = np.where(np.isnan(numbers), self.edges[edges], numbers)
 
     def _edge_table(self, edges: Ints, cells: Any, source: str) -> Table:
@@ -372,6 +331,9 @@ class Values:
         labels: Any = np.asarray(features.labels)[features.row[edges]]
         return Table(source, labels, "feature", columns=[cells])
 
+    def _numbers(self, table: Table, of: Selection | None, column: str = "") -> Floats:
+        return numbers_in(table, self.quantity, self._network, of, column)
+
     def _cells(self, values: Any) -> Any:
         cells = np.asarray(values) if hasattr(values, "dtype") else np.fromiter(values, object)
         if cells.ndim != 1:
@@ -380,136 +342,13 @@ class Values:
             )
         return cells
 
-    def _number(self, given: Any) -> float:
-        name, noun = self.quantity.name, self.quantity.noun
-        if self.quantity.has_unit and given in ("small", "large"):
-            return parse_delta(given, self._network)
-        table = Table(name, [given], "value", columns=[np.array([given], object)])
-        if np.isnan(number := self._numbers(table)[0]):
-            raise InputError(f'{name}: "{given}" is no {noun}; give a number')
-        return float(number)
-
-    def _numbers(
-        self, table: Table, of: Selection | None = None, column: str = "", codes: str = ""
-    ) -> Floats:
-        """Return the numbers in a table's first column, and refuse any that is absurd.
-
-        A point `of` a selection that was left out may hold anything. The `codes` mean no data.
-        """
-        quantity, cells, known = self.quantity, table.columns[0], {}
-        if isinstance(cells, list) or cells.dtype.kind not in "biuf":
-            texts = table.texts(0)
-            for text in set(texts):
-                if _SUPPRESSED.fullmatch(text.strip().lower()):
-                    known[text] = np.nan
-                elif quantity.has_unit and typed_unit(text):
-                    known[text] = distance(text, f"{table.source}: {quantity.noun}", self._network)
-        if known:
-            bare = ["" if text in known else text for text in texts]
-            numbers = replace(table, columns=[bare, *table.columns[1:]]).numbers(0, quantity.noun)
-            numbers = np.array([known.get(*pair) for pair in zip(texts, numbers, strict=True)])
-        else:
-            numbers = table.numbers(0, quantity.noun)
-        numbers[is_no_data(numbers, codes, quantity.name)] = np.nan
-        wrong = (numbers < 0) | (numbers > quantity.largest)
-        wrong |= (numbers == 0) & (not quantity.may_be_zero)
-        if of is not None and of.kind == "points":
-            numbers[idle := wrong & ~np.isin(np.arange(len(table)), of.rows)] = np.nan
-            wrong &= ~idle
-        if wrong.any():
-            raise _absurd(numbers, np.flatnonzero(wrong), quantity, table.place, column)
-        return numbers
-
-
-Part = tuple[str | None, Any]
-"""A filter with its value. Or None with a number, a column, a list, a Series or a dictionary."""
-
-
-def parts_of(given: Any, quantity: Quantity) -> list[Part]:
-    """Return the parts of an argument, in order."""
-    if isinstance(given, Mapping):
-        classes = [(k, v) for k, v in given.items() if k is None or is_filter(str(k))]
-        labelled = {k: v for k, v in given.items() if not (k is None or is_filter(str(k)))}
-        return [*classes, *([(None, labelled)] if labelled else [])]
-    if isinstance(given, bool) or not isinstance(given, Real | Iterable):
-        raise InputError(f"{quantity.name}: expected numbers or a column's name, not {given!r}")
-    if isinstance(given, str | Real):
-        return [_part(given, quantity)]
-    if not isinstance(given, list | tuple) or not all(isinstance(part, str) for part in given):
-        return [(None, given)]
-    if len(given) == 1 or not all(map(_is_value, given)):
-        return [_part(part, quantity) for part in given]
-    return [(None, given)]
-
-
-def _is_value(text: str) -> bool:
-    return bool(_NUMBER.fullmatch(text) or typed_unit(text) or not text.strip())
-
-
-def _part(given: Any, quantity: Quantity) -> Part:
-    text = _SETTING.sub("", str(given))
-    if not is_filter(text) or _is_layer(text):
-        return None, given
-    wanted, _, value = text.rpartition(":")
-    if not is_filter(wanted):
-        raise InputError(
-            f'{quantity.name}: "{given}" lacks its {quantity.noun}; write FILTER:VALUE, '
-            f'as in "{given}:200"'
-        )
-    return wanted, value
-
-
-def _is_layer(text: str) -> bool:
-    """Say whether text names a file, and not a column or a folder."""
-    name, suffix = split_layer(text)
-    return is_present(name) and (suffix is not None or "." in name)
-
 
 def has_attribute(network: Network, name: str) -> bool:
     """Say whether the edges have this attribute. Their lengths count as one."""
     return name.casefold() in map(str.casefold, [*network.attributes, "length"])
 
 
-def distance(given: Any, what: str, network: Network) -> float:
-    """Return a distance or a time such as 200ft in the network's unit. It may be 0."""
-    if typed_unit(given) and re.match(r"\s*[-+]?[0.]+\s*[a-df-z]", given, re.IGNORECASE):
-        return 0.0
-    try:
-        return parse_delta(given, network)
-    except InputError as error:
-        raise InputError(str(error).replace("delta", what, 1)) from None
-
-
-def is_no_data(numbers: Floats, codes: str, what: str) -> Mask:
-    """Say which numbers are among the codes, which commas separate. A float may be rounded."""
-    try:
-        listed = np.array(codes.split(",") if codes else [], dtype=float)
-    except ValueError:
-        raise InputError(f'{what}: "nodata={codes}" must list numbers, such as -9999') from None
-    rounding = np.where(abs(listed) > 1e15, 1e-5, 0)
-    return np.isclose(numbers[:, None], listed, rtol=rounding, atol=0).any(axis=1)
-
-
 def _are_pairs(labels: Any, network: Network) -> bool:
     """Say whether labels are pairs of nodes, and not those of the network's own frame."""
     own = network.features.labels if network.features else ()
     return getattr(labels, "nlevels", 1) == 2 != getattr(own, "nlevels", 1)
-
-
-def _absurd(
-    numbers: Floats, wrong: Ints, quantity: Quantity, place: Callable[[int], str], column: str
-) -> InputError:
-    number = numbers[wrong[0]]
-    others = f" ({len(wrong) - 1:,} more are wrong)" if len(wrong) > 1 else ""
-    fault = "negative" if number < 0 else "infinite" if number == np.inf else "out of range"
-    limits = "0 or more" if quantity.may_be_zero else "more than 0"
-    if quantity.largest < number < np.inf:
-        limits += f", and at most {quantity.largest:g}"
-    if column and np.isfinite(number):
-        codes = [*re.findall(":nodata=([^:]*)", column), f"{number:.15g}"]
-        declared = f"{re.sub(':nodata=[^:]*', '', column)}:nodata={','.join(codes)}"
-        limits += f". If it stands for no data, say so with {option(quantity.keyword, declared)}"
-    return InputError(
-        f"{place(wrong[0])}: the {quantity.noun} {number:.15g} is {fault}{others}; each must be "
-        + limits
-    )

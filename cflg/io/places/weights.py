@@ -12,10 +12,11 @@ from cflg.errors import InputError, option
 from cflg.io.geometry.geography import ratio
 from cflg.io.places.demand_rows import demand_rows
 from cflg.io.places.overlay import share_among_streets
+from cflg.io.places.quantities import Quantity, parts_of
 from cflg.io.places.selection import Selection, all_points, all_streets
 from cflg.io.places.shapes import as_plots
 from cflg.io.places.snapping import Snapper
-from cflg.io.places.values import Quantity, Values, parts_of
+from cflg.io.places.values import Values
 from cflg.io.text.decoding import counted, some
 from cflg.network import edge_use, with_loops
 from cflg.points import Points, Stretches

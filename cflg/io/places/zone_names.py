@@ -31,12 +31,12 @@ _CODE = re.compile(r".*(code|cd|ce|id|num(ber)?|no|nr|ward|tract|zone|district|z
 
 def zone_titles(table: Table) -> list[str]:
     """Return a title for each row that no other has."""
-    columns = _readable_columns(table)
+    fit, others = _readable_columns(table)
     labels = [table.label(row) for row in range(len(table))]
-    titles = [cell or label for cell, label in zip([*columns, labels][0], labels, strict=True)]
+    titles = [cell or label for cell, label in zip([*fit, labels][0], labels, strict=True)]
     counts = Counter(titles)
     namesakes = [row for row, title in enumerate(titles) if counts[title] > 1]
-    for marks in [*columns[1:], labels, [str(row + 1) for row in range(len(table))]]:
+    for marks in [*fit[1:], *others, labels, [str(row + 1) for row in range(len(table))]]:
         if len({(titles[row], marks[row]) for row in namesakes if marks[row]}) == len(namesakes):
             break
     for row in namesakes:
@@ -57,9 +57,9 @@ def _natural(title: str) -> tuple[list[Any], str]:
     return [float(part) if index % 2 else part for index, part in enumerate(parts)], title
 
 
-def _readable_columns(table: Table) -> list[list[str]]:
-    """Return the columns that could name the rows, the best first."""
-    found = []
+def _readable_columns(table: Table) -> tuple[list[list[str]], list[list[str]]]:
+    """Return the columns that could name the rows, the best first, and the other readable ones."""
+    found, others = [], []
     for index, key in enumerate(map(column_key, table.header)):
         cells = [cell.strip() for cell in table.texts(index)]
         filled = set(cells) - {""}
@@ -69,6 +69,7 @@ def _readable_columns(table: Table) -> list[list[str]]:
         is_distinct = len(filled) == len(table)
         # A name may have a namesake, but one that many rows share is that of their county.
         if not (is_distinct or key in _NAMES or (is_name and 2 * len(filled) > len(table))):
+            others.append(cells)
             continue
         is_worded = all(any(map(str.isalpha, cell)) for cell in filled)
         has_no_digit = not any(char.isdigit() for cell in filled for char in cell)
@@ -82,4 +83,4 @@ def _readable_columns(table: Table) -> list[list[str]]:
             _CODE.fullmatch(key) is None,
         )
         found.append((rank, index, cells))
-    return [cells for _, _, cells in sorted(found)]
+    return [cells for _, _, cells in sorted(found)], others

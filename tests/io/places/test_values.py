@@ -172,3 +172,38 @@ def test_a_code_for_no_data_is_explained_and_can_be_declared(save, keyword):
     problem = define_problem(ROAD, 8, demand=homes, **{keyword: "n:nodata=-666666666,-9999"})
     found = problem.needs.weight if keyword == "weights" else problem.radius_on(problem.needs)
     assert found.tolist() == ([0, 5, 0] if keyword == "weights" else [8, 5, 8])
+
+
+def test_a_facility_beside_a_border_pays_the_side_that_it_stands_on(drawn, street):
+    sides = drawn(shapely.box(0, 0.01, 400, 9).wkt, shapely.box(0, -9, 400, 0.01).wkt, price=[1, 5])
+    assert cflg.verify(street, [(0, 50)], 400, sites=sides, costs="price").cost == 5
+    land = strips(drawn, [0, 150, 400], price=[1, 5])
+    (only,) = cflg.solve(street, 255, sites=land, costs="price", **QUICK).facilities
+    assert 145 <= 100 + only.offset / TRUE < 149.99
+
+
+def test_a_point_takes_the_value_of_the_polygon_that_it_stands_in(drawn, street, tmp_path):
+    sides = drawn(shapely.box(0, 5, 400, 50).wkt, shapely.box(0, -50, 400, 5).wkt, price=[1, 5])
+    sides.to_file(path := tmp_path / "land.gpkg")
+    plots = drawn("POINT (50 20)", "POINT (60 -20)")
+    assert site_costs(network=street, sites=plots, costs=f"{path}:price") == [1, 5]
+    with pytest.raises(cflg.InputError, match='no layer or column "rent"'):
+        define_problem(street, 9, costs=f"{path}:rent")
+
+
+def test_a_gap_between_polygons_is_no_cheap_land(drawn, street, tmp_path):
+    land = strips(drawn, [0, 150, 150.3, 400], price=[4, None, 5])
+    land.to_file(path := tmp_path / "land.gpkg")
+    assert cflg.solve(street, 400, costs=[f"{path}:price", "1"], **QUICK).cost == 4
+
+
+def test_two_files_of_one_station(drawn, street):
+    station = drawn("POINT (50 20)", name=["Central"])
+    for other, count in [
+        (drawn("POINT (50.5 20)", name=["No. 1"]), 1),
+        (drawn("POINT (70 20)", name=["CENTRAL"]), 1),
+        (drawn(shapely.box(40, 10, 90, 30).wkt), 1),
+        (drawn("POINT (50 -20)", name=["Across"]), 2),
+        (drawn("POINT (50 20)", "POINT (50 20)"), 2),
+    ]:
+        assert len(define_problem(street, 100, existing=[station, other]).existing) == count
