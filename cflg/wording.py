@@ -11,7 +11,7 @@ import numpy as np
 
 from cflg.network import Network
 from cflg.points import Points
-from cflg.problem import Problem
+from cflg.problem import TOLERANCE, Problem
 from cflg.units import METRES, SECONDS
 
 Rounding: TypeAlias = Literal["nearest", "up", "down"]
@@ -62,6 +62,8 @@ def length_text(
     unit, scale = shown_unit(problem)
     if problem.delta < value <= problem.reach:
         value = problem.delta
+    elif rounding == "up" and digits < 9:  # What counts as within 400 ft is not 400.001 ft.
+        value /= 1 + TOLERANCE
     text = number_text(value * scale, rounding, digits)
     return f"{text} {unit}" if unit and math.isfinite(value) else text
 

@@ -47,3 +47,25 @@ def test_the_sums_equal_the_loads_and_no_load_passes_its_capacity(seed):
     assert rows["weight"].sum() == pytest.approx(plan.total_weight)
     assert (rows["distance"][rows["facility"].notna()] <= 4).all()
     assert (sums.sum() < plan.covered_weight * (1 - 1e-7)) == bool(plan.over_capacity)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_points_go_to_facilities_that_reach_them_and_have_room(seed):
+    rng = np.random.default_rng(seed)
+    edges = [(n, int(rng.integers(n)), rng.uniform(1, 3)) for n in range(1, 12)]
+    network = cflg.Network.from_edges(edges)
+    homes = pandas.DataFrame({"edge": rng.integers(11, size=30), "offset": rng.random(30)})
+    homes["people"] = rng.integers(0, 50, 30)
+    old = pandas.DataFrame({"edge": [0, 0, 5], "offset": 0.5, "beds": rng.integers(50, 300, 3)})
+    scope = {"demand": homes, "weights": "people", "existing": old, "delay": seed % 2 or None}
+    plan = cflg.verify(network, [(9, 0.1)], 7, capacity=["beds", "200"], **scope)
+    facilities, rows = plan.to_dataframe(), plan.to_dataframe(allocation=True)
+    assert facilities["capacity"].tolist() == [200, *old["beds"]]
+    assert (facilities["load"] <= facilities["capacity"]).all()
+    sums = rows.groupby("facility")["allocated"].sum().reindex(range(4), fill_value=0)
+    assert sums.tolist() == facilities["load"].tolist()
+    assert rows["weight"].sum() == homes["people"].sum()
+    for row in rows[rows["allocated"] > 0].itertuples():
+        alone = facilities.loc[[row.facility], ["edge", "offset"]]
+        one = cflg.verify(network, alone, 7, demand=[(row.edge, row.offset)], delay=scope["delay"])
+        assert one.covered and row.distance == pytest.approx(one.covering_radius)

@@ -57,3 +57,9 @@ def test_the_verdict_comes_last_and_says_what_was_proven(result_at, bound, budge
     assert ("Covered before   25.00%" in result.summary()) == bool(budget)
     assert "cbc" not in result.summary()
     assert "auto with cbc" in replace(result, solver_ran=True).summary()
+
+
+def test_a_distance_within_the_tolerance_of_its_own_radius_is_shown_as_that_radius():
+    problem, reach = Problem.define(NETWORK, "1000ft"), 400 * 0.3048 * (1 + 1e-9)
+    assert length_text(problem, reach, "up") == "400 ft"
+    assert length_text(problem, reach * (1 + 1e-9), "up") == "400.001 ft"
