@@ -35,6 +35,8 @@ class Verification(Reportable):
         over_capacity: Demand that together weighs more than the facilities in its reach can serve.
         cost: What the new facilities cost, or their number if no costs were given.
         too_close: The new facilities that are nearer to another facility than `apart` allows.
+        short_zones: For a stored plan, the share of each zone that has less than the plan asked.
+        over_budget: Whether a stored plan has more facilities, or costs more, than it allowed.
     """
 
     covered: bool
@@ -50,6 +52,8 @@ class Verification(Reportable):
     over_capacity: list[Stretch] = field(default_factory=list)
     cost: float = 0.0
     too_close: list[Facility] = field(default_factory=list)
+    short_zones: dict[str, float] = field(default_factory=dict)
+    over_budget: bool = False
 
     def __bool__(self) -> bool:
         return self.covered

@@ -9,16 +9,18 @@ import click
 from cflg.cli import options as shared
 from cflg.cli.help import Sectioned
 from cflg.cli.networks import network_options
-from cflg.cli.outputs import check_outputs, deliver, output_options
+from cflg.cli.outputs import check_outputs, deliver, limits_for, output_options
 from cflg.cli.progress import describe_progress
 from cflg.cli.scope import load_problem, scope_options
+from cflg.questions.coverage.limited import require_budget
 from cflg.questions.coverage.most import cover_most, max_coverage
 
 
 @click.command(cls=Sectioned)
 @shared.network_argument
 @shared.delta_option(required=True)
-@shared.budget_option
+@shared.budget_options
+@shared.zone_share_option
 @click.option(
     "--close",
     type=click.IntRange(min=0),
@@ -38,15 +40,16 @@ from cflg.questions.coverage.most import cover_most, max_coverage
 @output_options
 @scope_options(max_coverage)
 @network_options
-def coverage(network_path: str, delta: str, budget: int, **options: Any) -> None:
-    """Cover the most demand with P facilities.
+def coverage(network_path: str, delta: str, **options: Any) -> None:
+    """Cover the most demand within a budget, of facilities or of money.
 
     Ctrl-C ends the run early, and still writes the best placement so far.
     """
     problem = load_problem(network_path, delta, options)
     check_outputs(problem, options)
-    reserve = shared.writing_time(problem.network, budget, options)
+    limits = require_budget(limits_for(problem, options))
+    reserve = shared.writing_time(problem.network, limits.facilities or 0, options)
     with shared.shown_run(options, reserve) as (run, show):
         run.progress = lambda state: show(describe_progress(state))
-        result = cover_most(problem, budget, run, options["close"], options["closable"])
+        result = cover_most(problem, limits, run, options["close"], options["closable"])
     deliver(result, result.summary(), options)

@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from cflg.io.outputs.text_tables import TextTable
 from cflg.plot.charts import chart
 from cflg.questions.cautions import skipped_note
 from cflg.result import STOPS, CoverageResult, Plan, Result, problem_of
-from cflg.wording import gap_text, length_text, percent, shown_unit
+from cflg.wording import gap_text, length_text, number_text, percent, shown_unit
 
 
 @dataclass(frozen=True)
@@ -43,44 +44,74 @@ class Curve:
 
 
 def count_curve(results: Sequence[Result]) -> Curve:
-    """Return the count and its lower bound against the radius."""
+    """Return the count, or the cost, and its lower bound against the radius."""
     unit, scale = shown_unit(problem_of(results[0]))
-    unit = f" ({unit})" if unit else ""
-    rows = [
-        [f"{scale * r.delta:g}", r.count, r.lower_bound, gap_text(r.gap, 1), r.status]
-        for r in results
-    ]
+    unit, is_priced = f" ({unit})" if unit else "", _is_priced(results)
+    columns: dict[str, list[Any]] = {
+        f"Delta{unit}": [f"{scale * r.delta:g}" for r in results],
+        "Facilities": [r.count for r in results],
+        **_costs(results),
+        "Lower bound": [
+            number_text(r.bound, "down", 10) if is_priced else r.bound for r in results
+        ],
+        "Gap": [gap_text(r.gap, 1) for r in results],
+        "Status": [r.status for r in results],
+    }
+    exact = "delta", "count", "lower_bound", "gap", "status", "covering_radius"
+    aim, what = ("Least cost", "Cost") if is_priced else ("Fewest facilities", "New facilities")
     return Curve(
-        TextTable([f"Delta{unit}", "Facilities", "Lower bound", "Gap", "Status"], rows),
-        _exact(results, "delta", "count", "lower_bound", "gap", "status", "covering_radius"),
+        _readable(columns),
+        _exact(results, *exact, *["cost"] * is_priced),
         _notes(results),
         [scale * result.delta for result in results],
-        [result.count for result in results],
+        [result.cost for result in results],
         [result.lower_bound for result in results],
-        (f"Radius{unit}", "New facilities", "Best cover found", "Proven lower bound"),
-        f"Fewest facilities for each radius{_naming(results[0])}",
+        (f"Radius{unit}", what, "Best cover found", "Proven lower bound"),
+        f"{aim} for each radius{_naming(results[0])}",
     )
 
 
 def share_curve(results: Sequence[CoverageResult]) -> Curve:
     """Return the share covered and its upper bound against the budget."""
     most = [r.upper_bound / r.total if r.total else 1 for r in results]
-    rows = [
-        [r.budget, percent(r.share), percent(bound, up=True), gap_text(r.gap), r.status]
-        for r, bound in zip(results, most, strict=True)
-    ]
+    is_money = results[0].budget is None or results[0].max_cost != results[-1].max_cost
+    xs = [(r.max_cost if is_money else r.budget) or 0 for r in results]
+    columns: dict[str, list[Any]] = {
+        **({"Budget": [number_text(x, digits=12) for x in xs]} if is_money else {}),
+        "Facilities": [r.count for r in results] if is_money else xs,
+        **_costs(results),
+        "Covered": [percent(r.share) for r in results],
+        "Upper bound": [percent(bound, up=True) for bound in most],
+        "Gap": [gap_text(r.gap) for r in results],
+        "Status": [r.status for r in results],
+    }
     radius = length_text(problem_of(results[0]), results[0].delta)
-    columns = "budget", "count", "covered", "total", "share", "upper_bound", "gap", "status"
+    exact = "budget", "count", "covered", "total", "share", "upper_bound", "gap", "status"
+    axis, by = "New facilities", "the number of new facilities"
+    if is_money:
+        axis, by = "Budget", "the money that may be spent"
     return Curve(
-        TextTable(["Facilities", "Covered", "Upper bound", "Gap", "Status"], rows),
-        _exact(results, *columns),
+        _readable(columns),
+        _exact(results, *exact, *["max_cost", "cost"] * _is_priced(results)),
         _notes(results),
-        [result.budget or 0 for result in results],
+        xs,
         [100 * result.share for result in results],
         [100 * bound for bound in most],
-        ("New facilities", "Demand covered (%)", "Best plan found", "Proven upper bound"),
-        f"Demand within {radius}, by the number of new facilities{_naming(results[0])}",
+        (axis, "Demand covered (%)", "Best plan found", "Proven upper bound"),
+        f"Demand within {radius}, by {by}{_naming(results[0])}",
     )
+
+
+def _is_priced(results: Sequence[Plan]) -> bool:
+    return problem_of(results[0]).rules.costs is not None
+
+
+def _costs(results: Sequence[Plan]) -> dict[str, list[Any]]:
+    return {"Cost": [number_text(r.cost, "up", 10) for r in results]} if _is_priced(results) else {}
+
+
+def _readable(columns: dict[str, list[Any]]) -> TextTable:
+    return TextTable(list(columns), list(map(list, zip(*columns.values(), strict=True))))
 
 
 def _naming(result: Plan) -> str:

@@ -138,13 +138,24 @@ warm_start_option = click.option(
     show_default=True,
     help="The cover that a formulation starts from.",
 )
-budget_option = click.option(
-    "--facilities",
-    "budget",
-    required=True,
-    type=click.IntRange(min=0),
-    metavar="P",
-    help="The most new facilities to place.",
+budget_options = together(
+    click.option(
+        "--facilities",
+        type=click.IntRange(min=0),
+        metavar="P",
+        help="The most new facilities to place. Give this, --max-cost or both.",
+    ),
+    click.option(
+        "--max-cost",
+        type=Amount(),
+        metavar="SUM",
+        help="The most that the new facilities may cost together, by --cost.",
+    ),
+)
+zone_share_option = click.option(
+    "--zone-share",
+    metavar="SHARE",
+    help="Cover at least this part of every zone of --by, such as 80%.",
 )
 gap_option = click.option(
     "--gap",

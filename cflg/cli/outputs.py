@@ -16,8 +16,10 @@ from cflg.errors import CflgError, InputError, describe
 from cflg.io.files import PathLike, check_writable, refuse_overwriting, same_file
 from cflg.io.outputs.writers import check_output, holds_several
 from cflg.io.proof_file import write_proof
+from cflg.limits import Limits
 from cflg.network import Network
 from cflg.problem import Problem
+from cflg.questions.coverage.limited import limits_of
 from cflg.questions.keywords import SCOPE
 from cflg.report.asking import parse_bands, read_zones
 from cflg.report.files import write
@@ -95,6 +97,13 @@ def check_outputs(problem: Problem, options: Options, also_read: Iterable[str] =
     parse_bands(problem, options.get("bands"))
     zones = read_zones(problem, options.get("by"))
     click.get_current_context().meta["zones"] = problem.needs, zones
+
+
+def limits_for(problem: Problem, options: Options) -> Limits:
+    """Return the budget and the shares, with the zones that `check_outputs` has read."""
+    given = {name: options.get(name) for name in ("facilities", "max_cost", "share", "zone_share")}
+    zones = click.get_current_context().meta["zones"][1]
+    return limits_of(problem, **given, by=None if given["zone_share"] is None else zones)
 
 
 def _table_files(options: Options) -> list[tuple[str, list[str]]]:

@@ -36,6 +36,8 @@ def describe_progress(progress: Progress) -> str:
     if progress.covered is not None:
         figures = f"covered {progress.covered:.7g}  bound {progress.upper_bound:.7g}"
         return f"count {progress.count}  {figures}  gap {progress.gap:.2%}"
+    if progress.count is None and progress.upper_bound is not None:
+        return f"no plan yet  bound {progress.upper_bound:.7g}"
     if progress.count is None:
         return f"no cover yet  bound {progress.lower_bound:.10g}"
     cost = "" if progress.cost in (None, progress.count) else f"  cost {progress.cost:.10g}"

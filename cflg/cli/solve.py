@@ -9,7 +9,7 @@ import click
 from cflg.cli import options as shared
 from cflg.cli.help import Sectioned
 from cflg.cli.networks import network_options
-from cflg.cli.outputs import check_outputs, deliver, output_options
+from cflg.cli.outputs import check_outputs, deliver, limits_for, output_options
 from cflg.cli.progress import describe_progress
 from cflg.cli.scope import load_problem, problem_options
 from cflg.questions.fewest import solve_problem
@@ -19,6 +19,7 @@ from cflg.questions.fewest import solve_problem
 @shared.network_argument
 @shared.delta_option(required=True)
 @click.option("--share", metavar="SHARE", help="Cover only this part of the demand, such as 95%.")
+@shared.zone_share_option
 @click.option(
     "--method",
     type=shared.MethodType(),
@@ -41,8 +42,9 @@ def solve(network_path: str, delta: str, method: Any, **options: Any) -> None:
     """
     problem = load_problem(network_path, delta, options)
     check_outputs(problem, options)
+    limits = limits_for(problem, options)
     reserve = shared.writing_time(problem.network, shared.likely_count(problem), options)
     with shared.shown_run(options, reserve) as (run, show):
         run.progress = lambda state: show(describe_progress(state))
-        result = solve_problem(problem, method, run, options["share"])
+        result = solve_problem(problem, method, run, limits)
     deliver(result, result.summary(), options)

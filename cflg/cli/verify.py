@@ -20,11 +20,15 @@ from cflg.cli.plans import load_cover
 from cflg.cli.printing import LISTED, print_fields, print_places, print_study, unsaid
 from cflg.cli.scope import problem_options
 from cflg.io.outputs.text_tables import printable
+from cflg.io.solution import Solution
 from cflg.points import Facility, Stretch
 from cflg.questions.proof import ProofCheck
 from cflg.questions.verify import SURVEY_TOLERANCE, check_stated, claim_holds, judge, keeps_rules
 from cflg.report.study import Study
+from cflg.reportable import is_partial
 from cflg.wording import (
+    asked_share,
+    budget_text,
     count_text,
     delta_text,
     length_text,
@@ -76,7 +80,7 @@ def verify(
             _print_json(verification, study, passes, proof)
         else:
             _print_faults(verification, study)
-            _print_verdict(verification, study, holds, proof)
+            _print_verdict(verification, solution, study, holds, proof)
     click.get_current_context().exit(0 if passes else 1)
 
 
@@ -122,13 +126,18 @@ def _print_faults(verification: Verification, study: Study) -> None:
 
 
 def _print_verdict(
-    verification: Verification, study: Study, holds: bool, proof: ProofCheck | None
+    verification: Verification,
+    solution: Solution,
+    study: Study,
+    holds: bool,
+    proof: ProofCheck | None,
 ) -> None:
     problem, count = study.problem, len(study.subject.points)
     if notes := unsaid(verification.notes):
         click.echo("\n".join(map(printable, notes)) + "\n")
     # Demand of no weight can be uncovered too, and only a cover reads as 100%.
-    share = min(verification.covered_share, 0.9999) if verification.uncovered else 1
+    is_short = verification.uncovered or verification.covered_share < 1
+    share = min(verification.covered_share, 0.9999) if is_short else 1
     fields = {
         "Facilities": count_text(problem, count),
         "Delta": delta_text(problem, digits=10),
@@ -141,13 +150,20 @@ def _print_verdict(
         fields["Covered before"] = percent(study.share_before)
     is_length = weighs_length(problem) or weighs_metres(problem)
     fields["Length covered" if is_length else "Weight covered"] = percent(share)
+    limits, of_covered = solution.limits, " for what is covered" * is_partial(solution.figures)
+    if limits.max_cost is not None or verification.over_budget:
+        verdict = "exceeded" if verification.over_budget else "kept"
+        fields["Budget"] = f"{budget_text(limits.facilities, limits.max_cost)}: {verdict}"
+    if limits.zone_share is not None:
+        short = ", ".join(f"{z} has {percent(s)}" for z, s in verification.short_zones.items())
+        fields["Every zone"] = f"at least {asked_share(limits.zone_share)}: {short or 'holds'}"
     if problem.rules.costs is not None:
         fields["Cost"] = number_text(verification.cost, "up", 10)
     if (backup := problem.rules.backup) is not None:
-        verdict = "fails" if verification.without_backup else "holds"
+        verdict = "fails" if verification.without_backup else f"holds{of_covered}"
         fields["Backup"] = f"2 facilities within {length_text(problem, backup)}: {verdict}"
     if problem.rules.capacity is not None:
-        fields["Capacity"] = "too little" if verification.over_capacity else "enough"
+        fields["Capacity"] = "too little" if verification.over_capacity else f"enough{of_covered}"
     fields |= travel_rows(problem)
     if problem.rules.apart is not None:
         fields["Spacing"] = (

@@ -24,6 +24,7 @@ from cflg.io.problem_record import problem_record
 from cflg.io.solution import dumps
 from cflg.network import Network
 from cflg.problem import Problem
+from cflg.questions.coverage.limited import limits_of
 from cflg.questions.coverage.most import cover_most
 from cflg.questions.fewest import solve_problem
 from cflg.questions.keywords import Options, pose
@@ -192,7 +193,7 @@ def _answer(job: Job) -> Plan:
     run = Run(**settings, gap=row.gap_limit, proof=job.proof)
     if row.budget is None:
         return solve_problem(job.problem, own or row.method, run)
-    return cover_most(job.problem, row.budget, run)
+    return cover_most(job.problem, limits_of(job.problem, facilities=row.budget), run)
 
 
 def _certified(reply: Reply, result: Result) -> Reply:

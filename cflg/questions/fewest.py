@@ -9,8 +9,10 @@ from cflg.errors import InputError, option
 from cflg.formulations.interface import FormulationFunction, OwnMethod, as_method
 from cflg.io.files import PathLike, check_writable
 from cflg.io.proof_file import write_proof
+from cflg.limits import Limits
 from cflg.network import Network, require_streets
 from cflg.problem import Problem
+from cflg.questions.coverage.limited import limits_of
 from cflg.questions.keywords import (
     Direction,
     Method,
@@ -26,7 +28,9 @@ from cflg.questions.keywords import (
     start,
 )
 from cflg.questions.proof import proof_bytes
+from cflg.questions.ruled import SideConstraints, admit_rules, least_cost
 from cflg.questions.steps import admit, balanced, conclude, running
+from cflg.reportable import Zones
 from cflg.result import Result, proof_of
 from cflg.run import Outcome, Run
 
@@ -42,6 +46,8 @@ def solve(
     delta: float | str,
     *,
     share: float | str | None = None,
+    zone_share: float | str | None = None,
+    by: Zones | None = None,
     method: Method | FormulationFunction = "auto",
     warm_start: WarmStart = "none",
     demand: Places | None = None,
@@ -79,6 +85,8 @@ def solve(
         delta: A number; "small" or "large", for 1 or 2 times the mean edge length; or, where the
             network has a unit, text such as "400m" or "4min".
         share: Cover only this part of the demand's weight, such as 0.95 or "95%".
+        zone_share: Cover this part of each zone of `by`. Alone, it asks nothing of the whole.
+        by: The zones: polygons, as a file or a frame, or a column of the demand or the streets.
         method: "auto"; one of the papers' models, such as "rf"; or a function that builds your own
             formulation, as `Candidate` shows.
         warm_start: For a formulation, "none", "sfd" or "search".
@@ -141,7 +149,8 @@ def solve(
     problem = pose(network, delta, options)
     if proof is not None:
         check_writable(proof)
-    result = solve_problem(problem, known_method(method), run, share)
+    limits = limits_of(problem, share=share, zone_share=zone_share, by=by)
+    result = solve_problem(problem, known_method(method), run, limits)
     if proof is not None and (content := proof_of(result)):
         write_proof(proof, content)
     return result
@@ -156,25 +165,21 @@ def known_method(method: str | FormulationFunction) -> str | OwnMethod:
 
 
 def solve_problem(
-    problem: Problem, method: str | OwnMethod, run: Run, share: float | str | None = None
+    problem: Problem, method: str | OwnMethod, run: Run, limits: Limits | None = None
 ) -> Result:
     """Solve a problem under the settings of `run`."""
     if method != "auto" or run.proof:
         require_streets(problem.network, "a proof" if run.proof else f'the method "{method}"')
-    if share is not None:
-        problem.rules.refuse("a share")
-    if problem.rules and method == "auto":
-        from cflg.questions.ruled import SideConstraints, admit_rules, least_cost
-
-        return least_cost(admit_rules(problem), SideConstraints.none(problem), run)[0]
-    if share is not None:
+    if limits is not None and (limits.share is not None or limits.floors):
         if method != "auto" or run.warm_start != "none":
             auto = option("method", "auto")
             raise InputError(f"the papers' models cover everything; for a share, use {auto}")
         refuse("proof", run.proof or None, "a share")
         from cflg.questions.coverage.share import cover_share
 
-        return cover_share(problem, share, run)
+        return cover_share(problem, limits, run)
+    if problem.rules and method == "auto":
+        return least_cost(admit_rules(problem), SideConstraints.none(problem), run)[0]
     admit(problem)
     if method == "auto":
         with running(run):

@@ -19,7 +19,7 @@ from cflg.points import Points, Stretches
 from cflg.problem import Problem, edges_and_parts
 from cflg.questions.keywords import refuse
 from cflg.questions.steps import MAX_FACILITIES, admit, listed, plan_fields, running
-from cflg.result import Result
+from cflg.result import Result, whole
 from cflg.rules import distinct
 from cflg.run import Outcome, Run
 from cflg.wording import length_text
@@ -32,6 +32,14 @@ _KEPT = {
     "capacity": "keeps its capacity",
     "apart": "keeps the facilities apart",
 }
+
+
+class NoPlanError(CflgError):
+    """The run ended with neither a plan nor a proof that there is none."""
+
+    def __init__(self, message: str, bound: float = -math.inf) -> None:
+        super().__init__(message)
+        self.bound = bound
 
 
 def least_cost(
@@ -65,8 +73,8 @@ def least_cost(
     is_count = constraints.minimises_first and problem.rules.costs is None
     result = Result(
         **plan_fields(problem, points, verification, run, notes),
-        lower_bound=_plain(bound),
-        _cost=None if is_count else _plain(cost),
+        lower_bound=whole(bound),
+        _cost=None if is_count else whole(cost),
         stopped_by=outcome.stopped_by,
         method="auto",
         scope="continuous" if constraints.is_default else "custom",
@@ -168,9 +176,5 @@ def _no_plan(problem: Problem, constraints: SideConstraints, outcome: Outcome) -
         return KeyboardInterrupt()
     limit = "work limit" if outcome.stopped_by == "work_limit" else "time limit"
     why = " ".join(outcome.notes) or f"A higher {limit} may find one, or prove that there is none."
-    return CflgError(f"{source}: the {limit} came before any plan was found. {why}")
-
-
-def _plain(value: float) -> float:
-    """Return a whole number as an int."""
-    return int(value) if float(value).is_integer() and abs(value) < 2**53 else float(value)
+    message = f"{source}: the {limit} came before any plan was found. {why}"
+    return NoPlanError(message, outcome.bound)

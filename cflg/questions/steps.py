@@ -22,7 +22,7 @@ from cflg.points import Facilities, Points, Stretch
 from cflg.problem import Problem
 from cflg.questions.cautions import access_note, on_fragments, skipped_note
 from cflg.report.naming import describe
-from cflg.result import Result, StopReason
+from cflg.result import Result, StopReason, whole
 from cflg.run import Outcome, Run
 from cflg.wording import unit_suffix
 
@@ -196,6 +196,7 @@ def reported(
     verified = Result(
         **plan_fields(problem, outcome.points, verification, run, outcome.notes),
         lower_bound=0,
+        _cost=None if problem.rules.costs is None else whole(verification.cost),
         required_share=share,
         stopped_by=outcome.stopped_by,
         method=method,
@@ -212,11 +213,12 @@ def reported(
 def with_bound(result: Result, bound: float, stopped_by: StopReason) -> Result:
     """Give a verified cover its bound, and call it optimal only if the two meet."""
     notes = result.notes
-    if bound > result.count:
+    if bound > result.cost:
         notes += (f"A bound of {bound} exceeds this verified cover, and was discarded.",)
         bound = 0
-    if bound == result.count:
+    result = replace(result, lower_bound=bound)
+    if result.status == "optimal":
         stopped_by = "optimal"
     elif stopped_by == "optimal":
         stopped_by = "tolerance"
-    return replace(result, lower_bound=bound, stopped_by=stopped_by, notes=notes)
+    return replace(result, stopped_by=stopped_by, notes=notes)

@@ -12,13 +12,14 @@ from cflg.check.cover import Verification, check
 from cflg.check.surveyed import check_surveyed
 from cflg.io.files import PathLike
 from cflg.io.solution import Solution
+from cflg.limits import Limits
 from cflg.network import Network
 from cflg.problem import TOLERANCE, Problem
 from cflg.questions.cautions import access_note, skipped_note
 from cflg.questions.keywords import Direction, Places, Values, Weights, question, refuse
 from cflg.questions.proof import ProofCheck, check_proof
 from cflg.questions.study.stated import stated_problem
-from cflg.reportable import Subject
+from cflg.reportable import Subject, is_partial
 from cflg.units import parse_metres
 
 SURVEY_TOLERANCE = 0.25
@@ -85,6 +86,8 @@ def judge(problem: Problem, solution: Solution, tolerance: float | str) -> Verif
     """Check a solution, with the tolerance if it was surveyed and is not a cover without."""
     metres, points = parse_metres(tolerance, "tolerance"), solution.facilities
     verdict = check(problem, points)
+    if is_partial(solution.figures):
+        verdict = _within_limits(problem, solution, verdict)
     notes = (*solution.notes, *verdict.notes)
     measured = {
         "count": len(points),
@@ -117,7 +120,30 @@ def judge(problem: Problem, solution: Solution, tolerance: float | str) -> Verif
     facts["notes"] = list(notes)
     role = "new" if solution.is_plan or len(problem.existing) else "given"
     subject = Subject(problem, points, figures, facts, solution.columns, role, _faults(verdict))
+    subject = replace(subject, limits=solution.limits if is_intact else Limits())
     return replace(verdict, notes=notes)._of(subject)
+
+
+def _within_limits(problem: Problem, solution: Solution, verdict: Verification) -> Verification:
+    """Judge a plan for a budget or a share. Demand that lacks backup or capacity is just missed."""
+    limits, points = solution.limits, solution.facilities
+    verdict = replace(verdict, over_budget=not limits.allows(len(points), verdict.cost))
+    if not (limits.floors or problem.rules.limits_candidates):
+        return verdict
+    from cflg.engine.model.limits import covered_weights  # On use only: it is slow to import.
+
+    covered, *by_zone = covered_weights(problem, points, limits).tolist()
+    owed = (limits.zone_share or 0) * (1 - TOLERANCE)
+    zones = zip(limits.floors, by_zone, strict=True)
+    return replace(
+        verdict,
+        covered_weight=covered,
+        covered_share=covered / verdict.total_weight if verdict.total_weight else 1.0,
+        without_backup=[],
+        over_capacity=[],
+        notes=(),
+        short_zones={f.zone: weight / f.total for f, weight in zones if weight < owed * f.total},
+    )
 
 
 def _faults(verdict: Verification) -> tuple[str, ...]:
@@ -127,6 +153,8 @@ def _faults(verdict: Verification) -> tuple[str, ...]:
         "Some facilities have too little capacity.": verdict.over_capacity,
         "Some facilities stand too close together.": verdict.too_close,
         "Some facilities stand where none is allowed.": verdict.misplaced,
+        "Some zones have less than their share.": verdict.short_zones,
+        "The plan is over its budget.": verdict.over_budget,
     }
     return tuple(words for words, places in faults.items() if places)
 
@@ -140,35 +168,31 @@ def _surveyed(solution: Solution) -> Mask:
 def claim_holds(problem: Problem, solution: Solution, verification: Verification) -> bool:
     """Say whether a solution is a cover or, for a budget or a share, covers as it claims."""
     claims, total = solution.figures, verification.total_weight
-    if not _is_partial(solution):
+    if not is_partial(solution.figures):
         return verification.covered
     owed = max(claims["covered"], claims.get("required_share", 0) * total)
     # The last digits of lengths differ between machines, but a point is covered or it is not.
-    is_points = (problem.needs.start == problem.needs.end).all()
+    is_points = (problem.needs.start == problem.needs.end).all() and not problem.rules.capacity
     return (
         verification.covered_weight >= owed - (_SUMMING * total if is_points else TOLERANCE * owed)
-        and len(solution.facilities) <= claims.get("budget", math.inf)
         and not verification.misplaced
         and keeps_rules(verification)
     )
 
 
 def keeps_rules(verification: Verification) -> bool:
-    """Say whether any backup, capacity and spacing hold."""
+    """Say whether any backup, capacity, spacing, budget and floors hold."""
+    if verification.over_budget or verification.short_zones:
+        return False
     return not (verification.without_backup or verification.over_capacity or verification.too_close)
 
 
 def check_stated(problem: Problem, solution: Solution, path: PathLike) -> ProofCheck:
     """Check a proof, and that it shows as much as its solution states."""
-    if _is_partial(solution):
+    if is_partial(solution.figures):
         refuse("proof", path, "a plan for a budget or a share")
     proof, stated = check_proof(problem, path), solution.figures.get("lower_bound", 0)
     if proof and proof.claimed_bound < stated:
         short = f"it shows the bound {proof.claimed_bound}, but the solution states {stated}"
         return replace(proof, failure=short)
     return proof
-
-
-def _is_partial(solution: Solution) -> bool:
-    claims = solution.figures.keys()
-    return "covered" in claims and bool(claims & {"budget", "required_share"})

@@ -8,6 +8,7 @@ from claims import Wrong, judge
 from coverage_oracle import Case, random_case
 
 from cflg.errors import InfeasibleError
+from cflg.limits import Limits
 from cflg.problem import Problem
 from cflg.questions.coverage.closing import cover_closing
 from cflg.questions.coverage.curve import trace_budgets
@@ -64,7 +65,7 @@ def _radius(case: Case, budget: int, run: Run) -> bool:
     problem: Problem = case.problem
     suffices = case._replace(weight=1 + 0 * case.weight).most(budget) > len(case.weight) - 0.5
     try:
-        result = search_radius(connected(problem, False), budget, run)
+        result = search_radius(connected(problem, False), Limits(budget), run)
     except InfeasibleError:
         if suffices:
             raise

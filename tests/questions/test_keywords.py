@@ -21,7 +21,7 @@ def test_every_rule_has_its_fields_its_reader_and_its_flag():
     assert sorted(key for rule in RULES.values() for key in rule.fields) == sorted(vars(Rules()))
     assert set(inspect.getfullargspec(read_rules).kwonlyargs) == set(RULES)
     assert set(SCOPE) <= {flag.name for flag in solve_command.params}
-    for question in (cflg.solve, cflg.verify, cflg.build_model):
+    for question in (cflg.solve, cflg.verify, cflg.build_model, cflg.max_coverage, cflg.tradeoff):
         assert set(RULES) <= set(inspect.signature(question).parameters)
 
 

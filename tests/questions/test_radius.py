@@ -12,6 +12,7 @@ from oracle import optimum, random_edges
 import cflg
 from cflg.engine.monitor import Monitor
 from cflg.experiments.generate import street_network
+from cflg.limits import Limits
 from cflg.problem import Problem
 from cflg.questions.radius.bisection import Bracket, Undecided
 from cflg.questions.radius.search import search_radius
@@ -171,5 +172,5 @@ def test_with_no_time_the_budget_is_still_spread():
 def test_a_stall_ends_the_search(monkeypatch):
     monkeypatch.setattr(Monitor, "has_stalled", lambda _: True)
     problem = Problem.define(street_network(300, seed=0), 1)
-    result = search_radius(problem, 12, Run(ends_on_stall=True))
+    result = search_radius(problem, Limits(12), Run(ends_on_stall=True))
     assert (result.stopped_by, result.count) == ("stall", 12)

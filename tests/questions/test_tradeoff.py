@@ -6,7 +6,7 @@ from commands import cflg as command
 
 import cflg
 from cflg.experiments.generate import street_network
-from cflg.questions.tradeoff import trace_curve
+from cflg.questions.radius.curve import trace_curve
 
 
 @pytest.mark.parametrize("closing", [[], [(3, 0, 2.0)]], ids=["path", "ring"])

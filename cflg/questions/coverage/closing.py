@@ -14,10 +14,18 @@ import numpy as np
 from cflg.arrays import Ints
 from cflg.errors import InputError, option
 from cflg.io.attributes import filter_rows, is_filter
+from cflg.limits import Limits
 from cflg.points import Points, Stretches
 from cflg.problem import Problem
-from cflg.questions.coverage.curve import covering, measured, trace_budgets, with_upper_bound
-from cflg.questions.steps import checked_budget
+from cflg.questions.coverage.closing_race import race_closures
+from cflg.questions.coverage.curve import (
+    covering,
+    measured,
+    trace_budgets,
+    trace_limits,
+    with_upper_bound,
+)
+from cflg.questions.coverage.limited import is_plain, relaxed
 from cflg.result import CoverageResult, StopReason
 from cflg.run import Run
 
@@ -27,23 +35,30 @@ Closable: TypeAlias = str | Iterable[int] | Iterable[bool]
 _FEW = 100
 """So many choices of closures are tried one by one, where a single sweep settles each."""
 
+_RELAXED = 0.15
+"""Under rules, the share of the limit for a first choice and a bound that ignore them."""
+
 
 def cover_closing(
-    problem: Problem, budget: int, close: int, closable: Closable | None, run: Run
+    problem: Problem, limits: Limits, close: int, closable: Closable | None, run: Run
 ) -> CoverageResult:
-    """Close so many existing facilities and open at most `budget`, for the most coverage."""
-    budget, allowed = checked_budget(budget), _allowed(problem, close, closable)
+    """Close so many existing facilities and open some within a budget, for the most coverage."""
+    budget, allowed = limits.facilities or 0, _allowed(problem, close, closable)
     choices = math.comb(len(allowed), close)
     with covering(problem, run):
         if choices == 1:
-            return trace_budgets(problem.closing(allowed), [budget], run)[0]
+            return trace_limits(problem.closing(allowed), [limits], run)[0]
+        if not is_plain(problem, limits):
+            with run.lent(_RELAXED * run.left, progress=None):
+                _, upper, _, closed = _jointly(*relaxed(problem, limits), close, allowed, run)
+            return race_closures(problem, limits, allowed, closed, upper, run)
         is_few = budget <= 1 and choices <= _FEW
         tried = _enumerated(problem, budget, close, allowed, run) if is_few else []
         if len(tried) == choices:
             upper = max(result.upper_bound for result in tried)
             stopped_by: StopReason = "gap"
         else:
-            joint, upper, stopped_by = _jointly(problem, budget, close, allowed, run)
+            joint, upper, stopped_by, _ = _jointly(problem, budget, close, allowed, run)
             tried.append(joint)
         best = max(tried, key=lambda result: (result.covered, -result.count))
         result = with_upper_bound(replace(best, seconds=run.elapsed), upper, stopped_by, run)
@@ -70,8 +85,11 @@ def _enumerated(
 
 def _jointly(
     problem: Problem, budget: int, close: int, allowed: Ints, run: Run
-) -> tuple[CoverageResult, float, StopReason]:
-    """Solve with a second budget, for the facilities that stay. Also return bound and reason."""
+) -> tuple[CoverageResult, float, StopReason, Ints]:
+    """Solve with a second budget, for the facilities that stay.
+
+    Also return the bound, why the run ended, and which facilities close.
+    """
     from cflg.engine.coverage.solver import MostWeight  # The compiler is slow to import.
 
     def report(run: Run, _: int, count: int, covered: float, upper_bound: float) -> None:
@@ -97,7 +115,7 @@ def _jointly(
     # Some of those left over stay too, if they add nothing.
     closed = np.delete(allowed, found.kept)[-close:]
     result = measured(problem.closing(closed), budget, found, run)
-    return result, solved.upper_bounds[0], solved.stopped_by[0]
+    return result, solved.upper_bounds[0], solved.stopped_by[0], closed
 
 
 def _allowed(problem: Problem, close: int, closable: Closable | None) -> Ints:

@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cflg.check.cover import measure
-from cflg.errors import CflgError, InputError, log
+from cflg.errors import CflgError, InfeasibleError, InputError, log
+from cflg.limits import Limits
 from cflg.points import locate
 from cflg.problem import TOLERANCE, Problem
+from cflg.questions.coverage.limited import is_plain, most_within
+from cflg.questions.ruled import NoPlanError
 from cflg.questions.steps import checked_budget, plan_fields, running
 from cflg.result import COVERAGE_GAP, CoverageResult, StopReason
 from cflg.run import Outcome, Progress, Run
@@ -29,14 +33,70 @@ _GRACE = 0.4
 
 _HURRIED = "There was no time to check a plan for every budget, so some repeat a smaller one's."
 
-Listener = Callable[[int, Progress], object]
+Listener = Callable[[float, Progress], object]
 """Hears a budget, and how that stands."""
+
+
+def trace_limits(
+    problem: Problem, rising: Sequence[Limits], run: Run, listener: Listener | None = None
+) -> list[CoverageResult]:
+    """Return a result for each of some rising budgets. Neither weight nor bound ever falls.
+
+    A budget for which no plan meets the floors is left out, unless all are.
+    """
+    if is_plain(problem, rising[0]):
+        return trace_budgets(problem, [limits.facilities or 0 for limits in rising], run, listener)
+    results: list[CoverageResult] = []
+    with covering(problem, run):
+        from cflg.engine.instance import Memory
+
+        memory, patience = Memory(), run.patience / min(len(rising), 5)
+        for index, limits in enumerate(rising):
+            left, last = len(rising) - index, results[-1] if results else None
+            if last and run.is_over:
+                log.warning(_HURRIED)
+                last = replace(last, notes=tuple(dict.fromkeys((_HURRIED, *last.notes))))
+                results.append(_repeated(last, limits, last.total, run.stop_reason, run))
+                continue
+            if run.is_over and left > 1:
+                continue
+            spent = limits.max_cost if rising[0].max_cost != rising[-1].max_cost else None
+            value = limits.facilities or 0 if spent is None else spent
+            progress = partial(listener, value) if listener else run.progress
+            share = run.lent(run.left / left) if left > 1 else nullcontext()
+            try:
+                with share, run.changed(progress=progress, patience=patience):
+                    found = most_within(problem, limits, run, memory, explains=left == 1)
+            except (InfeasibleError, NoPlanError):
+                if left == 1 and not results:
+                    raise
+                continue
+            if last and last.covered > found.covered:
+                found = _repeated(last, limits, found.upper_bound, found.stopped_by, run)
+            results.append(replace(found, seconds=run.elapsed))
+        if missing := len(rising) - len(results):
+            log.warning(
+                "%d of the budgets are left out, as no plan for the floors was found", missing
+            )
+    # A bound for one budget holds for every smaller one.
+    for index in reversed(range(len(results) - 1)):
+        own, upper = results[index], results[index + 1].upper_bound
+        results[index] = with_upper_bound(own, min(own.upper_bound, upper), own.stopped_by, run)
+    return results
+
+
+def _repeated(
+    plan: CoverageResult, limits: Limits, upper: float, stopped_by: StopReason, run: Run
+) -> CoverageResult:
+    """Return a smaller budget's plan as the answer for these limits."""
+    plan = replace(plan, budget=limits.facilities, _limits=limits)
+    return with_upper_bound(plan, upper, stopped_by, run)
 
 
 def trace_budgets(
     problem: Problem, budgets: Iterable[int], run: Run, listener: Listener | None = None
 ) -> list[CoverageResult]:
-    """Return a result for each budget, smallest first. Neither weight nor bound ever falls."""
+    """Do the same for numbers of facilities under no rule, which share one run."""
 
     def report(run: Run, budget: int, count: int, covered: float, upper_bound: float) -> None:
         if listener:

@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+from cflg.limits import Limits
 from cflg.network import Network
 from cflg.problem import Problem
 from cflg.questions.coverage.closing import Closable, cover_closing
-from cflg.questions.coverage.curve import trace_budgets
+from cflg.questions.coverage.curve import trace_limits
+from cflg.questions.coverage.limited import limits_of, require_budget
 from cflg.questions.keywords import (
     Direction,
     OnProgress,
     Places,
     SolverName,
+    Values,
     Weights,
     pose,
     question,
     start,
 )
+from cflg.reportable import Zones
 from cflg.result import CoverageResult
 from cflg.run import Run
 
@@ -24,8 +28,11 @@ from cflg.run import Run
 def max_coverage(
     network: Network,
     delta: float | str,
-    facilities: int,
+    facilities: int | None = None,
     *,
+    max_cost: float | None = None,
+    zone_share: float | str | None = None,
+    by: Zones | None = None,
     close: int = 0,
     closable: Closable | None = None,
     demand: Places | None = None,
@@ -36,6 +43,14 @@ def max_coverage(
     direction: Direction = "ignore",
     skip_unreachable: bool = False,
     max_snap: float | str | None = None,
+    costs: Values | None = None,
+    delta_by: Values | None = None,
+    backup: float | str | None = None,
+    capacity: Values | None = None,
+    delay: Values | None = None,
+    access: bool = False,
+    access_speed: float | str | None = None,
+    apart: float | str | None = None,
     solver: SolverName = "cbc",
     time_limit: float | None = None,
     work_limit: float | None = None,
@@ -44,16 +59,20 @@ def max_coverage(
     threads: int | None = None,
     progress: OnProgress | None = None,
 ) -> CoverageResult:
-    """Place at most so many new facilities, to bring the most weight within `delta` of one.
+    """Place new facilities within a budget, to bring the most weight within `delta` of one.
 
     A facility that would add nothing is left out. Demand that no site reaches counts as uncovered,
     unless it is skipped. Ctrl-C ends the run early and returns the best placement so far. The other
-    keywords are those of `cflg.solve`.
+    keywords are those of `cflg.solve`. Under `backup`, demand counts only if it meets both radii.
+    Under `capacity`, it counts as far as the facilities can serve it.
 
     Args:
         network: The network to cover.
         delta: The radius, as for `cflg.solve`.
         facilities: The most new facilities to place, from 0 to 1,000,000.
+        max_cost: The most that they may cost together, by `costs`. Give this, `facilities` or both.
+        zone_share: The share of each zone of `by` that must be covered, such as 0.8 or "80%".
+        by: The zones: polygons, as a file or a frame, or a column of the demand or the streets.
         close: How many of the `existing` facilities to close. They are chosen together with the new
             ones, and listed in the result's `closed`. The bound holds for every such choice.
         closable: Which of them may close: a filter on their columns, such as "owner=city", their
@@ -64,6 +83,7 @@ def max_coverage(
 
     Raises:
         InputError: An argument cannot be used.
+        InfeasibleError: No plan within the budget meets `zone_share`.
 
     Example:
         >>> road = cflg.Network.from_edges([("a", "b", 3), ("b", "c", 5)])
@@ -77,13 +97,17 @@ def max_coverage(
     options = dict(locals())
     run = start(options)
     problem = pose(network, delta, options)
-    return cover_most(problem, facilities, run, close, closable)
+    limits = limits_of(
+        problem, facilities=facilities, max_cost=max_cost, zone_share=zone_share, by=by
+    )
+    return cover_most(problem, limits, run, close, closable)
 
 
 def cover_most(
-    problem: Problem, budget: int, run: Run, close: int = 0, closable: Closable | None = None
+    problem: Problem, limits: Limits, run: Run, close: int = 0, closable: Closable | None = None
 ) -> CoverageResult:
     """Solve a problem for one budget, under the settings of `run`."""
+    require_budget(limits)
     if close != 0 or closable is not None:
-        return cover_closing(problem, budget, close, closable, run)
-    return trace_budgets(problem, [budget], run)[0]
+        return cover_closing(problem, limits, close, closable, run)
+    return trace_limits(problem, [limits], run)[0]

@@ -8,18 +8,21 @@ from cflg.check.cover import measure
 from cflg.check.feasibility import least_radius, reachable_part, unreachable
 from cflg.engine.repair import complete
 from cflg.errors import CflgError, InfeasibleError, option
-from cflg.points import Points
+from cflg.limits import Limits
+from cflg.points import Points, locate
 from cflg.problem import TOLERANCE, Problem
 from cflg.questions.coverage.curve import covering
-from cflg.questions.steps import admit, balanced, reported
+from cflg.questions.coverage.limited import least_within
+from cflg.questions.ruled import SideConstraints, admit_rules, least_cost
+from cflg.questions.steps import admit, balanced, plan_fields, reported
 from cflg.result import Result
-from cflg.run import Outcome, Run, parse_share
+from cflg.run import Outcome, Run
 from cflg.wording import unit_suffix
 
 
-def cover_share(problem: Problem, share: float | str, run: Run) -> Result:
-    """Place the fewest facilities for a share of the weight. Demand of no weight may stay open."""
-    share, total = parse_share(share, "share"), float(problem.needs.weight.sum())
+def cover_share(problem: Problem, limits: Limits, run: Run) -> Result:
+    """Place the fewest facilities for some shares. Demand of no weight may stay open."""
+    share, total = limits.share or 0.0, float(problem.needs.weight.sum())
     owed = share * total * (1 - TOLERANCE)
     reachable = _require_reachable(problem, share, owed)
     with covering(problem, run):
@@ -27,6 +30,15 @@ def cover_share(problem: Problem, share: float | str, run: Run) -> Result:
         from cflg.engine.driver import drive
         from cflg.engine.instance import Instance
 
+        if share == 1 and (problem.rules or limits.floors):
+            weighty = admit_rules(worth_covering(problem))
+            found = least_cost(weighty, SideConstraints.none(weighty), run)[0]
+            points = locate(problem.network, found)
+            figures = plan_fields(problem, points, measure(problem, points), run, found.notes)
+            figures |= {"notes": found.notes, "_zone_shares": (1.0,) * len(limits.floors)}
+            return replace(found, **figures, required_share=share, _limits=limits)
+        if problem.rules or limits.floors:
+            return least_within(problem, limits, run)
         if share < 1 and measure(problem, Points.none()).covered_weight >= owed:
             outcome = Outcome(Points.none(), 0, "optimal")
         elif share * total >= reachable:

@@ -17,20 +17,20 @@ class Undecided:
     """A probe that neither met the budget nor proved that it cannot be met."""
 
     delta: float
-    count: int
-    bound: int
+    cost: float
+    bound: float
     timed_out: bool
 
 
 @dataclass
 class Bracket:
-    """The least radius for `budget` facilities lies between `lower` and `upper`.
+    """The least radius for a `budget`, of facilities or of money, lies between `lower` and `upper`.
 
     Only a proof raises `lower`, and only a verified cover brings `upper` down. Undecided probes
     move neither, but steer later ones to either side, where an answer is easier to get.
     """
 
-    budget: int
+    budget: float
     lower: float
     upper: float
     undecided: list[Undecided] = field(default_factory=list)
@@ -77,7 +77,7 @@ class Bracket:
             return None
         # A better cover is worth more than a better bound.
         if above > worthwhile and 2 * above >= below:
-            guess = most.delta * (most.count / self.budget) ** (1 / GROWTH)
+            guess = most.delta * (most.cost / (self.budget or 1)) ** (1 / GROWTH)
             return min(max(guess, most.delta + above / 10), most.delta + above / 2)
         guess = least.delta * (least.bound / (self.budget + 1)) ** (1 / GROWTH)
         return max(min(guess, least.delta - below / 10), least.delta - below / 2)

@@ -4,6 +4,7 @@ from coverage_oracle import random_case
 
 from cflg.check.cover import check
 from cflg.errors import InfeasibleError
+from cflg.limits import Limits
 from cflg.points import locate
 from cflg.questions.coverage.curve import trace_budgets
 from cflg.questions.coverage.most import cover_most
@@ -31,7 +32,7 @@ def assert_best(case, result):
 @pytest.mark.parametrize("seed", range(45))
 def test_the_most_weight_is_found_and_proven(seed):
     case = case_for(seed)
-    assert_best(case, cover_most(case.problem, 1 + seed % 7, Run(seed=seed)))
+    assert_best(case, cover_most(case.problem, Limits(1 + seed % 7), Run(seed=seed)))
 
 
 @pytest.mark.parametrize("seed", range(100, 108))

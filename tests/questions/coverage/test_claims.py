@@ -9,13 +9,14 @@ from coverage_oracle import random_case
 
 import cflg
 from cflg.experiments.generate import street_network
+from cflg.limits import Limits
 from cflg.points import Stretches
 from cflg.problem import Excluded, Problem
 from cflg.questions.coverage import curve
 from cflg.questions.coverage.most import cover_most
 from cflg.questions.coverage.share import cover_share
+from cflg.questions.radius.curve import trace_curve
 from cflg.questions.radius.search import connected, search_radius
-from cflg.questions.tradeoff import trace_curve
 from cflg.run import Run
 
 ROAD = cflg.Network.from_edges([("a", "b", 10), ("b", "c", 10)])
@@ -104,13 +105,13 @@ def test_every_question_keeps_out_of_what_is_excluded(direction):
     problem = Problem.define(road, 4, demand=[(0, 4.0), (0, 6.0)], direction=direction)
     forbidden = Stretches(np.array([0]), np.array([2.0]), np.array([9.0]), np.ones(1))
     problem = replace(problem, excluded=Excluded(forbidden)).without_excluded()
-    radius = search_radius(connected(problem, False), 1, Run())
+    radius = search_radius(connected(problem, False), Limits(1), Run())
     assert radius.radius == pytest.approx(4)
     for result in (
         radius,
-        cover_most(problem, 1, Run()),
+        cover_most(problem, Limits(1), Run()),
         cover_share(problem, 0.9, Run()),
         *trace_curve(problem, [4], Run()),
-        cover_most(replace(problem, existing=problem.site_parts.ends), 1, Run(), close=2),
+        cover_most(replace(problem, existing=problem.site_parts.ends), Limits(1), Run(), close=2),
     ):
         assert [place.offset for place in result.facilities] == [pytest.approx(2)]
