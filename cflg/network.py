@@ -173,6 +173,9 @@ class Network:
         "weight". A two-way street stored as two arcs becomes one edge, and any other arc is a
         one-way street. The keywords are those of `cflg.read`.
 
+        Args:
+            graph: A graph or a multigraph, directed or not.
+
         Raises:
             InputError: The object is no graph, or an edge has no valid length.
 
@@ -204,7 +207,11 @@ class Network:
     ) -> Network:
         """Make a network from an igraph graph, by the rules of `from_networkx`.
 
-        Nodes are named by their "name" attribute if that is unique, or else by their index.
+        Nodes are named by their "name" attribute if that is unique, or else by their index. The
+        keywords are those of `cflg.read`.
+
+        Args:
+            graph: An `igraph.Graph`, directed or not.
 
         Example:
             >>> import igraph
@@ -291,6 +298,9 @@ class Network:
 
         Lengths are true metres. A line may become several edges: `attributes["feature"]` holds
         each edge's label in the frame's index. The keywords are those of `cflg.read`.
+
+        Args:
+            frame: A GeoDataFrame with a row for each line.
 
         Raises:
             InputError: The frame has no lines, or nothing gives their scale.

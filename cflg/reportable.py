@@ -216,7 +216,7 @@ class Reportable(ABC):
     ) -> Any:
         """Return the facility table as a pandas DataFrame: the new, existing and closed ones.
 
-        The keywords are those of `write`, for one table.
+        The keywords are those of `Result.write`, for one table.
         """
         from cflg.report.files import one_layer
 
@@ -232,7 +232,10 @@ class Reportable(ABC):
         bands: Bands | None = None,
         build_order: bool = False,
     ) -> Any:
-        """Return the same as `to_dataframe` with geometry, in the network's coordinate system."""
+        """Return the same as `to_dataframe` with geometry, in the network's coordinate system.
+
+        The keywords are those of `Result.write`, for one table.
+        """
         from cflg.report.files import one_layer
 
         study = self._study(bands=bands, build_order=build_order)

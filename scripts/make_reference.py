@@ -9,6 +9,7 @@ import re
 import sys
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from operator import attrgetter
 from pathlib import Path
 from textwrap import dedent
 from typing import Any
@@ -59,17 +60,19 @@ def prose(text: str) -> Iterator[str]:
 
 
 def documented(function: Any) -> str:
-    """Return a docstring, with a row for each argument that it leaves to `solve` or `read`."""
+    """Return a docstring, with a row for each argument that it leaves to another function."""
     text = inspect.getdoc(function) or ""
-    home = re.search(r"`cflg\.(solve|read)`", text)
+    home = re.search(r"`(?:cflg\.)?((?<=\.)solve|(?<=\.)read|Result\.write|Result\.plot)`", text)
     if not home:
         return text
     own = ", ".join(entries(text, "Args")).split(", ")
-    shared = set(", ".join(entries(inspect.getdoc(getattr(cflg, home[1])), "Args")).split(", "))
+    shared = set(", ".join(entries(inspect.getdoc(attrgetter(home[1])(cflg)), "Args")).split(", "))
     borrowed = [name for name in inspect.signature(function).parameters if name in shared - {*own}]
     if not borrowed:
         return text
-    rows = f"    {', '.join(borrowed)}: As for [`{home[1]}`](#{home[1]}).\n"
+    rows = (
+        f"    {', '.join(borrowed)}: As for [`{home[1]}`](#{home[1].lower().replace('.', '')}).\n"
+    )
     text, added = re.subn(r"^Args:\n(?: .*\n)+", lambda m: m[0] + rows, text + "\n", flags=re.M)
     if not added:
         text = re.sub(r"^(?=\w+:\n)|\Z", f"\nArgs:\n{rows}\n", text, count=1, flags=re.M)

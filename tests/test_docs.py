@@ -60,7 +60,7 @@ def test_the_python_runs(page, succeeds):
     assert succeeds(sys.executable, "-c", "".join(blocks(page, "python")))
 
 
-@pytest.mark.parametrize("name", ["places", "planning", "rules"])
+@pytest.mark.parametrize("name", ["batch", "own-formulation", "places", "planning", "rules"])
 def test_the_examples_of_the_reference_run_to_their_end(name, succeeds):
     first, *rest = blocks(ROOT / "docs" / "reference" / f"{name}.md", "python")
     assert succeeds(sys.executable, "-c", "".join([first, *rest, "print('end')"])).endswith("end\n")
@@ -107,6 +107,18 @@ def test_every_link_leads_somewhere(page):
 
 def test_the_readme_lists_every_page():
     assert set(PAGES[1:]) <= {file for _, file, _ in targets(PAGES[0])}
+
+
+def test_the_reference_explains_every_argument():
+    page = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+    entries = re.findall(r"^```text\n(\w+)\((.*?)\) -> .*?```(.*?)^##", page, re.M | re.S)
+    assert len(entries) > 20
+    assert not [
+        (function, name)
+        for function, signature, words in entries
+        for name in re.findall(r"(\w+): ", signature)
+        if f"`{name}`" not in words
+    ]
 
 
 def test_the_source_names_only_pages_that_exist():

@@ -103,7 +103,7 @@ class Model(ABC):
         raise InputError('only the open model knows what is covered; build it with method="auto"')
 
     def total(self, places: Places | None = None) -> float:
-        """Return the whole weight of some demand, which is named as for `covered`."""
+        """Return the whole weight of the demand in `places`, which is as for `covered`."""
         return float(self._demand(places).weight.sum())
 
     @property
@@ -157,6 +157,9 @@ class Model(ABC):
         """Write an .lp or .mps file, with every digit, under a comment that says what it is.
 
         The open model writes the finite relaxation that it last solved.
+
+        Args:
+            path: The file, whose ending chooses the format.
         """
         check_model_path(path)
         refuse_overwriting([path], [self._problem.network.source])
