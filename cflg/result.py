@@ -328,6 +328,11 @@ class Result(Plan):
             claims |= self._coverage()
         return self._rows_around(claims)
 
+    def _why_stopped(self) -> str:
+        if self.stopped_by == "tolerance" and self._cost is not None:
+            return "The objective and its bound are too close for a solver to tell apart."
+        return STOPS.get(self.stopped_by, "")
+
     def _remarks(self) -> list[str]:
         least = "the fewest possible" if self._cost is None else "the least cost"
         if self.status != "optimal":
@@ -336,7 +341,7 @@ class Result(Plan):
                 f"This cover is valid but not proven optimal: {least} is between "
                 f"{self._bound()} and {most}."
             )
-            return [verdict, STOPS.get(self.stopped_by, "")]
+            return [verdict, self._why_stopped()]
         kind = SCOPES.get(self.scope, "")
         if self.required_share is not None and (self.required_share or not self._limits.floors):
             kind += f" of {asked_share(self.required_share)}"
@@ -387,7 +392,7 @@ class _Maximum(Result):
 
     def _remarks(self) -> list[str]:
         if self.status != "optimal":
-            return ["This plan is valid but not proven optimal.", STOPS.get(self.stopped_by, "")]
+            return ["This plan is valid but not proven optimal.", self._why_stopped()]
         if self.gap > NOISE:
             return [f"Optimal to within a millionth: the objective is at most {self._texts()[1]}."]
         return ["Optimal: no plan under this model has a greater objective."]

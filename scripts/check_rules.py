@@ -48,7 +48,9 @@ def main(kind: str, first: str, count: str, solver: str = "cbc") -> int:
         if (found := outcome(kind, seed, solver)) not in tally:
             print(f"seed {seed}: {found}", flush=True)
         tally[found if found in tally else "faults"] += 1
-    print(f"{count} cases on {solver}:", ", ".join(f"{n} {name}" for name, n in tally.items()))
+        if (done := tally.total()) % 50 == 0 or done == int(count):
+            counts = ", ".join(f"{n} {name}" for name, n in tally.items())
+            print(f"{done} cases on {solver}: {counts}", flush=True)
     return bool(tally["faults"])
 
 

@@ -50,7 +50,7 @@ class ScaledCase:
             own = size * model.mip.add_var(ub=upper / size, var_type="I" if is_whole else "C")
         for factors, factor, side in case.rows:
             total = sum(a * n for a, n in zip(factors, counts, strict=True)) + factor * own
-            sizes = [abs(entry) for entry in total.expr.values() if entry]
+            sizes = [abs(entry) for entry in total.expr.values() if entry] or [1]
             times = min(max(self._power(-8, 11), 1e-9 / min(sizes)), 1e12 / max(*sizes, abs(side)))
             model.mip += times * total >= times * side
         extra = sum(a * n for a, n in zip(case.extra, counts, strict=True))

@@ -89,14 +89,18 @@ class Incumbent:
 
     @property
     def verdict(self) -> StopReason | None:
-        """Either "optimal" or "gap", once that is proven. With no plan, only infinity will do."""
+        """Why the run may end, once that is proven. With no plan, only infinity will do."""
         if self.cost == math.inf:
             return "optimal" if self.bound == math.inf else None
         fixed, is_loose = self.instance.fixed, self.instance.has_rules and not self.step
         gap = relative_gap(self.cost + fixed, self.bound + fixed)
         if gap <= is_loose * COST_GAP:
             return "optimal"
-        return "gap" if gap <= self.run.gap else None
+        if gap <= self.run.gap:
+            return "gap"
+        # Where the terms of the objective cancel, a solver's tolerance is more than COST_GAP of it.
+        is_close = is_loose and self.cost - self.bound <= 3 * _ROUNDING * self._size()
+        return "tolerance" if is_close else None
 
     @property
     def cutoff(self) -> float:
@@ -199,6 +203,12 @@ class Incumbent:
             return Answer("infeasible", bound=cutoff + self.step)
         bound = min((answer.bound - 1e-4) * unit + constant, cutoff + self.step)
         return Answer(answer.status, answer.values, bound)
+
+    def _size(self) -> float:
+        """Return the size of the objective without its constant, as a measure for tolerances."""
+        if size := abs(self.cost - self.instance.constant):
+            return size
+        return float(abs(np.append(self.constraints.program.cost, self.pieces.cost)).max())
 
     def _rounded(self, bound: float) -> float:
         """Return the least cost that a plan can have, if a sum in floats says `bound`."""

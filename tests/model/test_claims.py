@@ -50,6 +50,22 @@ def test_scaled_cases_against_the_oracle(seed):
     assert found in ("optimal", "infeasible", "refused")
 
 
+def test_an_objective_that_cancels_to_nothing_ends_at_the_solvers_tolerance(model):
+    own = model.mip.add_var()
+    model.mip += own >= model.count()
+    model.mip.objective = own - 2
+    result = model.solve(time_limit=300)
+    assert (result.cost, result.status, result.stopped_by) == (0, "feasible", "tolerance")
+    assert -1e-7 < result.lower_bound <= 0
+    assert "too close for a solver" in result.summary()
+
+
+@pytest.mark.parametrize("costs", [[1e-9, 1e12], [1e-9, 3e-9], [1e12, 3e12]])
+def test_costs_of_any_size(costs):
+    result = cflg.build_model(ROAD, 3, costs=costs).solve()
+    assert (result.status, result.cost) == ("optimal", sum(costs))
+
+
 def test_the_constant_of_the_objective_counts(model):
     model.mip.objective = model.count()
     model.mip.objective_const = 100

@@ -126,7 +126,7 @@ class OpenModel(Model):
         else:
             with run.changed(progress=_upwards(run.progress) if maximises else run.progress):
                 result, solved = least_cost(problem, constraints, run, self._memory)
-            values = (solved * units).tolist()
+            values = (solved * units)[: len(used)].tolist()
         self._values = dict(zip(map(id, used), values, strict=True))
         if self._share < 1:
             scope = "continuous" if is_as_built else "custom"
