@@ -81,9 +81,10 @@ def parts_of(given: Any, quantity: Quantity) -> list[Part]:
         raise InputError(f"{quantity.name}: expected numbers or a column's name, not {given!r}")
     if isinstance(given, str | Real):
         return [_part(given, quantity)]
-    if not isinstance(given, list | tuple) or not all(isinstance(part, str) for part in given):
+    if not isinstance(given, list | tuple) or not given or not isinstance(given[0], str):
         return [(None, given)]
-    if len(given) == 1 or not all(map(is_value, given)):
+    words = [part for part in given if isinstance(part, str) and not is_value(part)]
+    if len(given) == 1 or (words and len(words) >= len(given) - 1):
         return [_part(part, quantity) for part in given]
     return [(None, given)]
 

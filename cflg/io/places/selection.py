@@ -119,17 +119,25 @@ def take_rows(table: Table, rows: Ints) -> Table:
     return replace(table, labels=taken(table.labels), columns=columns, shapes=shapes)
 
 
-def own_column(table: Table | None, name: str) -> Table | None:
+def own_column(table: Table | None, name: str, network: Network) -> Table | None:
     """Return a table with the user's column of this name first, or None if it has no such column.
 
-    In a facility table, a facility's own value has a prefix where its street has one too.
+    A facility table repeats its streets' columns, and gives a facility's own a prefix beside them.
     """
-    if table is None or (column := table.find(name)) is None:
+    if table is None:
         return None
-    cells = table.columns[column]
-    if has_offsets(table) and (own := table.find(f"site_{name}")) is not None:
-        pairs = zip(table.texts(own), table.texts(column), strict=True)
-        cells = [mine or other for mine, other in pairs]
+    column = table.find(name)
+    if has_offsets(table) and table.find("role") is not None:
+        own = table.find(f"site_{name}")
+        if column is None or name.casefold() in map(str.casefold, network.attributes):
+            column = own
+        elif own is not None and column is not None:
+            pairs = zip(table.texts(own), table.texts(column), strict=True)
+            return _led_by(table, name, [mine or other for mine, other in pairs])
+    return None if column is None else _led_by(table, name, table.columns[column])
+
+
+def _led_by(table: Table, name: str, cells: Any) -> Table:
     return replace(table, header=[name, *table.header], columns=[cells, *table.columns])
 
 

@@ -147,7 +147,7 @@ class Values:
             return self._from_layer(name, text)
         network, is_found, self.column = self._network, False, name
         for index, selection in enumerate(self.selections):
-            if (cells := own_column(selection.table, name)) is not None:
+            if (cells := own_column(selection.table, name, network)) is not None:
                 self._set_rows(index, self._numbers(cells, selection, text), name)
                 is_found = True
         tables = [s.table for s in self.selections if s.table is not None and s.table.header]
@@ -176,12 +176,17 @@ class Values:
             )
         if not isinstance(table, Table) or column is None or table.shapes is None:
             raise InputError(f'{name}: "{path}" must be polygons or lines, as FILE:COLUMN')
-        numbers = self._numbers(own_column(table, column) or table, None, text)
+        numbers = self._numbers(own_column(table, column, self._network) or table, None, text)
         shapes, rows = network_shapes(table, snapper)
         streets = overlaid(table, shapes, rows, snapper)
         if not len(shapes) or not len(streets.streets):
             raise InputError(f"{table.source}: no street lies in its polygons or on its lines")
         self.layers.append((streets, numbers))
+        blank = streets.street_rows[np.isnan(numbers[streets.street_rows])]
+        fault = (
+            f"is blank in {table.label(blank[0])}" if len(blank) else "does not cover the streets"
+        )
+        self.edge_source = f"{path} {fault}: {self._network.source}"
         for each, own in zip(self.selections, self.rows, strict=True):
             if each.positions is not None and each.kind == "points":
                 shape, row = shapely.STRtree(shapely.points(each.positions)).query(

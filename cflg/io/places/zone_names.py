@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 
 from cflg.arrays import Ints
+from cflg.errors import log
+from cflg.io.text.decoding import some
 from cflg.io.text.delimited import column_key
 from cflg.io.text.table import Table
 
@@ -17,7 +19,7 @@ _NAMES = ("name", "zone", "ward", "district", "neighbourhood", "neighborhood", "
 
 _NO_NAME = re.compile(
     r"(shape|st)?(area|len(g(th)?)?|perimeter)(sq)?(m|km|mi|ft|ha)?2?|a(land|water)\d*|hectares|acres"
-    r"|.*(pop(ulation)?|people|households|colou?r|user|date|guid|globalid)\d*|intpt.*"
+    r"|.*(pop(ulation)?|people|households|colou?r|user|date|guid|globalid|gmlid)\d*|intpt.*"
     r"|fill|stroke|altitudemode|description"
 )
 """The columns that hold a measure, a style or a program's own records."""
@@ -26,18 +28,23 @@ _UNREADABLE = re.compile(
     r"\{.*\}|[\da-f-]{32,36}|\w+://.*|\d{4}-\d\d-\d\d.*|-?\d*\.\d{4,}|.{80,}", re.I
 )
 _ROW_NUMBER = re.compile(r"(object|ogc|[fog])?f?id\d?|index")
-_CODE = re.compile(r".*(code|cd|ce|id|num(ber)?|no|nr|ward|tract|zone|district|zip)\d*")
+_CODE = re.compile(
+    r".*(code|cd|(tract|block|grp)ce|id|num(ber)?|no|nr|ward|tract|zone|district|zip)\d*"
+)
 
 
 def zone_titles(table: Table) -> list[str]:
     """Return a title for each row that no other has."""
     fit, others = _readable_columns(table)
     labels = [table.label(row) for row in range(len(table))]
-    titles = [cell or label for cell, label in zip([*fit, labels][0], labels, strict=True)]
-    counts = Counter(titles)
-    namesakes = [row for row, title in enumerate(titles) if counts[title] > 1]
+    titles = [next(filter(None, cells)) for cells in zip(*fit, labels, strict=True)]
+    folded = list(map(_folded, titles))
+    counts = Counter(folded)
+    namesakes = [row for row, title in enumerate(folded) if counts[title] > 1]
     for marks in [*fit[1:], *others, labels, [str(row + 1) for row in range(len(table))]]:
-        if len({(titles[row], marks[row]) for row in namesakes if marks[row]}) == len(namesakes):
+        if len({(folded[row], _folded(marks[row])) for row in namesakes if marks[row]}) == len(
+            namesakes
+        ):
             break
     for row in namesakes:
         titles[row] += f" ({marks[row]})"
@@ -45,10 +52,23 @@ def zone_titles(table: Table) -> list[str]:
 
 
 def in_natural_order(titles: list[str]) -> tuple[list[str], Ints]:
-    """Sort the different titles, with Ward 2 before Ward 10. Also return each one's place or −1."""
-    names = sorted(filter(None, set(titles)), key=_natural)
-    position = {name: index for index, name in enumerate(names)}
-    return names, np.array([position.get(title, -1) for title in titles], dtype=np.int64)
+    """Sort the different titles, with Ward 2 before Ward 10. Also return each one's place or −1.
+
+    Titles that differ only as West and "WEST." do are one, under the commonest spelling.
+    """
+    spellings: dict[str, list[str]] = {}
+    for title, _ in Counter(filter(None, titles)).most_common():
+        spellings.setdefault(_folded(title), []).append(title)
+    if mixed := [" and ".join(own) for own in spellings.values() if len(own) > 1]:
+        log.warning("zones: took these spellings for one zone: %s", some(mixed))
+    groups = sorted(spellings.values(), key=lambda own: _natural(own[0]))
+    position = {title: index for index, own in enumerate(groups) for title in own}
+    zone = np.array([position.get(title, -1) for title in titles], dtype=np.int64)
+    return [own[0] for own in groups], zone
+
+
+def _folded(title: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", title).casefold().rstrip(".").split())
 
 
 def _natural(title: str) -> tuple[list[Any], str]:

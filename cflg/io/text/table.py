@@ -28,7 +28,7 @@ BLANKS = frozenset(
 
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}([.,]\d{3})+")
 _WHOLE_THOUSANDS = re.compile(r"[1-9]\d{0,2}(?![.,]000$)([.,]\d{3})+|[1-9]\d{0,2},000")
-_DECIMALS = re.compile(r"-?\d+([.,])(\d\d?|\d{4,})")
+_DECIMALS = re.compile(r"-?(?:\d+|\d{1,3}(?:[.,]\d{3})+)([.,])(\d\d?|\d{4,})")
 
 
 @dataclass(frozen=True, eq=False)

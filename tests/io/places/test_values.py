@@ -56,7 +56,7 @@ def test_a_polygon_with_no_price_is_named(drawn, street):
     land = strips(drawn, [0, 50, 400], price=[3, None])
     with pytest.raises(cflg.InputError, match="feature 1: the cost is missing"):
         define_problem(street, 9, sites=land, costs="price")
-    assert cflg.verify(street, [(0, 49), (0, 51)], 9, sites=land, costs=["price", "7"]).cost == 10
+    assert cflg.verify(street, [(0, 49), (0, 51)], 9, sites=land, costs=["price", 7]).cost == 10
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -194,6 +194,11 @@ def test_a_point_takes_the_value_of_the_polygon_that_it_stands_in(drawn, street,
 def test_a_gap_between_polygons_is_no_cheap_land(drawn, street, tmp_path):
     land = strips(drawn, [0, 150, 150.3, 400], price=[4, None, 5])
     land.to_file(path := tmp_path / "land.gpkg")
+    strips(drawn, [0, 300], price=[4]).to_file(short := tmp_path / "short.gpkg")
+    with pytest.raises(
+        cflg.InputError, match=r"short.gpkg:price does not cover.* edge 2: the cost is"
+    ):
+        define_problem(street, 400, costs=f"{short}:price")
     assert cflg.solve(street, 400, costs=[f"{path}:price", "1"], **QUICK).cost == 4
 
 

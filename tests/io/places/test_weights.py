@@ -155,6 +155,7 @@ def test_faults(demand, weights, message):
     [
         ("node;n;area\na;1.250;0,5", 1250),
         ("node;n;area\na;1,250;0.5", 1250),
+        ("node;n;area\na;1.250;1.200,5", 1250),
         ("node,n\na,1.250", 1.25),
     ],
 )

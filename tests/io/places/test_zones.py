@@ -97,6 +97,6 @@ def test_zones_are_called_by_their_most_readable_column(columns, titles):
 
 
 def test_natural_order():
-    names, zone = in_natural_order(["Ward 10", "Écluse", "", "ward 2", "Ward 10", "7", "Farm"])
+    names, zone = in_natural_order(["Ward 10", "Écluse", "", "ward 2", "WARD 10.", "7", "Farm"])
     assert names == ["7", "Écluse", "Farm", "ward 2", "Ward 10"]
     assert zone.tolist() == [4, 1, -1, 3, 4, 0, 2]
