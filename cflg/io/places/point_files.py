@@ -63,6 +63,8 @@ def open_places(path: PathLike, snapper: Snapper, prefer: tuple[str, ...]) -> Ta
     rest = (_AXES.sub("", rest) if axes else rest)[1:]
     if file.format in ("KMZ", "zip") and _is_feed(file) and (not rest or is_filter(rest)):
         file = file._replace(format="GTFS")
+    if codes := re.search(":nodata=[^:]*", f":{rest}"):
+        raise InputError(f'{name}: write "{codes[0]}" after the column, as in people{codes[0]}')
     if "encoding" in settings and file.format not in (*formats_taking("encoding"), "GTFS"):
         raise InputError(f"{name}: {file.format} states its own encoding, and takes no other")
     encoding = settings.get("encoding") or _shared_encoding(file, snapper)

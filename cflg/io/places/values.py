@@ -7,6 +7,7 @@ price at every point or a weight that is spread out, is for `rules` and `weights
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any
@@ -37,6 +38,8 @@ from cflg.io.text.decoding import counted, some
 from cflg.io.text.table import Table, as_text
 from cflg.junctions import edges_meeting
 from cflg.network import Network
+
+_FILE = re.compile(r"(.+\.[a-z]{3,7}):", re.IGNORECASE)
 
 
 class Values:
@@ -151,6 +154,8 @@ class Values:
                 self._set_rows(index, self._numbers(cells, selection, text), name)
                 is_found = True
         tables = [s.table for s in self.selections if s.table is not None and s.table.header]
+        if not is_found and not has_attribute(network, name) and (file := _FILE.match(name)):
+            raise InputError(f'{self.quantity.name}: "{file[1]}" is no file, and no column')
         if tables and not is_found and not has_attribute(network, name):
             raise InputError(
                 f'{tables[0].source} has no column "{name}" for {self.quantity.name}; its columns '
@@ -203,7 +208,7 @@ class Values:
         count = sum(len(self.rows[index]) for index in listed)
         if listed and len(cells) == count:
             return self._fill(listed, cells, range(count))
-        if self.quantity.spreads and not self._used.any():
+        if self.quantity.spreads and listed and not self._used.any():
             raise InputError(
                 f"{name}: expected a value for each of the {count:,} points, not {len(cells):,}"
             )
@@ -296,7 +301,11 @@ class Values:
             s.kind in ("lines", "edges") and s.row_count for s in self.selections
         ):
             return []
-        own = [n for n, each in enumerate(self.selections) if each.table and each.row_count]
+        own = [
+            n
+            for n, each in enumerate(self.selections)
+            if len(each.points) + len(each.streets) and each.table
+        ]
         named, verified = [n for n in own if n < self._named], [n for n in own if n >= self._named]
         if sum(len(self.rows[n]) for n in named) == length or self._fits_edges(length):
             return named
@@ -315,8 +324,11 @@ class Values:
             self._set_rows(index, self._numbers(table, self.selections[index]), "")
 
     def _set_rows(self, index: int, numbers: Floats, column: str) -> None:
-        self.rows[index] = np.where(np.isnan(numbers), self.rows[index], numbers)
-        self.columns[index] = column
+        """Give values to a selection's rows. A facility table is that of two selections."""
+        for twin, each in enumerate(self.selections):
+            if each.table is self.selections[index].table:
+                self.rows[twin] = np.where(np.isnan(numbers), self.rows[twin], numbers)
+                self.columns[twin] = column
 
     def _from_cells(self, cells: Any, source: str, of_features: bool, column: str = "") -> None:
         wanted, points = self._used.copy(), all_points(self.selections)

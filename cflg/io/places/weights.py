@@ -122,7 +122,7 @@ def _read(
     if not classes:
         raise InputError(
             f"{WEIGHT.name}: expected a column's name or a list of numbers, or FILTER:FACTOR, "
-            f"not {others[-1][1]!r}"
+            f"not {others[-1][1] if others else weights!r}"
         )
     factors.rest = amounts.rest
     return None, factors

@@ -212,3 +212,22 @@ def test_two_files_of_one_station(drawn, street):
         (drawn("POINT (50 20)", "POINT (50 20)"), 2),
     ]:
         assert len(define_problem(street, 100, existing=[station, other]).existing) == count
+
+
+def test_the_facilities_of_a_file_to_verify_go_by_label(save):
+    path = save("node,name\na,Hall\nc,Gym\n", "shelters.csv")
+    assert cflg.verify(ROAD, path, 8, costs={"Gym": 2, "Hall": 5}).cost == 7
+    assert cflg.verify(ROAD, path, 8, capacity={"Gym": 2, "Hall": 5}).over_capacity
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"weights": {}}, "expected a column's name"),
+        ({"costs": "wards.gpkg:price"}, '"wards.gpkg" is no file'),
+        ({"costs": "length:by=area"}, "means nothing here"),
+    ],
+)
+def test_faults(options, message):
+    with pytest.raises(cflg.InputError, match=message):
+        define_problem(ROAD, 8, **options)
