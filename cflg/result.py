@@ -11,7 +11,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from cflg.errors import option
-from cflg.limits import Limits
+from cflg.limits import Limits, moves_text
 from cflg.network import Network
 from cflg.points import Facility, Points, Stretch, locate
 from cflg.problem import Problem
@@ -192,7 +192,7 @@ class Plan(Summarised, Reportable):
         """Return what is claimed, under the names of the solution file."""
         names = "status", "count", "cost", "gap", "covered", "total", "share", "scope"
         figures = {name: getattr(self, name) for name in (*names, "objective", "bound")}
-        asked = {name: getattr(self._limits, name) for name in ("max_cost", "zone_share")}
+        asked = {name: getattr(self._limits, name) for name in ("max_cost", "zone_share", "close")}
         return figures | {name: value for name, value in asked.items() if value is not None}
 
     @property
@@ -461,7 +461,11 @@ class CoverageResult(Plan):
         return weight_text(self._problem, self.upper_bound, "up" if is_apart else "down")
 
     def _remarks(self) -> list[str]:
-        closes = len(self._problem.closed) > 0
+        before = self.share_before if self._limits.close else None
+        return [*self._verdict(), moves_text(self._figures(), len(self.closed), before)]
+
+    def _verdict(self) -> list[str]:
+        closes = bool(self._limits.close or len(self._problem.closed))
         if self.budget == 0 and not closes:
             return ["This is what is covered today: the budget allows no new facility."]
         if self.status != "optimal":

@@ -33,7 +33,7 @@ from cflg.questions.coverage.most import cover_most, max_coverage
     "--closable",
     metavar="WHICH",
     help="The existing facilities that may close: a filter on their columns, such as "
-    "name!=Central, or their positions from 0, such as 0,3,4.  [default: all]",
+    "name!=Central, or the numbers that verify shows, as 0,3,4 or facility!=2.  [default: all]",
 )
 @shared.run_options
 @shared.work_limit_option

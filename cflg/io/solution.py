@@ -33,7 +33,7 @@ FORMAT = 4
 _FIGURES = (
     *("status", "count", "cost", "gap", "covered", "total", "share", "scope"),
     *("lower_bound", "required_share", "upper_bound", "budget"),
-    *("objective", "bound", "max_cost", "zone_share", "radius_max_cost"),
+    *("objective", "bound", "max_cost", "zone_share", "radius_max_cost", "close"),
     *("radius_bound", "radius_budget"),
 )
 

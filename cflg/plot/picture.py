@@ -103,9 +103,9 @@ def _finish(scene: Scene, ax: Any, margins: Margins, key: list[Any]) -> None:
     ax.set_axis_off()
     frame = np.append(middle, room)
     write_names(scene, ax, zoom, _marker_size(scene, margins.scale), frame, margins.scale)
-    margins.draw(ax, [*key, *_arrow_key(_draw_arrows(scene, ax, zoom))])
     if scene.geography.crs is not None:
         draw_scale(scene, ax, margins.scale)
+    margins.draw(ax, [*key, *_arrow_key(_draw_arrows(scene, ax, zoom))])
 
 
 def _broken(scene: Scene, curves: Geography) -> Floats:

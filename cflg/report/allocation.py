@@ -40,7 +40,9 @@ _NAMES = (r"name|address|label|title|street", r".*(name|addr).*")
 class Allocation:
     """The rows of the demand, measured. A line or a polygon is judged by its farthest point."""
 
-    def __init__(self, table: FacilityTable, before: Survey | None) -> None:
+    def __init__(self, table: FacilityTable, before: Survey | None, counts_rules: bool) -> None:
+        """If it `counts_rules`, a row is covered only with its backup, and where it is served."""
+        self._counts_rules = counts_rules
         self._table, self._before, self._problem = table, before, table.problem
         self.rows = rows = table.problem.demand_rows or _own_rows(table.problem)
         self.coverage = coverage_of(table.problem, table.survey, rows.pieces, rows.row, len(rows))
@@ -76,6 +78,9 @@ class Allocation:
             if "weight" not in added:
                 del shared["weight"]
             added |= shared
+        for name in ("backed_up", "facility") if self._counts_rules else ():
+            cells = zip(added["covered"], added.get(name, added["covered"]), strict=True)
+            added["covered"] = [was and has is not None and has is not False for was, has in cells]
         return beside(added, own, "demand_") | added, rows
 
     def _shared(self, added: Columns) -> tuple[Ints, Columns]:

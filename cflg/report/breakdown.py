@@ -21,7 +21,7 @@ from cflg.report.facility_table import FacilityTable
 from cflg.report.naming import rows_of
 from cflg.report.second import without_second
 from cflg.rules import Rules
-from cflg.wording import NOISE, number_text, percent, shown_unit, weight_unit
+from cflg.wording import NOISE, asked_share, number_text, percent, shown_unit, weight_unit
 
 Row = dict[str, Any]
 
@@ -143,7 +143,7 @@ def by_band(table: FacilityTable, bands: Sequence[Band], before: Survey | None) 
     return rows
 
 
-def zone_text(problem: Problem, rows: list[Row]) -> TextTable:
+def zone_text(problem: Problem, rows: list[Row], floor: float | None) -> TextTable:
     """Return the zones for people to read, in the unit that the user typed."""
     totals = [row["total"] for row in rows]
     weights = partial(amounts, shown=weight_unit(problem), typical=totals)
@@ -153,7 +153,8 @@ def zone_text(problem: Problem, rows: list[Row]) -> TextTable:
     columns |= lengths("Worst", [row["worst_distance"] for row in rows], rounding=math.ceil)
     if any(unconnected := [row["unconnected"] or None for row in rows]):
         columns |= weights("No route", unconnected, rounding=math.ceil)
-    return TextTable.of(columns, "Coverage by zone")
+    asked = "" if floor is None else f" (each must have at least {asked_share(floor)})"
+    return TextTable.of(columns, f"Coverage by zone{asked}")
 
 
 def band_text(problem: Problem, bands: Sequence[Band], rows: list[Row]) -> TextTable:

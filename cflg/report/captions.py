@@ -8,12 +8,16 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from cflg.check.cover import covered_in, is_gap
+from cflg.io.text.decoding import counted
+from cflg.limits import moves_text
 from cflg.problem import Problem
 from cflg.report.comparison import SideBySide
 from cflg.report.study import Study
 from cflg.units import SECONDS
 from cflg.wording import (
     SCOPES,
+    asked_share,
+    budget_text,
     delta_text,
     length_text,
     number_text,
@@ -44,7 +48,7 @@ def caption(study: Study) -> Captions:
     problem, reach = study.problem, reach_text(study)
     if problem.network.source != "network" and not study.title:
         reach = f"{Path(problem.network.source).name}: {reach}"
-    status = status_text(problem, study.subject.figures) or " ".join(study.subject.faults)
+    status = status_text(study) or " ".join(study.subject.faults)
     return Captions(study.title or title_text(study), sentence(reach, ""), status, notes_of(study))
 
 
@@ -70,26 +74,32 @@ def title_text(study: Study) -> str:
     return title + (f"; {closed:,} closed" if closed else "")
 
 
-def within_text(problem: Problem) -> str:
+def within_text(problem: Problem, with_rules: bool = False) -> str:
     """Return words such as "within 4 min of a facility"."""
     radius = delta_text(problem)
     if problem.rules.radii:
         radius = f"its own radius ({radius.removesuffix(', by place')})"
-    return f"within {radius} of a facility{_WAYS[problem.direction]}"
+    rules, text = problem.rules, f"within {radius} of a facility"
+    text += " that has room for it" * (with_rules and rules.capacity is not None)
+    if with_rules and rules.backup is not None:
+        text += f", and within {length_text(problem, rules.backup)} of two"
+    return text + _WAYS[problem.direction]
 
 
 def reach_text(study: Study) -> str:
     """Say how much is covered, and how much was never counted."""
     problem, dropped = study.problem, left_out_text(study.problem)
     pieces, weight = study.table.survey.over(problem)
-    if is_gap(problem, pieces).any():
+    if study.counts_rules:
+        covered = f"{percent(study.subject.figures['share'])} of the {_measure(problem)}"
+    elif is_gap(problem, pieces).any():
         share = covered_in(problem, pieces, weight).sum() / (weight.sum() or 1)
         covered = f"{percent(min(share, 0.9999))} of the {_measure(problem)}"
     elif dropped or problem.network.reading.get("largest_component"):
         covered = "the demand that was counted is"
     else:
         covered = "every point is" if problem.demand.all() else "all demand is"
-    text = f"{covered} {within_text(problem)}"
+    text = f"{covered} {within_text(problem, study.counts_rules)}"
     changes = len(study.table.new) or len(problem.closed)
     if changes and study.share_before is not None:
         text += f" ({percent(study.share_before)} before)"
@@ -146,53 +156,65 @@ def _measure(problem: Problem) -> str:
     return "demand, by weight, is"
 
 
-def status_text(problem: Problem, figures: Mapping[str, Any]) -> str:
+def status_text(study: Study) -> str:
     """Say whether a better plan is possible, and by how much, if anything is claimed."""
-    is_optimal = figures.get("status") == "optimal"
-    is_exact = is_optimal and not figures.get("gap")
+    problem, figures = study.problem, study.subject.figures
+    is_optimal, plan = figures.get("status") == "optimal", choice_text(problem, figures)
+    is_exact, is_priced = is_optimal and not figures.get("gap"), problem.rules.costs is not None
     if "radius_bound" in figures:
-        plan, least = (
-            f"with {facilities_text(figures['radius_budget'], 'new')}",
-            figures["radius_bound"],
-        )
-        is_optimal = is_exact = least >= problem.delta * (1 - 1e-7)
-        better = "has a smaller radius"
-        limit = f"has a radius under {length_text(problem, least, 'down')}"
+        is_optimal = is_exact = figures["radius_bound"] >= problem.delta * (1 - 1e-7)
+        least = length_text(problem, figures["radius_bound"], "down")
+        better, limit = "has a smaller radius", f"has a radius under {least}"
     elif figures.get("scope") == "custom":
         return "Proven best under this model" if is_optimal else "A better plan may exist"
-    elif "upper_bound" in figures and figures.get("total"):
-        if not (plan := choice_text(problem, figures)):
-            return ""
+    elif "upper_bound" in figures and figures.get("total") and plan:
         most = percent(figures["upper_bound"] / figures["total"], up=True)
         better, limit = "covers more", "" if most == percent(1) else f"covers more than {most}"
     elif "lower_bound" in figures:
-        plan = SCOPES.get(figures.get("scope", ""), "").strip()
-        if "required_share" in figures:
-            plan += f" that covers {100 * figures['required_share']:.12g}%"
         least = number_text(figures["lower_bound"], "down", 10)
         better, limit = "has fewer facilities", f"has fewer than {least}"
-        if problem.rules.costs is not None and "cost" in figures:
-            better = f"costs less than this one's {number_text(figures['cost'], 'down', 10)}"
-            limit = (
-                f"costs less than {least}; this one costs {number_text(figures['cost'], 'up', 10)}"
-            )
+        if is_priced and "cost" in figures:
+            cost = number_text(figures["cost"], "up", 10)
+            better = f"costs less than this one's {cost}"
+            limit = f"costs less than {least}; this one costs {cost}"
+        limit = limit if figures["lower_bound"] else ""
     else:
         return ""
+    restricts = set(problem.rules.keywords) - {"costs", "delta_by", "delay", "access"}
+    plan += " under the same rules" * bool(restricts or not _may_stand_anywhere(problem))
     if is_exact:
         words = f"Proven best: no plan {plan} {better}"
     elif is_optimal:
         words = f"Proven best to within a millionth{limit and f': no plan {plan} {limit}'}"
     else:
-        is_bounded = limit and figures.get("lower_bound") != 0
-        words = "A better plan may exist" + (f", but none {plan} {limit}" if is_bounded else "")
-    return " ".join(words.split())
+        words = f"A better plan may exist{limit and f', but none {plan} {limit}'}"
+    moves = (
+        moves_text(figures, len(problem.closed), study.share_before) if "close" in figures else ""
+    )
+    return " ".join(f"{words}{moves and '.'} {moves}".split()).removesuffix(".")
+
+
+def _may_stand_anywhere(problem: Problem) -> bool:
+    return bool(problem.network.matrix or problem.site_edges.all())
 
 
 def choice_text(problem: Problem, figures: Mapping[str, Any]) -> str:
-    """Return what a plan for a budget was free to do, such as "with 2 new facilities"."""
-    budget, closed = figures.get("budget"), len(problem.closed)
+    """Return the terms of a plan's question, such as "with 2 new facilities and 80% in every zone".
+
+    A plan that could neither build nor close has none.
+    """
+    budget = figures.get("budget", figures.get("radius_budget"))
+    money = figures.get("max_cost", figures.get("radius_max_cost"))
+    closed, terms = figures.get("close", len(problem.closed)), []
+    if budget:
+        terms.append(facilities_text(budget, "new" * bool(closed or len(problem.existing))))
     if closed:
-        return f"that closes {closed:,}" + (f" and opens {budget:,}" if budget else "")
-    if budget is None:
-        return "within this budget"
-    return f"with {facilities_text(budget, 'new' * bool(len(problem.existing)))}" if budget else ""
+        terms.append(counted(closed, "closure"))
+    if money is not None:
+        terms.append(budget_text(None, money))
+    if figures.get("required_share"):
+        terms.append(f"{asked_share(figures['required_share'])} covered")
+    if "zone_share" in figures and (budget != 0 or closed):
+        terms.append(f"at least {asked_share(figures['zone_share'])} in every zone")
+    listed = " and ".join(filter(None, [", ".join(terms[:-1]), *terms[-1:]]))
+    return f"{SCOPES.get(figures.get('scope', ''), '')} {listed and 'with'} {listed}".strip()

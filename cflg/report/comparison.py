@@ -215,5 +215,10 @@ def _totals(study: Study) -> Row:
         "closed": len(problem.closed),
         "cost": study.subject.figures["cost"],
         **{key: finite_cells(values)[0] for key, values in measures.items()},
+        **(
+            {key: study.subject.figures[key] for key in ("covered", "share")}
+            if study.counts_rules
+            else {}
+        ),
         "keeps_rules": not study.subject.faults,
     }

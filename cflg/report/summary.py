@@ -12,7 +12,6 @@ from cflg.problem import Problem
 from cflg.report.breakdown import amounts, coverage_of
 from cflg.report.captions import (
     choice_text,
-    facilities_text,
     gain_text,
     left_out_text,
     notes_of,
@@ -85,7 +84,8 @@ def fields(title: str, rows: Iterable[tuple[str, str]]) -> TextTable:
 def terms(problem: Problem, notes: list[str]) -> list[TextTable]:
     """Return the sections on what went in, what was assumed, and what was left out."""
     network = problem.network
-    given = {"streets": Path(network.source).name, **options_of(problem)}
+    given = {"matrix" if network.matrix else "streets": Path(network.source).name}
+    given |= {key: text for key, text in options_of(problem).items() if key not in given}
     inputs = [(_LABELS.get(k) or k.replace("_", " ").capitalize(), v) for k, v in given.items()]
     inputs += [("Map data", network.credit or "")]
     lost = [note for note in notes if _LEAVES_OUT.search(note)]
@@ -101,19 +101,20 @@ def terms(problem: Problem, notes: list[str]) -> list[TextTable]:
 
 def _question(study: Study) -> str:
     problem, figures = study.problem, study.subject.figures
-    within = within_text(problem)
+    within, choice = within_text(problem, study.counts_rules), choice_text(problem, figures)
     if "radius_bound" in figures:
-        count = facilities_text(figures["radius_budget"], "new")
-        return f"Where should {count} go, so that the farthest demand is as near as it can be?"
-    if figures.get("scope") == "custom":
-        return f"Which plan is best under the analyst's own model, for demand {within}?"
-    if "upper_bound" in figures and (choice := choice_text(problem, figures)):
-        return f"Which plan {choice} brings the most demand {within}?"
-    if "lower_bound" not in figures:
-        return f"How much of the demand is {within}?"
-    aim = "are the fewest new facilities that bring"
-    aim = aim if problem.rules.costs is None else "is the cheapest plan that brings"
-    return f"What {aim} {100 * figures.get('required_share', 1):.12g}% of the demand {within}?"
+        question = f"Which plan {choice} brings the farthest demand nearest to a facility?"
+    elif figures.get("scope") == "custom":
+        question = f"Which plan is best under the analyst's own model, for demand {within}?"
+    elif "upper_bound" in figures and choice:
+        question = f"Which plan {choice} brings the most demand {within}?"
+    elif "lower_bound" in figures:
+        best = "has the fewest facilities" if problem.rules.costs is None else "costs least"
+        aim = "where covered means" if "required_share" in figures else "and brings the demand"
+        question = f"Which plan {choice} {best}, {aim} {within}?"
+    else:
+        question = f"How much of the demand is {within}?"
+    return " ".join(question.split())
 
 
 def _answer(study: Study) -> Iterable[tuple[str, str]]:
@@ -129,7 +130,7 @@ def _answer(study: Study) -> Iterable[tuple[str, str]]:
     if problem.rules.costs is not None:
         yield "Cost", number_text(problem.costs_at(study.table.new).sum(), "up", 10)
     yield "Breaks a rule", " ".join(study.subject.faults)
-    status = status_text(problem, study.subject.figures)
+    status = status_text(study)
     yield "Could another plan do better?", status and sentence(status)
 
 
@@ -142,7 +143,8 @@ def _changes(study: Study) -> list[TextTable]:
     shown, title = numbers[:_MOST_LISTED], "Where"
     if len(shown) < len(numbers):
         title += f": the first {len(shown)} of {len(numbers):,} facilities"
-    served = [table.columns["served"][number] for number in shown]
+    weights = table.columns["served" if study.problem.rules.capacity is None else "load"]
+    served = [weights[number] for number in shown]
     columns = {
         "Facility": [f"{number}: {table.titles[number]}".rstrip(": ") for number in shown],
         "Role": [table.roles[number] for number in shown],
@@ -152,7 +154,8 @@ def _changes(study: Study) -> list[TextTable]:
 
 
 def _assumptions(problem: Problem) -> Iterable[str]:
-    yield f"Demand is covered if it is {within_text(problem)}, measured along the network."
+    how = "as the matrix gives it" if problem.network.matrix else "along the network"
+    yield f"Demand is covered if it is {within_text(problem)}, measured {how}."
     if weighs_length(problem) or weighs_metres(problem):
         yield "Every stretch of street that needs cover counts by its length."
     elif (problem.needs.weight == 1).all():

@@ -138,7 +138,7 @@ def test_no_number_hides_another_or_a_marker():
         ({"status": "optimal", "lower_bound": 1}, "Proven best: no plan has fewer facilities"),
         (
             {"status": "optimal", "lower_bound": 1, "scope": "discrete", "required_share": 0.5},
-            "Proven best: no plan at the nodes that covers 50% has fewer facilities",
+            "Proven best: no plan at the nodes with 50% covered has fewer facilities",
         ),
         (
             {"status": "feasible", "upper_bound": 2, "total": 6, "budget": 1},
@@ -159,7 +159,9 @@ def test_points_of_demand_are_drawn_covered_or_not_or_skipped():
     )
     dots = {s.colour: len(s.curves.lengths) for s in scene.by_facility + scene.marks if s.are_dots}
     assert dots == {PALETTE[0]: 2, UNCOVERED: 1, SKIPPED: 1}
-    assert scene.captions.reach == "66.66% of the 3 points are within 1 of a facility"
+    assert scene.captions.reach == (
+        "66.66% of the 3 points are within 1 of a facility; 25% of the demand was left out"
+    )
 
 
 @pytest.mark.parametrize("direction", ["ignore", "from", "to"])

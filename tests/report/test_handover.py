@@ -2,6 +2,7 @@
 
 import geopandas
 import openpyxl
+import pandas
 import pyogrio
 import pytest
 from commands import ROOT
@@ -85,13 +86,31 @@ ROAD = cflg.Network.from_edges([("a", "b", 10)])
 @pytest.mark.parametrize(
     ("ask", "words"),
     [
-        (lambda: cflg.solve(ROAD, 2, threads=1), "fewest new facilities that bring 100%"),
-        (lambda: cflg.solve(ROAD, 2, share=0.4, threads=1), "no plan that covers 40% has fewer"),
+        (lambda: cflg.solve(ROAD, 2, threads=1), "has the fewest facilities, and brings"),
+        (lambda: cflg.solve(ROAD, 2, share=0.4, threads=1), "no plan with 40% covered has fewer"),
         (lambda: cflg.max_coverage(ROAD, 2, 1, threads=1), "Which plan with 1 facility brings"),
-        (lambda: cflg.min_radius(ROAD, 2, threads=1), "2 new facilities has a smaller radius"),
+        (lambda: cflg.min_radius(ROAD, 2, threads=1), "2 facilities has a smaller radius"),
+        (lambda: cflg.max_coverage(ROAD, 2, costs=3, max_cost=7), "with a cost of up to 7 covers"),
+        (lambda: cflg.min_radius(ROAD, costs=3, max_cost=7), "a cost of up to 7 has a smaller"),
         (lambda: cflg.verify(ROAD, ["a"], 10, backup=10), "lacks its second facility"),
     ],
 )
 def test_the_summary_asks_and_answers_each_question(ask, words, tmp_path):
     ask().write(tmp_path / "a.xlsx")
     assert words in summary_of(tmp_path / "a.xlsx")
+
+
+@pytest.mark.parametrize(("rule", "before", "after"), [("backup", 0, 4), ("capacity", 2, 4)])
+def test_under_a_budget_every_share_counts_the_rules(rule, before, after, tmp_path):
+    homes = pandas.DataFrame({"edge": 0, "offset": [1.0, 2, 3, 4, 9], "ward": [*"AABBB"]})
+    scope = {"demand": homes, "existing": ["a"], rule: {"backup": 4, "capacity": 2}[rule]}
+    scope |= {"sites": [(0, 2.0)], "by": "ward", "zone_share": "60%", "threads": 1}
+    plan = cflg.max_coverage(ROAD, 7, 1, **scope)
+    assert (plan.share_before, plan.share) == pytest.approx((before / 5, after / 5))
+    shares = [zone["share"] for zone in plan.zones("ward")]
+    assert min(shares) >= 0.6 - 1e-9 and 2 * shares[0] + 3 * shares[1] == pytest.approx(after)
+    rows = plan.to_dataframe(allocation=True)
+    assert rows["weight"][rows["covered"]].sum() == pytest.approx(after)
+    plan.write(tmp_path / "a.xlsx", by="ward")
+    summary = summary_of(tmp_path / "a.xlsx")
+    assert "Covered: 80.00% of the 5 points" in summary and "each must have at least 60%" in summary

@@ -12,8 +12,9 @@ from typing import TypeAlias
 import numpy as np
 
 from cflg.arrays import Ints
-from cflg.errors import InputError, option
+from cflg.errors import InputError, log, option
 from cflg.io.attributes import filter_rows, is_filter
+from cflg.io.text.decoding import some
 from cflg.limits import Limits
 from cflg.points import Points, Stretches
 from cflg.problem import Problem
@@ -25,12 +26,14 @@ from cflg.questions.coverage.curve import (
     trace_limits,
     with_upper_bound,
 )
+from cflg.questions.coverage.idle_moves import without_idle_moves
 from cflg.questions.coverage.limited import is_plain, relaxed
+from cflg.report.facility_table import FacilityTable
 from cflg.result import CoverageResult, StopReason
 from cflg.run import Run
 
 Closable: TypeAlias = str | Iterable[int] | Iterable[bool]
-"""A filter on the existing facilities' columns, their positions from 0, or a mask."""
+"""A filter on the existing facilities' columns or `facility` numbers, those numbers, or a mask."""
 
 _FEW = 100
 """So many choices of closures are tried one by one, where a single sweep settles each."""
@@ -43,8 +46,16 @@ def cover_closing(
     problem: Problem, limits: Limits, close: int, closable: Closable | None, run: Run
 ) -> CoverageResult:
     """Close so many existing facilities and open some within a budget, for the most coverage."""
-    budget, allowed = limits.facilities or 0, _allowed(problem, close, closable)
-    choices = math.comb(len(allowed), close)
+    result = _best_closure(problem, limits, close, _allowed(problem, close, closable), run)
+    return without_idle_moves(
+        problem, replace(result, _limits=replace(result._limits, close=close))
+    )
+
+
+def _best_closure(
+    problem: Problem, limits: Limits, close: int, allowed: Ints, run: Run
+) -> CoverageResult:
+    budget, choices = limits.facilities or 0, math.comb(len(allowed), close)
     with covering(problem, run):
         if choices == 1:
             return trace_limits(problem.closing(allowed), [limits], run)[0]
@@ -133,13 +144,17 @@ def _allowed(problem: Problem, close: int, closable: Closable | None) -> Ints:
             f"{option('close')} is {close}, but only {len(allowed)} of the {count} existing "
             "facilities may close"
         )
+    if closable is not None:
+        names = FacilityTable(problem, Points.none()).titles
+        listed = some((f"{n} ({names[n]})".removesuffix(" ()") for n in allowed.tolist()), 12)
+        log.getChild("notice").info("These may close: %s", listed)
     return allowed
 
 
 def _positions(problem: Problem, closable: Closable) -> Ints:
     count, name = len(problem.existing), option("closable")
     if isinstance(closable, str) and is_filter(closable):
-        columns = problem.existing_columns
+        columns = {"facility": list(range(count)), **problem.existing_columns}
         return np.flatnonzero(filter_rows(closable, columns, name, "existing facility"))
     try:
         listed = map(int, closable.split(",")) if isinstance(closable, str) else closable
@@ -152,6 +167,7 @@ def _positions(problem: Problem, closable: Closable) -> Ints:
     if not is_whole or not np.isin(values, np.arange(count)).all():
         raise InputError(
             f"{name}: expected a filter such as name=North,South, positions from 0 to {count - 1}, "
-            f"or a mask of {count} values, not {closable!r}"
+            f"or a mask of {count} values, not {closable!r}. The positions are the facility "
+            "numbers that verify shows, whereas a plan's table numbers its new ones first"
         )
     return np.unique(values).astype(np.int64)

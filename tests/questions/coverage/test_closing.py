@@ -8,6 +8,7 @@ from coverage_oracle import random_case
 
 import cflg
 from cflg.experiments.generate import street_network
+from cflg.limits import Limits
 from cflg.questions.coverage import closing
 from cflg.questions.coverage.closing import cover_closing
 from cflg.result import problem_of
@@ -27,16 +28,19 @@ def test_the_best_closure_is_that_of_enumeration(seed, few, monkeypatch):
     monkeypatch.setattr(closing, "_FEW", few)
     case = random_case(seed, [1, 0.1][seed % 2], stations=4, excluding=seed % 4 == 0)
     budget, close, allowed = seed % 3, 1 + seed % 2, [0, 1, 2, 3][seed % 5 == 0 :]
-    result = cover_closing(case.problem, budget, close, allowed, Run(seed=seed))
+    result = cover_closing(case.problem, Limits(budget), close, allowed, Run(seed=seed))
     most = max(case.most(budget, closed) for closed in combinations(allowed, close))
     assert result.covered == pytest.approx(most, rel=1e-6, abs=1e-9)
     assert result.upper_bound >= most * (1 - 1e-9)
-    assert (result.status, len(problem_of(result).closed)) == ("optimal", close)
+    stay = close - len(result.closed)
+    assert (result.status, "move helps, so" in result.summary()) == ("optimal", stay > 0)
     assert np.isin(problem_of(result).closed.keys, case.problem.existing.keys[allowed]).all()
-    assert result.count <= budget
+    assert stay >= 0 and result.count + stay <= budget
 
 
-@pytest.mark.parametrize("closable", [[2], "2", [False, False, True], np.array([2, 2])])
+@pytest.mark.parametrize(
+    "closable", [[2], "2", "facility=2", "facility!=0,1", [False, False, True], np.array([2, 2])]
+)
 def test_only_what_may_close_does(closable):
     result = cflg.max_coverage(ROAD, 2, 0, existing=STATIONS, close=1, closable=closable)
     assert (closed_of(result), result.covered) == ([(1, 9.0)], pytest.approx(5))
@@ -89,3 +93,21 @@ def test_the_command_closes_by_name(tmp_path):
     record = json.loads(plan.read_text())
     assert (len(record["closed"]), record["covered"]) == (1, pytest.approx(10))
     assert "--close is 4" in command(*asked, "--close", 4).stderr
+
+
+@pytest.mark.parametrize("rules", [{}, {"capacity": 10}, {"delay": 0.5}])
+def test_a_station_is_not_shut_and_built_again(rules, tmp_path):
+    old = [(0, 5.0), (1, 5.0)]
+    result = cflg.max_coverage(ROAD, 5, 1, existing=old, close=1, threads=1, **rules)
+    assert (result.count, result.closed, result.status) == (0, [], "optimal")
+    assert result.share == pytest.approx(result.share_before)
+    assert result.summary().endswith("No move helps, so none closes.")
+    result.write(tmp_path / "plan.json")
+    cflg.verify(ROAD, tmp_path / "plan.json").plot(tmp_path / "map.html")
+    assert "No move helps" in (tmp_path / "map.html").read_text(encoding="utf-8")
+
+
+def test_a_station_that_must_leave_does_so_although_no_move_helps():
+    result = cflg.max_coverage(ROAD, 5, 1, existing=[(0, 5.0)], close=1, sites=["a"], threads=1)
+    assert (result.count, len(result.closed), result.covered) == (1, 1, pytest.approx(5))
+    assert "No move helps: today's facilities cover as much, or more." in result.summary()
