@@ -118,6 +118,12 @@ class Reportable(ABC):
         return list(Facilities(problem.network, problem.closed))
 
     @cached_property
+    def changes(self) -> dict[str, int] | None:
+        """How many facilities are `kept`, `moved`, `added` and `dropped`, if a plan was revised."""
+        changes = self._study().table.changes
+        return None if changes is None else changes.counts
+
+    @cached_property
     def share_before(self) -> float | None:
         """The share that the existing facilities cover before any change, or None without any."""
         return self._study().share_before

@@ -29,6 +29,7 @@ from cflg.wording import (
     length_text,
     number_text,
     percent,
+    revision_rows,
     spacing_text,
     travel_rows,
     weight_text,
@@ -223,6 +224,7 @@ class Plan(Summarised, Reportable):
         rows |= travel_rows(problem)
         if problem.rules.apart is not None:
             rows["Spacing"] = f"{spacing_text(problem)} (verified)"
+        rows |= revision_rows(problem, None if problem.rules.revised is None else self.changes)
         if problem.rules.radii is not None and self.covering_radius < math.inf:
             rows["Farthest demand"] = self._length(self.covering_radius, "up")
         elif self.covering_radius <= problem.reach:

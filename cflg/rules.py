@@ -23,12 +23,12 @@ class Rule(NamedTuple):
 
     Attributes:
         fields: The fields of `Rules` that hold it, which are also its keys in a solution file.
-        form: Whether users give values by place, one distance, or just a switch.
+        form: Whether users give values by place, places, one distance, a count or a switch.
         metavar, help: What `--help` says of its flag.
     """
 
     fields: tuple[str, ...]
-    form: Literal["values", "distance", "switch"]
+    form: Literal["values", "places", "distance", "count", "switch"]
     metavar: str
     help: str
 
@@ -80,6 +80,25 @@ RULES = {
         "distance",
         "DISTANCE",
         "Keep every new facility at least this far from every other, along the streets.",
+    ),
+    "pin": Rule(
+        ("pins",),
+        "places",
+        "PLACES",
+        "New facilities that the plan must have, in the forms of --existing. They are counted and "
+        "costed. Repeats add up.",
+    ),
+    "revise": Rule(
+        ("revised",),
+        "places",
+        "PLAN",
+        "Start from this solution file or facility table, and keep as much of it as costs nothing.",
+    ),
+    "changes": Rule(
+        ("changes",),
+        "count",
+        "K",
+        "With --revise, move or drop at most this many of its new facilities.",
     ),
 }
 """The rules by keyword."""
@@ -179,6 +198,9 @@ class Rules:
         site_access, existing_access: Those metres, for candidates and for existing facilities.
         apart: The least distance from a new facility to any other.
         apart_in_metres: Whether that is a length on a network of times.
+        pins: The places where the plan must have a new facility.
+        revised: The new facilities of an earlier plan.
+        changes: The most of those that may be moved or dropped.
     """
 
     costs: ByPlace | None = None
@@ -193,6 +215,9 @@ class Rules:
     existing_access: ByPlace | None = None
     apart: float | None = None
     apart_in_metres: bool | None = None
+    pins: Points | None = None
+    revised: Points | None = None
+    changes: int | None = None
 
     @property
     def keywords(self) -> list[str]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 from typing import Literal, TypeAlias
@@ -126,6 +127,17 @@ def travel_rows(problem: Problem) -> dict[str, str]:
     if rules.access is not None:
         speed = f", at {3.6 / rules.access / SECONDS[unit]:.3g} km/h" if unit in SECONDS else ""
         rows["Access"] = f"the way to the street counts{speed}"
+    return rows
+
+
+def revision_rows(problem: Problem, changes: Mapping[str, int] | None) -> dict[str, str]:
+    """Return the pins, and the counts of what became of a revised plan, as rows of a summary."""
+    rules = problem.rules
+    rows = {"Pinned": f"{len(rules.pins):,} of the new facilities"} if rules.pins else {}
+    if changes is not None:
+        rows["Changes"] = ", ".join(f"{n:,} {kind}" for kind, n in changes.items() if n) or "none"
+    if rules.changes is not None:
+        rows["Changes"] += f"; at most {rules.changes:,} may be moved or dropped"
     return rows
 
 

@@ -2,7 +2,7 @@
 
 Usage: python scripts/check_rules.py KIND FIRST_SEED COUNT [SOLVER]
 
-KIND is quotas, rules, junctions, travel (delay, access and spacing), scales or large.
+KIND is quotas, rules, junctions, travel (delay, access and spacing), revision, scales or large.
 """
 
 import math
@@ -13,6 +13,7 @@ from pathlib import Path
 from cflg.engine import solver_pool
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+import revision_oracle
 import rules_oracle as oracle
 import scale_oracle
 
@@ -36,6 +37,8 @@ def outcome(kind: str, seed: int, solver: str) -> str:
     settings = {"time_limit": 30, "threads": 1}
     if kind == "scales":
         return scale_oracle.outcome(seed, solver, **settings)
+    if kind == "revision":
+        return revision_oracle.outcome(seed, solver, **settings)
     case = case_of(kind, seed)
     right = "infeasible" if oracle.optimum(case) == math.inf else "optimal"
     return oracle.fault(case, solver, **settings) or right

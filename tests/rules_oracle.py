@@ -231,8 +231,8 @@ class Grid:
             self.limits.append(((to_old < scope["apart"]).any(axis=1), 0))
 
 
-def optimum(case):
-    """Return the least cost, or infinity."""
+def optimum(case, required=()):
+    """Return the least cost with a facility at each required place, or infinity."""
     scope, grid = case.scope, Grid(case)
     demand, sites, existing, away = grid.demand, grid.sites, scope.get("existing", []), grid.away
     reach = away <= grid.radius[:, None]
@@ -259,6 +259,9 @@ def optimum(case):
     cost[: len(sites)] = grid.cost
     cost[: len(sites)] += case.extra @ inside if case.sets else 0
     constraints += [rows(1.0 * mask[None], 0, most) for mask, most in grid.limits]
+    for place in required:
+        is_there = [grid.node(*site) == grid.node(*place) for site in sites]
+        constraints.append(rows(1.0 * np.array([is_there]), 1))
     lower[len(sites) : places] = upper[len(sites) : places] = 1
     cost[places], upper[places], is_whole = case.variable or (0, 0, True)
     whole = np.arange(width) < places + is_whole

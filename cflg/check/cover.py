@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from cflg.arrays import Floats, Mask
+from cflg.check.revision import has_too_many_changes, missing_pins
 from cflg.check.rules import crowded, lacking_backup, short_of_capacity
 from cflg.check.spacing import too_close
 from cflg.check.spans import Spans, Survey, demand_spans
@@ -22,7 +23,7 @@ class Verification(Reportable):
 
     Attributes:
         covered: Whether all demand is within its radius, every facility stands on a site, and any
-            backup, capacity and spacing hold.
+            backup, capacity, spacing, pins and limit on changes hold.
         covering_radius: The greatest distance from a point of demand to its nearest facility.
         uncovered: The stretches of demand that are farther than delta from every facility.
         covered_share: The part of the demand's weight that is covered, from 0 to 1.
@@ -35,6 +36,8 @@ class Verification(Reportable):
         over_capacity: Demand that together weighs more than the facilities in its reach can serve.
         cost: What the new facilities cost, or their number if no costs were given.
         too_close: The new facilities that are nearer to another facility than `apart` allows.
+        missing_pins: The pinned places that have no new facility.
+        too_many_changes: Whether more of a revised plan was moved or dropped than `changes` allows.
         short_zones: For a stored plan, the share of each zone that has less than the plan asked.
         over_budget: Whether a stored plan has more facilities, or costs more, than it allowed.
     """
@@ -52,6 +55,8 @@ class Verification(Reportable):
     over_capacity: list[Stretch] = field(default_factory=list)
     cost: float = 0.0
     too_close: list[Facility] = field(default_factory=list)
+    missing_pins: list[Facility] = field(default_factory=list)
+    too_many_changes: bool = False
     short_zones: dict[str, float] = field(default_factory=dict)
     over_budget: bool = False
 
@@ -88,8 +93,11 @@ def _measured(problem: Problem, points: Points) -> tuple[Verification, Stretches
     misplaced = points[~on_sites(problem, points) | crowded(problem, points)]
     alone, (short, overload) = lacking_backup(problem, points), short_of_capacity(problem, points)
     close, counts = points[too_close(problem, points)], weight > 0
+    unpinned, is_changed = missing_pins(problem, points), has_too_many_changes(problem, points)
     verification = Verification(
-        covered=not (len(gaps) or len(misplaced) or len(alone) or overload or len(close)),
+        covered=not (
+            len(gaps) or len(misplaced) or len(alone) or overload or close or unpinned or is_changed
+        ),
         covering_radius=float(pieces.farthest.max(initial=0)),
         uncovered=[],
         covered_share=covered / total if total else float(not len(gaps)),
@@ -102,6 +110,8 @@ def _measured(problem: Problem, points: Points) -> tuple[Verification, Stretches
         over_capacity=short.named(problem.network),
         cost=math.fsum(problem.costs_at(points)),
         too_close=list(Facilities(problem.network, close)),
+        missing_pins=list(Facilities(problem.network, unpinned)),
+        too_many_changes=is_changed,
     )
     return verification, gaps
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cflg.arrays import Floats
-from cflg.check.cover import gaps_in, is_gap
+from cflg.check.cover import gaps_in, is_gap, on_sites
 from cflg.check.spacing import clear_of_existing
 from cflg.check.spans import Spans, Survey
 from cflg.points import Points, Stretches
@@ -32,6 +32,12 @@ def least_radius(problem: Problem) -> float:
     """Return the covering radius with a facility on every site: no cover can do better."""
     found = _from_all_sites(problem, trusting=not problem.rules.adds_distance)
     return float(np.minimum(found.rest.farthest, found.on_the_spot).max(initial=0))
+
+
+def least_changes(problem: Problem) -> int:
+    """Count the facilities of the revised plan whose places are no longer sites."""
+    old = problem.rules.revised
+    return 0 if old is None else int((~on_sites(clear_of_existing(problem), old)).sum())
 
 
 def unreachable(problem: Problem) -> Stretches:

@@ -12,6 +12,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from cflg.arrays import Floats, Ints, Mask, expand, ranks
 from cflg.check.capacity import Assignment, assign
+from cflg.check.revision import room_of_named
 from cflg.check.spans import shortest_arcs
 from cflg.network import with_loops
 from cflg.points import Points, Stretches
@@ -87,7 +88,21 @@ def crowded(problem: Problem, points: Points) -> Mask:
 
 
 def room_at(problem: Problem, points: Points) -> tuple[Ints, Floats]:
-    """Return the candidate that each point is, or −1, and the most facilities it holds."""
+    """Return the candidate that each point is, or −1, and the most facilities it holds.
+
+    A place that is pinned or revised counts as one, and holds no more than it had.
+    """
+    candidate, room = _room_of_candidates(problem, points)
+    if not (problem.rules.pins or problem.rules.revised):
+        return candidate, room
+    named, had = room_of_named(problem, points)
+    is_named = (named >= 0) & (room == np.inf)
+    return np.where(is_named, len(problem.site_points) + named, candidate), np.where(
+        is_named, had, room
+    )
+
+
+def _room_of_candidates(problem: Problem, points: Points) -> tuple[Ints, Floats]:
     if not problem.rules.limits_candidates or not len(problem.site_points) or not len(points):
         return np.full(len(points), -1), np.full(len(points), np.inf)
     network = problem.network

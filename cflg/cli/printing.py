@@ -11,6 +11,7 @@ from cflg.io.outputs.text_tables import TextTable, as_text, printable
 from cflg.points import Facilities, Facility, Points, Stretch
 from cflg.problem import Problem
 from cflg.report.captions import plain_note
+from cflg.report.facility_table import FacilityTable
 from cflg.report.naming import address, coordinate_columns, describe, rows_of, street_columns
 from cflg.report.study import Study
 from cflg.wording import ground_unit, number_text
@@ -40,14 +41,16 @@ def print_plan(study: Study, *, saved: bool) -> None:
     problem, network, table = study.problem, study.problem.network, study.table
     points = table.new[: LISTED if saved else None]
     if len(points):
-        click.echo(as_text(_facility_table(problem, points, table.names[: len(points)])))
+        click.echo(as_text(_facility_table(table, points)))
         if len(points) < len(table.new):
             click.echo(f"... and {len(table.new) - len(points)} more in the output file")
         click.echo()
-    if len(problem.closed):
-        places = describe(network, Facilities(network, problem.closed), ground_unit(problem))
-        click.echo(f"Closed ({len(places)}):")
-        for name, place in zip(table.names[len(table.points) :], places, strict=True):
+    for role, gone in [("closed", problem.closed), ("dropped", table.dropped)]:
+        if not len(gone):
+            continue
+        places = describe(network, Facilities(network, gone), ground_unit(problem))
+        click.echo(f"{role.capitalize()} ({len(places)}):")
+        for name, place in zip(table.names[table.roles.index(role) :], places, strict=False):
             click.echo(printable(f"  {name}: {place}" if name else f"  {place}"))
         click.echo()
     if len(problem.skipped):
@@ -77,13 +80,15 @@ def print_places(
     click.echo()
 
 
-def _facility_table(problem: Problem, points: Points, names: list[str]) -> TextTable:
-    network = problem.network
+def _facility_table(table: FacilityTable, points: Points) -> TextTable:
+    problem, network, names = table.problem, table.problem.network, table.names[: len(points)]
     facilities = list(Facilities(network, points))
     streets, position = street_columns(network, points), coordinate_columns(network, points)
     columns: dict[str, Sequence[object]] = {"facility": range(len(points))}
     if network.matrix:
         columns["site"] = [facility.u for facility in facilities]
+    if table.revision:
+        columns["change" if table.changes else "role"] = table.tags[: len(points)]
     if any(names) and names != list(map(str, columns.get("site", ()))):
         columns["name"] = names
     if streets:

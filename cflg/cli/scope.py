@@ -59,10 +59,15 @@ _PROBLEM: dict[str, dict[str, Any]] = {
         "between 100 and 250]",
     },
 }
+_FORMS: dict[str, dict[str, Any]] = {
+    "values": {"multiple": True},
+    "places": {"multiple": True},
+    "distance": {},
+    "count": {"type": click.IntRange(min=0)},
+    "switch": {"is_flag": True, "default": None},
+}
 _RULES = {
-    keyword: {"is_flag": True, "default": None, "help": rule.help}
-    if rule.form == "switch"
-    else {"metavar": rule.metavar, "multiple": rule.form == "values", "help": rule.help}
+    keyword: {"metavar": rule.metavar or None, "help": rule.help, **_FORMS[rule.form]}
     for keyword, rule in RULES.items()
 } | {
     "access_speed": {
@@ -86,7 +91,7 @@ def scope_options(question: Callable[..., Any]) -> Decorator:
     """Return those that a question has as keywords. The others and a proof are refused by name."""
     taken, every = inspect.signature(question).parameters, _PROBLEM | _RULES
     refused = dict.fromkeys([*every, "proof"], _REFUSED)
-    refused["access"] = _REFUSED | {"is_flag": True, "default": None}
+    refused["access"] = _REFUSED | _FORMS["switch"]
     return declare(refused | {name: every[name] for name in every if name in taken})
 
 
@@ -95,7 +100,7 @@ def scope_of(options: Options) -> dict[str, Any]:
     return {
         name: options[name]
         for name in _PROBLEM | _RULES
-        if options.get(name) not in (None, (), False)
+        if options.get(name) not in (None, ()) and options[name] is not False
     }
 
 

@@ -34,6 +34,7 @@ from cflg.wording import (
     length_text,
     number_text,
     percent,
+    revision_rows,
     spacing_text,
     travel_rows,
     weighs_length,
@@ -117,6 +118,7 @@ def _print_faults(verification: Verification, study: Study) -> None:
         "Demand that lacks its backup": verification.without_backup,
         "Demand that is short of capacity": verification.over_capacity,
         "Facilities that are too close to another": verification.too_close,
+        "Pinned places that have no facility": verification.missing_pins,
         f"Facilities that stand on no site{crowding}": verification.misplaced,
     }
     for title, listed in faults.items():
@@ -169,6 +171,7 @@ def _print_verdict(
         fields["Spacing"] = (
             f"{spacing_text(problem)}: {'fails' if verification.too_close else 'holds'}"
         )
+    fields |= revision_rows(problem, verification.changes)
     if proof is not None:
         is_optimal = verification.covered and proof.proven_bound == count
         bound = f"{proof.proven_bound}{', so this cover is optimal' if is_optimal else ''}"

@@ -263,4 +263,8 @@ def _carried_rules(rules: Rules, old: Network, new: Network, source: str) -> Rul
             f"{source}: its rules hold for the streets as they were read then; leave out the "
             "options that read them differently, or give the plan's facility table instead"
         )
-    return replace(rules, **{key: carried(rule) for key, rule in tables.items()})  # type: ignore[arg-type]
+    moved: dict[str, Any] = {key: carried(rule) for key, rule in tables.items()}
+    moved |= {
+        key: carry(own, old, new) for key, own in vars(rules).items() if isinstance(own, Points)
+    }
+    return replace(rules, **moved)

@@ -82,6 +82,12 @@ class Scene:
         self.dot_width = float(np.clip(150 / math.sqrt(len(self._away) + 1), 1, 6))
         self.captions = caption(study)
         self.marker_names = {r: f"{r.capitalize()} facility" for r in ("new", "existing", "closed")}
+        if self.table.changes is not None:
+            self.marker_names = {
+                "new": "Moved or added",
+                "existing": "Existing or kept" if len(self.problem.existing) else "Kept",
+                "closed": "Closed or dropped" if len(self.problem.closed) else "Dropped",
+            }
 
     @classmethod
     def of(cls, study: Study) -> Scene:
@@ -105,12 +111,20 @@ class Scene:
     @cached_property
     def is_crowded(self) -> bool:
         """Whether new against existing matters more than a colour for each facility."""
-        return len(self.table.points) > _MOST_TO_TELL_APART and len(self.problem.existing) > 0
+        return len(self.table.points) > _MOST_TO_TELL_APART and "existing" in self.markers
 
     @cached_property
     def markers(self) -> list[str]:
         """Each listed facility's kind of marker: "new", "existing" or "closed"."""
-        return ["new" if role == "given" else role for role in self.table.roles]
+        change = self.table.revision.get("change", self.table.roles)
+        kinds = {
+            "existing": "existing",
+            "kept": "existing",
+            "closed": "closed",
+            "dropped": "closed",
+        }
+        pairs = zip(change, self.table.roles, strict=True)
+        return [kinds.get(own or role, "new") for own, role in pairs]
 
     @cached_property
     def fills(self) -> list[str]:
@@ -120,7 +134,7 @@ class Scene:
     @cached_property
     def colours(self) -> Ints:
         """Each listed facility's position in `PALETTE`."""
-        is_new = np.arange(len(self.table.listed)) < len(self.table.new)
+        is_new = np.array(self.markers, dtype=str) == "new"
         if self.is_crowded:
             return np.where(is_new, colours.NEW, colours.OLD)
         return colours.colour_facilities(self.flat(self.table.listed), is_new)
@@ -129,7 +143,9 @@ class Scene:
     def names(self) -> list[str]:
         """What to write beside each facility, if the user named some and they are few."""
         table, prefixes = self.table, self.prefixes
-        if len(table.listed) > _MOST_TO_NAME or not (any(table.names) or self.study.steps):
+        if len(table.listed) > _MOST_TO_NAME or not (
+            any(table.names) or self.study.steps or table.revision
+        ):
             return []
         streets = table.streets.get("street", [None] * len(table.listed))
         own = (name or streets[n] or f"no. {n}" for n, name in enumerate(table.names))
@@ -140,7 +156,7 @@ class Scene:
         """What goes before each facility's name: its step, or its role if that tells it apart."""
         table, steps = self.table, {r["facility"]: ordinal(r["step"]) for r in self.study.steps}
         plain = table.roles if len(table.new) == len(table.listed) else ["existing"]
-        roles = ("" if role in plain[:1] else role.capitalize() for role in table.roles)
+        roles = ("" if tag in plain[:1] else tag.capitalize() for tag in table.tags)
         return [steps.get(number, role) for number, role in enumerate(roles)]
 
     @cached_property
@@ -208,7 +224,7 @@ class Scene:
         """What breaks a rule, and the skipped and missed points. The area of those is weight."""
         dots, width = self._dots, self.dot_width
         strokes = self._stroke(GIVEN_UP, colours.SKIPPED, width, dots.only(dots.skipped), True)
-        strokes += self._broken_rules()
+        strokes += [*self._broken_rules(), *self._moves()]
         missed = np.flatnonzero(dots.demand & ~dots.covered)
         if not len(missed):
             return strokes
@@ -268,6 +284,18 @@ class Scene:
         # Past the middle, so that the arrows of a dual carriageway do not meet.
         tail, head = (self.geography.positions(edge, 0.5 + way * past) for past in (0.12, 0.14))
         return tail, head, self.geography.lengths[edge]
+
+    def _moves(self) -> list[Stroke]:
+        """Return a straight line from where each moved facility was, with a dot at that end."""
+        changes, revised = self.table.changes, self.problem.rules.revised
+        if changes is None or revised is None or "moved" not in changes.kind:
+            return []
+        moved = np.flatnonzero(np.array(changes.kind) == "moved")
+        old = revised[changes.origin[moved]]
+        xy = np.hstack([self.place(old), self.place(self.table.new[moved])]).reshape(-1, 2)
+        lines = replace(self.geography, xy=xy, starts=2 * np.arange(len(moved) + 1), known=None)
+        dots = self._stroke("Moved from", colours.INK, 5, Stretches.at(old), True)
+        return [*dots, Stroke("Moved from", colours.INK, 1.2, False, lines)]
 
     def _broken_rules(self) -> list[Stroke]:
         """Return the covered demand that lacks its backup, or is short of capacity."""

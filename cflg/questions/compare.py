@@ -252,8 +252,10 @@ def _authority(solution: Solution) -> tuple[bool, ...]:
 
 
 def _reopened(solution: Solution) -> Solution:
-    """Return a solution whose problem is as it was before any facility closed."""
+    """Return a solution whose problem is as it was before any facility closed or was pinned."""
     stated = dict(solution.stated)
+    if rules := stated.get("rules"):  # What one plan had to keep is no measure of another.
+        stated["rules"] = replace(rules, pins=None, revised=None, changes=None)
     if (closed := stated.pop("closed", None)) is not None:
         existing = stated.get("existing", Points.none())
         own = stated.get("existing_columns", {}), len(existing)

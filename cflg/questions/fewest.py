@@ -66,6 +66,9 @@ def solve(
     access: bool | None = None,
     access_speed: float | str | None = None,
     apart: float | str | None = None,
+    pin: Places | None = None,
+    revise: Places | None = None,
+    changes: int | None = None,
     solver: SolverName = "cbc",
     time_limit: float | None = None,
     work_limit: float | None = None,
@@ -119,6 +122,11 @@ def solve(
         access_speed: On a network of times, the speed of that way. The default is "5km/h".
         apart: The least distance along the streets, whatever their direction, from a new facility
             to any other. On a network of times it may be a length.
+        pin: New facilities that the plan must have, in the forms of `existing`. They are counted
+            and costed, and need not be among the sites.
+        revise: A result, a solution file or a facility table. Of equally good plans, the one that
+            keeps most of its new facilities is taken.
+        changes: With `revise`, the most of those facilities that may be moved or dropped.
         solver: "cbc", "highs" or "gurobi".
         time_limit: Seconds. With neither limit, the run ends when progress stalls, or after 60.
         work_limit: For "auto", a limit in units of work, each about a second. Under it, one thread

@@ -25,6 +25,7 @@ from cflg.network import Direction as Direction
 from cflg.network import Network
 from cflg.problem import Problem
 from cflg.questions.cautions import cautioned
+from cflg.questions.pins import require_pins
 from cflg.rules import RULES
 from cflg.run import DEFAULT_TIME_LIMIT, Progress, Run, available_cores
 from cflg.units import typed_unit
@@ -81,6 +82,7 @@ def pose(network: Network, delta: float | str | None, options: Options) -> Probl
     A question that tries many radii has no delta here, and skips for itself.
     """
     problem = cautioned(define(network, delta, options), has_delta=delta is not None)
+    require_pins(problem)
     skips = delta is not None and options.get("skip_unreachable")
     return reachable_part(problem) if skips else problem
 

@@ -31,6 +31,8 @@ _KEPT = {
     "backup": "keeps its backup",
     "capacity": "keeps its capacity",
     "apart": "keeps the facilities apart",
+    "pin": "has the pinned facilities",
+    "changes": "makes so few changes",
 }
 
 
@@ -52,11 +54,11 @@ def least_cost(
     if run.proof:
         refuse("proof", True, f"a plan with {option(problem.rules.keywords[0])}")
     with running(run):
-        from cflg.engine.driver import drive
         from cflg.engine.instance import Instance, Memory
+        from cflg.engine.model.revision import drive_revising
 
         instance = Instance(problem, constraints, memory=memory or Memory())
-        outcome = drive(instance, run)
+        outcome = drive_revising(instance, run)
         if outcome.values is None:
             raise _no_plan(problem, constraints, outcome)
         points = outcome.points.sorted()
@@ -167,7 +169,7 @@ def _no_plan(problem: Problem, constraints: SideConstraints, outcome: Outcome) -
         kept = [rule for rule in problem.rules.keywords if rule in _KEPT]
         rules = ["covers the demand", *(_KEPT[rule] for rule in kept)]
         if not constraints.covers_all:
-            rules = [_KEPT["apart"]] * ("apart" in kept)
+            rules = [_KEPT[rule] for rule in kept if rule not in ("backup", "capacity")]
         rules += ["meets the rows that were added"] * bool(constraints)
         return InfeasibleError(
             f"{source}: the model is infeasible: it is proven that no plan {' and '.join(rules)}"

@@ -49,6 +49,9 @@ def verify(
     access: bool | None = None,
     access_speed: float | str | None = None,
     apart: float | str | None = None,
+    pin: Places | None = None,
+    revise: Places | None = None,
+    changes: int | None = None,
     direction: Direction | None = None,
     skip_unreachable: bool = False,
     max_snap: float | str | None = None,
@@ -152,6 +155,8 @@ def _faults(verdict: Verification) -> tuple[str, ...]:
         "Some demand lacks its second facility.": verdict.without_backup,
         "Some facilities have too little capacity.": verdict.over_capacity,
         "Some facilities stand too close together.": verdict.too_close,
+        "Some pinned places have no facility.": verdict.missing_pins,
+        "Too many facilities of the revised plan have changed.": verdict.too_many_changes,
         "Some facilities stand where none is allowed.": verdict.misplaced,
         "Some zones have less than their share.": verdict.short_zones,
         "The plan is over its budget.": verdict.over_budget,
@@ -181,7 +186,9 @@ def claim_holds(problem: Problem, solution: Solution, verification: Verification
 
 
 def keeps_rules(verification: Verification) -> bool:
-    """Say whether any backup, capacity, spacing, budget and floors hold."""
+    """Say whether any backup, capacity, spacing, pins, changes, budget and floors hold."""
+    if verification.missing_pins or verification.too_many_changes:
+        return False
     if verification.over_budget or verification.short_zones:
         return False
     return not (verification.without_backup or verification.over_capacity or verification.too_close)

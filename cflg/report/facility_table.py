@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from cflg.arrays import Floats, Ints, summed
+from cflg.check.revision import partners
 from cflg.check.rules import capacities
 from cflg.check.spans import Survey
 from cflg.io.attributes import plain
@@ -18,15 +20,17 @@ from cflg.io.outputs.layer import Columns, beside
 from cflg.io.problem_record import candidate_columns
 from cflg.io.problem_record.values import finite_cells, plain_cells
 from cflg.network import Network, with_loops
-from cflg.points import Points
+from cflg.points import Facilities, Points
 from cflg.problem import Columns as UserData
 from cflg.problem import Problem
 from cflg.report.build_order import BuildOrder, build_order
 from cflg.report.catchments import Catchments, covered_once, served
+from cflg.report.changes import changes_of
 from cflg.report.loads import Portions, portions
 from cflg.report.naming import (
     address,
     coordinate_columns,
+    describe,
     in_metres,
     rows_of,
     street_columns,
@@ -38,8 +42,18 @@ _TITLES = ("name", "site_name", "title", "label", r".*[\W_]name", "station|facil
 """The patterns of the columns that may hold a facility's name, best first."""
 
 _READ = (
-    *("change", "build_order", "share_after", "street", "cross_street", "cross_m", "cross_dir"),
-    *("served", "served_m", "farthest", "uncovered_without", "cost", "load", "capacity"),
+    *(
+        "change",
+        "pinned",
+        "build_order",
+        "share_after",
+        "street",
+        "cross_street",
+        "cross_m",
+        "cross_dir",
+    ),
+    *("served", "served_m", "farthest", "uncovered_without", "cost", "delay", "load", "capacity"),
+    *("moved_by", "moved_from"),
 )
 _IN_THE_ROWS = ("facilities", "existing")
 _COORDINATES = ("x", "y", "lon", "lat")
@@ -50,8 +64,9 @@ class FacilityTable:
 
     Attributes:
         points: The facilities that are open: the new and the existing ones.
-        listed: Those, and then the closed ones.
-        roles: For each of `listed`, "new" (or "given"), "existing" or "closed".
+        listed: Those, the closed ones, and those of a revised plan that were dropped.
+        roles: For each of `listed`, "new" (or "given"), "existing", "closed" or "dropped".
+        changes: What became of a revised plan, if there is one.
     """
 
     def __init__(
@@ -65,8 +80,11 @@ class FacilityTable:
         """`columns` is the user's data on the new ones, where they came from a file."""
         self.problem, self.new, self._columns, self._ordered = problem, new, columns, ordered
         self.points = Points.join(new, problem.existing)
-        self.listed = Points.join(self.points, problem.closed)
-        groups = {role: new, "existing": problem.existing, "closed": problem.closed}
+        self.changes = changes_of(problem, new)
+        self.dropped = Points.none() if self.changes is None else self.changes.dropped
+        self.listed = Points.join(self.points, problem.closed, self.dropped)
+        groups = {role: new, "existing": problem.existing}
+        groups |= {"closed": problem.closed, "dropped": self.dropped}
         self.roles = [kind for kind, points in groups.items() for _ in range(len(points))]
 
     @cached_property
@@ -115,7 +133,7 @@ class FacilityTable:
         fixed = [*number, *role, *exact, *radius]
         attributes = attribute_columns(network, points.edge, fixed)
         scheduler = self.streets | coordinate_columns(network, points) | self._work()
-        scheduler |= self._steps()
+        scheduler |= self._steps() | self.revision
         scheduler = beside([*fixed, *attributes], scheduler, "facility_")
         if network.unit in SECONDS and not network.matrix:
             metres = in_metres(network, points.edge, points.offset)
@@ -171,6 +189,7 @@ class FacilityTable:
             (self.new_columns, len(self.new)),
             (problem.existing_columns, len(problem.existing)),
             (problem.closed_columns, len(problem.closed)),
+            (candidate_columns(problem, self.dropped), len(self.dropped)),
         ]
         return {
             name: [
@@ -180,6 +199,33 @@ class FacilityTable:
             ]
             for name in {**problem.existing_columns, **problem.closed_columns, **self.new_columns}
         }
+
+    @cached_property
+    def revision(self) -> Columns:
+        """Which new facilities are pinned, and what became of those of a revised plan."""
+        network, rules, changes = self.problem.network, self.problem.rules, self.changes
+        others, columns = [None] * (len(self.listed) - len(self.new)), dict[str, Any]()
+        if changes is not None and rules.revised is not None:
+            moved = np.flatnonzero(~np.isnan(changes.distance))
+            old = Facilities(network, rules.revised[changes.origin[moved]])
+            places = dict(
+                zip(moved.tolist(), describe(network, old, ground_unit(self.problem)), strict=True)
+            )
+            dropped = ["dropped"] * len(self.dropped)
+            columns["change"] = [*changes.kind, *others[len(dropped) :], *dropped]
+            columns["moved_by"] = rounded_cells(changes.distance) + others
+            columns["moved_from"] = [places.get(row) for row in range(len(self.listed))]
+        if rules.pins is not None:
+            columns["pinned"] = (partners(network, self.new, rules.pins) >= 0).tolist() + others
+        return columns
+
+    @cached_property
+    def tags(self) -> list[str]:
+        """For each facility, "pinned", its change or else its role."""
+        blank: list[Any] = [None] * len(self.listed)
+        pinned, change = (self.revision.get(name, blank) for name in ("pinned", "change"))
+        rows = zip(pinned, change, self.roles, strict=True)
+        return ["pinned" if is_pinned else kind or role for is_pinned, kind, role in rows]
 
     def _steps(self) -> Columns:
         if self.order is None:
@@ -192,7 +238,7 @@ class FacilityTable:
 
     def _work(self) -> Columns:
         network, count = self.problem.network, len(self.points)
-        (assigned, farthest), closed = self._served, [None] * len(self.problem.closed)
+        (assigned, farthest), closed = self._served, [None] * (len(self.listed) - count)
         parts, facility = assigned
         columns: dict[str, Any] = {"served": assigned.weights(count)}
         if network.unit in SECONDS and (parts.start < parts.end).any():
@@ -204,6 +250,9 @@ class FacilityTable:
         if self.problem.rules.costs is not None:
             existing = np.full(len(self.problem.existing), np.nan)
             columns["cost"] = np.append(self.problem.costs_at(self.new), existing)
+        if self.problem.rules.delay is not None:
+            timed = replace(self.problem, rules=self.problem.rules.only("delay"))
+            columns["delay"] = timed.delays(self.new)
         if self.problem.rules.capacity is not None:
             columns["load"] = summed(self.portions.facility, self.portions.weight, count)
             columns["capacity"] = capacities(self.problem, self.new)

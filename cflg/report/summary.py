@@ -26,6 +26,7 @@ from cflg.report.study import Study
 from cflg.wording import (
     length_text,
     number_text,
+    revision_rows,
     spacing_text,
     travel_rows,
     weighs_length,
@@ -129,6 +130,8 @@ def _answer(study: Study) -> Iterable[tuple[str, str]]:
         yield "To the nearest facility", f"{mean} on average, and {worst} at most.{rest}"
     if problem.rules.costs is not None:
         yield "Cost", number_text(problem.costs_at(study.table.new).sum(), "up", 10)
+    changes = study.table.changes
+    yield from revision_rows(problem, None if changes is None else changes.counts).items()
     yield "Breaks a rule", " ".join(study.subject.faults)
     status = status_text(study)
     yield "Could another plan do better?", status and sentence(status)
@@ -147,7 +150,7 @@ def _changes(study: Study) -> list[TextTable]:
     served = [weights[number] for number in shown]
     columns = {
         "Facility": [f"{number}: {table.titles[number]}".rstrip(": ") for number in shown],
-        "Role": [table.roles[number] for number in shown],
+        "Role": [table.tags[number] for number in shown],
     }
     columns |= amounts("Serves", served, weight_unit(study.problem), served)
     return [TextTable.of(columns, title)]

@@ -40,10 +40,12 @@ def test_an_undeclared_rule_is_no_keyword():
 
 @pytest.mark.parametrize("keyword", RULES)
 def test_a_rule_is_posed_stored_and_refused(keyword, tmp_path):
-    rules = define_problem(ROAD, 2, **{keyword: 1}).rules
-    assert rules.keywords == [keyword]
-    rules.refuse("a guess", but=[keyword])
-    with pytest.raises(cflg.InputError, match=f"a guess cannot take {keyword}="):
+    given = {"revise": ["b"]} if keyword == "changes" else {}
+    given[keyword] = ["b"] if RULES[keyword].form == "places" else 1
+    rules = define_problem(ROAD, 2, **given).rules
+    assert rules.keywords == list(given)
+    rules.refuse("a guess", but=given)
+    with pytest.raises(cflg.InputError, match=f"a guess cannot take .*{keyword}="):
         rules.refuse("a guess")
-    cflg.verify(ROAD, ["a"], 2, **{keyword: 1}).write(tmp_path / "plan.json")
-    assert cflg.verify(ROAD, tmp_path / "plan.json")._subject().problem.rules.keywords == [keyword]
+    cflg.verify(ROAD, ["a"], 2, **given).write(tmp_path / "plan.json")
+    assert cflg.verify(ROAD, tmp_path / "plan.json")._subject().problem.rules.keywords == [*given]

@@ -104,7 +104,7 @@ class Pieces:
         if self._row is not None:  # Of the candidates at one place, each point has its own.
             own = room_at(self.problem, self._along(loops, 0.0))[0]
             wanted = room_at(self.problem, points)[0]
-            by_row = np.full(len(self.problem.site_points) + 1, -1)
+            by_row = np.full(np.append(own, wanted).max(initial=0) + 2, -1)
             by_row[own[own >= 0]] = np.flatnonzero(own >= 0)
             slot = np.where((own[slot] != wanted) & (by_row[wanted] >= 0), by_row[wanted], slot)
         ahead = on_pieces(self._cuts, points[slot < 0])

@@ -37,6 +37,9 @@ from cflg.points import Facility, Points, Stretch, Stretches, locate
 from cflg.problem import edges_or_points
 from cflg.units import parse_metres
 
+GONE = "closed", "dropped"
+"""The roles in a facility table of the rows that are no part of its plan."""
+
 _KEYWORDS = "nodes", "junctions"
 _WITHIN = re.compile(r":within=([^:]*)", re.IGNORECASE)
 
@@ -50,6 +53,7 @@ class Role(NamedTuple):
         layers: The kinds of layer that suit, best first. Only with "Line" may they be edges.
         border: The metres within which a street along a polygon's border counts as inside.
         keeps_areas: Whether polygons stand for themselves, and never for the street beside them.
+        only_new: Whether a plan stands for its new facilities, without the existing ones.
     """
 
     name: str
@@ -57,6 +61,7 @@ class Role(NamedTuple):
     layers: tuple[str, ...]
     border: float = ROUNDING
     keeps_areas: bool = False
+    only_new: bool = False
 
     @property
     def takes_edges(self) -> bool:
@@ -289,7 +294,7 @@ def _from_file(path: str, role: Role, snapper: Snapper, taken: dict[Any, set[str
     content = open_places(path, snapper, role.layers)
     if not isinstance(content, Solution):
         # A plan may well have no facilities.
-        if not len(content) and role is not FACILITIES and content.find("role") is None:
+        if not len(content) and role.each != FACILITIES.each and content.find("role") is None:
             raise InputError(f"{path}: there are no rows, and so no places")
         name, labels = split_layer(path)[0], list(map(str, content.labels))
         key = Path(name).resolve(), content.source.removeprefix(name), content.axes
@@ -301,6 +306,8 @@ def _from_file(path: str, role: Role, snapper: Snapper, taken: dict[Any, set[str
         if twice and not len(fresh):
             return Selection.exactly(Points.none(), content)
         return _from_table(content, role, snapper)
+    if role.only_new:
+        return Selection.of_columns(content.facilities, content.columns, path)
     existing = content.stated.get("existing", Points.none())
     points = Points.join(content.facilities, existing)
     theirs = content.stated.get("existing_columns", {})
@@ -311,9 +318,10 @@ def _from_file(path: str, role: Role, snapper: Snapper, taken: dict[Any, set[str
 def _from_table(table: Table, role: Role, snapper: Snapper) -> Selection:
     """Return a table's streets or points. Among points, a polygon is a point too."""
     if has_offsets(table) and (column := table.find("role")) is not None:
-        table = take_rows(table, np.flatnonzero(np.array(table.texts(column)) != "closed"))
+        others = [*GONE, *["existing"] * role.only_new]
+        table = take_rows(table, np.flatnonzero(~np.isin(table.texts(column), others)))
     if not role.takes_edges:
-        return locate_table(table, snapper, planned=role is FACILITIES)
+        return locate_table(table, snapper, planned=role.each == FACILITIES.each)
     is_listed = table.find(*EDGE) is not None or table.find_pair(ENDS) is not None
     if table.shapes is not None and not (is_listed and snapper.network.geography is None):
         kinds = require("shapely").get_dimensions(simple_parts(table.shapes)[0])

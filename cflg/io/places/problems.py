@@ -18,6 +18,7 @@ from cflg.io.places.arguments import (
     EXCLUDE,
     EXISTING,
     FACILITIES,
+    GONE,
     SITES,
     WEIGHTED_DEMAND,
     as_table,
@@ -28,6 +29,7 @@ from cflg.io.places.locating import locate_table
 from cflg.io.places.matrix_scope import join_scope, refuse_street_options, require_entries
 from cflg.io.places.point_files import open_places
 from cflg.io.places.repeats import counted_once
+from cflg.io.places.revision import pinned
 from cflg.io.places.rules import read_rules
 from cflg.io.places.selection import Selection, all_points, all_streets, own_columns
 from cflg.io.places.snapping import Snapper
@@ -77,6 +79,9 @@ def define_problem(
     needs = weigh(chosen, weights, snapper, listed=demand is not None)
     excluded = _excluded(exclude, snapper)
     candidates = [everything] if sites is None else select(sites, SITES, snapper)
+    if rules.get("pin") is not None:
+        rules["pin"], more = pinned(rules["pin"], candidates, snapper)
+        candidates += more
     candidates = [_outside(each, excluded) for each in candidates]
     if any(rules.get(rule) is not None for rule in ("backup", "capacity")):
         candidates = counted_once(candidates, snapper, options=True)
@@ -181,7 +186,7 @@ def given_facilities(
         else:
             (found,) = counted_once([locate_table(content, snapper, planned=True)], snapper)
         kinds = np.array(content.named("role", required=False), dtype=object)[found.rows]
-        selections = [found.only((kinds != "existing") & (kinds != "closed"))]
+        selections = [found.only(~np.isin(kinds, ["existing", *GONE]))]
         standing, is_plan = [found.only(kinds == "existing")], "new" in kinds
         for kind in ("existing", "closed"):
             if len((rows := found.only(kinds == kind)).points):

@@ -13,12 +13,13 @@ from cflg.errors import InputError, option
 from cflg.io.places.access import pace_on, with_access
 from cflg.io.places.borders import with_margins, with_values
 from cflg.io.places.quantities import Quantity, distance, parts_of
+from cflg.io.places.revision import checked_changes, revised
 from cflg.io.places.selection import Selection, all_points
 from cflg.io.places.snapping import Snapper
 from cflg.io.places.values import Values
 from cflg.io.text.decoding import counted
 from cflg.network import Network
-from cflg.points import Stretches
+from cflg.points import Points, Stretches
 from cflg.problem import Problem
 from cflg.rules import ByPlace, Rules, distinct, numbered, rows_at
 from cflg.units import METRES, SECONDS, metres_per_unit, parse_metres, typed_unit
@@ -42,13 +43,20 @@ def read_rules(
     delay: Any = None,
     access: bool | None = None,
     apart: float | str | None = None,
+    pin: Points | None = None,
+    revise: Any = None,
+    changes: int | None = None,
 ) -> Problem:
     """Give a problem its rules. Its "demand", "sites" and "existing" came from `places`.
 
     Any "facilities" there are those to be verified, which may bring values of their own.
     """
     reader = _Reader(problem, snapper, places)
-    found: dict[str, Any] = {}
+    found: dict[str, Any] = {"pins": pin}
+    if revise is not None:
+        found["revised"] = revised(revise, problem.site_points, snapper)
+    if changes is not None:
+        found["changes"] = checked_changes(changes, revise)
     if costs is not None:
         found["costs"] = reader.of_facilities(costs, COST, "costs", existing=False)[0]
     if delta_by is not None:

@@ -20,7 +20,17 @@ SNAPPED = "snapped_m"
 _OF_A_PLAN = (
     *("street", "cross_street", "cross_m", "cross_dir", "served", "served_m", "farthest"),
     *("uncovered_without", "edge", "u", "v", "offset", "offset_m", "delta", "folder"),
-    *("delta_unit", "made_with", "build_order", "share_after", "load"),
+    *(
+        "delta_unit",
+        "made_with",
+        "build_order",
+        "share_after",
+        "load",
+        "change",
+        "moved_from",
+        "moved_by",
+        "pinned",
+    ),
 )
 
 

@@ -10,13 +10,16 @@ import numpy as np
 from cflg.errors import InputError
 from cflg.io.problem_record.values import finite_cells, point_records, read_amounts, read_points
 from cflg.network import Network, with_loops
+from cflg.points import Points
 from cflg.rules import RULES, ByPlace, Rules
 
 _KINDS = {key: get_args(hint) for key, hint in get_type_hints(Rules).items()}
 
 
-def rule_record(rule: ByPlace | float, network: Network) -> Any:
+def rule_record(rule: ByPlace | Points | float, network: Network) -> Any:
     """Return a rule. The values of the edges are runs of a count and a value, which may be null."""
+    if isinstance(rule, Points):
+        return point_records(network, rule)
     if not isinstance(rule, ByPlace):
         return rule
     runs = [[len(list(run)), value] for value, run in groupby(finite_cells(rule.edges))]
@@ -39,10 +42,12 @@ def read_rules(record: Any, network: Network, what: str) -> Rules:
         for key in keys:
             if ByPlace in _KINDS[key]:
                 rules[key] = _by_place(record[key], network, f"{what}, {key}")
+            elif Points in _KINDS[key]:
+                rules[key] = read_points(record[key], network, f"{what}, {key}, point")
             elif bool in _KINDS[key]:
                 rules[key] = record[key] is True
             else:
-                rules[key] = float(read_amounts([record[key]], 1, f"{what}, {key}")[0])
+                rules[key] = _KINDS[key][0](read_amounts([record[key]], 1, f"{what}, {key}")[0])
     return Rules(**rules)
 
 

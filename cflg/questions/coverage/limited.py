@@ -128,6 +128,12 @@ def _solved(
         return _solve(problem, limits, aim, run, memory)
     except (InfeasibleError, NoPlanError) as error:
         is_proven = isinstance(error, InfeasibleError)
+        if is_proven and not limits.floors and limits.share is None:
+            raise InfeasibleError(
+                f"{problem.network.source}: a budget of "
+                f"{budget_text(limits.facilities, limits.max_cost)} cannot have all the facilities "
+                "that are pinned or must stay, under these rules"
+            ) from None
         if is_proven and not limits.floors:
             raise InfeasibleError(
                 f"{problem.network.source}: it is proven that no plan covers "

@@ -48,6 +48,9 @@ def build_model(
     access: bool | None = None,
     access_speed: float | str | None = None,
     apart: float | str | None = None,
+    pin: Places | None = None,
+    revise: Places | None = None,
+    changes: int | None = None,
 ) -> Model:
     """Build a model, to which you can add rows, variables and an objective through python-mip.
 

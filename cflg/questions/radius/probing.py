@@ -10,6 +10,7 @@ from typing import Any
 
 from cflg.check.cover import covering_radius, measure, on_sites
 from cflg.check.feasibility import least_radius
+from cflg.check.revision import changes
 from cflg.check.rules import short_of_capacity
 from cflg.engine.monitor import Monitor
 from cflg.errors import CflgError, InfeasibleError, InputError, option
@@ -122,6 +123,8 @@ class RadiusSearch:
         if bracket.upper > self.finest and not run.should_stop() and (last := self._last_try()):
             fewer, radius = locate(self.problem.network, last), bracket.upper
             is_spare = last.cost < math.fsum(self.problem.costs_at(self.points))
+            if self.problem.rules.revised:  # Then what counts next is to keep most.
+                is_spare = changes(self.problem, fewer) < changes(self.problem, self.points)
             is_spare &= last.covering_radius <= radius and self.limits.allows(last.count, last.cost)
             if is_spare and not bracket.closed:
                 self.offer(fewer, radius)  # What is spare may shrink the radius elsewhere.
@@ -176,6 +179,8 @@ class RadiusSearch:
     def _last_try(self) -> Result | None:
         problem, run = replace(self.problem, delta=self.bracket.upper), self.run
         with suppress(NoPlanError, InputError, KeyboardInterrupt):
+            if problem.rules.revised:
+                return self._cheapest(problem.delta)
             return solve_step(problem, run, 1 + min(run.elapsed / 4, self.seconds), **self._hints)
         return None
 

@@ -1,0 +1,107 @@
+"""Pins and a limit on changes as rows of the model, and keeping most of a revised plan.
+
+Each is a least count at some places. The checker lets such a place hold no more facilities than
+were pinned or stored there, so that count cannot be made up by doubling.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from cflg.check.feasibility import least_changes
+from cflg.check.revision import changes, partners
+from cflg.engine.driver import drive
+from cflg.engine.instance import Instance
+from cflg.engine.model.constraints import SideConstraints, Total
+from cflg.points import Points, Stretches
+from cflg.problem import TOLERANCE, Problem
+from cflg.run import Outcome, Run
+
+_FIRST_SHARE = 0.6
+"""The share of a run that seeks the best plan. The rest seeks an equal one that changes less."""
+
+MAY_KEEP_MORE = (
+    "The limit came before it was proven that no equally good plan keeps more of the revised one."
+)
+
+
+def with_revision(problem: Problem, constraints: SideConstraints) -> SideConstraints:
+    """Return the constraints with a further total for the pins, and one for what is kept."""
+    rules, program, at = problem.rules, constraints.program, len(constraints.totals)
+    spare = math.inf if rules.changes is None else rules.changes
+    wanted = {"pinned": (rules.pins, 0), "kept": (rules.revised, spare)}
+    rows = {name: (own, max(0, len(own) - less)) for name, (own, less) in wanted.items() if own}
+    if not rows:
+        return constraints
+    edges, none = np.zeros_like(problem.demand), np.zeros(len(rows))
+    totals = [
+        Total.count(problem.network, (edges, Stretches.none(), own))[1] for own, _ in rows.values()
+    ]
+    before, after, names = program.matrix[:, :at], program.matrix[:, at:], program.column_names
+    wider = replace(
+        program,
+        cost=np.insert(program.cost, at, none),
+        matrix=sparse.hstack(
+            [before, sparse.csr_array((before.shape[0], len(rows))), after], "csr"
+        ),
+        lower=np.insert(program.lower, at, [least for _, least in rows.values()]),
+        upper=np.insert(program.upper, at, none + np.inf),
+        integer=np.insert(program.integer, at, none == 0),
+        column_names=[
+            *(names or [f"total_{n}" for n in range(at)])[:at],
+            *rows,
+            *(names or [])[at:],
+        ],
+    )
+    return SideConstraints([*constraints.totals, *totals], wider, constraints.covers_all)
+
+
+def drive_revising(instance: Instance, run: Run) -> Outcome:
+    """Find the best plan with its pins. Of equally good ones, take the one that changes least."""
+    problem = instance.problem
+    if not problem.rules.revised:
+        return _drive(instance, problem, run)
+    with run.lent(_FIRST_SHARE * run.left):
+        best = _drive(instance, problem, run)
+    if best.values is None:
+        is_over = best.bound == math.inf or best.stopped_by not in ("time_limit", "work_limit")
+        return best if is_over or run.is_over else _drive(instance, problem, run)
+    if run.target is not None and best.cost > run.target:
+        return best
+    # Most often all can stay that may, so that is tried first.
+    low = probe = least_changes(problem)
+    is_proven = True
+    while low < (high := changes(problem, best.points)) and not run.is_over:
+        target = best.cost + TOLERANCE * abs(best.cost) if run.target is None else run.target
+        tighter = replace(problem, rules=replace(problem.rules, changes=probe))
+        part = run.left / (1 + math.log2(high - low))
+        with run.lent(part, target=target, known_bound=best.bound, gap=0.0, progress=None):
+            found = _drive(instance, tighter, run)
+        if found.values is not None and found.cost <= target:
+            stopped_by = "optimal" if found.cost <= best.bound else best.stopped_by
+            best = replace(found, bound=best.bound, stopped_by=stopped_by, notes=best.notes)
+        else:
+            low, is_proven = probe + 1, found.bound > target
+        probe = (low + changes(problem, best.points) - 1) // 2
+    instance.memory.plan = best.points
+    is_proven &= low >= changes(problem, best.points)
+    return best if is_proven else replace(best, notes=(*best.notes, MAY_KEEP_MORE))
+
+
+def _drive(instance: Instance, problem: Problem, run: Run) -> Outcome:
+    """Solve with the further totals, and return the values of the instance's own."""
+    own, rules = instance.constraints, problem.rules
+    if (constraints := with_revision(problem, own)) is own:
+        return drive(instance, run)
+    starts, pins = list(instance.starts), rules.pins or Points.none()
+    if old := rules.revised:
+        starts.insert(0, Points.join(pins[partners(problem.network, pins, old) < 0], old))
+    outcome = drive(Instance(problem, constraints, starts, instance.memory), run)
+    if outcome.values is None:
+        return outcome
+    added = np.arange(len(own.totals), len(constraints.totals))
+    return replace(outcome, values=np.delete(outcome.values, added))
