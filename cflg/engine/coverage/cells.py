@@ -118,8 +118,11 @@ def cut_at_fronts(
     found = [np.zeros(0, dtype=complex)]
     for host, offset in zip(places.edge.tolist(), places.offset.tolist(), strict=True):
         rows = write_profile(state, host, offset, offset, PLACED)
-        (left, right), length = state.depth[:rows].max(axis=1).clip(0).T, state.length[:rows]
-        piece = state.piece[:rows] if source is None else source[state.piece[:rows]]
+        (left, right), length = (
+            state.profile.depth[:rows].max(axis=1).clip(0).T,
+            state.profile.length[:rows],
+        )
+        piece = state.profile.piece[:rows] if source is None else source[state.profile.piece[:rows]]
         both = np.append(piece + 1j * left, piece + 1j * (length - right))
         found.append(both[np.tile(left + right < length, 2)])
     keys = np.unique(np.concatenate(found))
@@ -142,10 +145,10 @@ def _write_rows(
             return place
         last = -1
         for row in range(write_profile(state, hosts[place], offsets[place], offsets[place], reach)):
-            if cell[state.piece[row]] != last:
-                last = cell[state.piece[row]]
+            if cell[state.profile.piece[row]] != last:
+                last = cell[state.profile.piece[row]]
                 out.indices[used], out.value[used] = last, 0.0
                 used += 1
-            out.value[used - 1] += state.weight[row] * covered_share(state, row)
+            out.value[used - 1] += state.profile.weight[row] * covered_share(state.profile, row)
         out.starts[place + 1] = used
     return len(hosts)

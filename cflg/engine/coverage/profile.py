@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -54,13 +54,36 @@ class Demand(NamedTuple):
         return cls(starts, *map(np.ascontiguousarray, columns))
 
 
-class CoverageState(NamedTuple):
-    """The demand, the distances from the placed facilities, and one task's workspace.
+class Profile(NamedTuple):
+    """A row for each piece that a facility reaches as it slides along a range of its host.
 
-    `write_profile` writes a row for each piece in reach. Its `depth[way, side]` says how far,
-    from its start (side 0) or end (1), a facility reaches: backwards (way 0) from the low end
-    of its range, or forwards (1) from the high end. That falls as the facility leaves that end.
+    `depth[row, way, side]` says how far, from the piece's start (side 0) or end (1), it reaches:
+    backwards (way 0) from the low end of its range, or forwards (1) from the high end. That falls
+    as the facility leaves that end.
     """
+
+    piece: Ints
+    length: Floats
+    weight: Floats
+    depth: Floats
+    events: Floats  # for the sweep
+    order: Ints
+
+    @classmethod
+    def of(cls, rows: int) -> Profile:
+        """Return room for so many rows. Little of it is ever touched."""
+        return cls(
+            piece=np.empty(rows, dtype=np.int64),
+            length=np.empty(rows),
+            weight=np.empty(rows),
+            depth=np.empty((rows, 2, 2)),
+            events=np.empty((6 * rows, 3)),
+            order=np.empty(12 * rows + 2, dtype=np.int64),
+        )
+
+
+class CoverageState(NamedTuple):
+    """The demand, the distances from the placed facilities, and one task's workspace."""
 
     graph: Adjacency
     balls: Balls
@@ -71,12 +94,7 @@ class CoverageState(NamedTuple):
     away: Floats  # by node and way: the distance from the range, if that is nearer
     touched: Ints
     seen: Ints  # by edge: the last profile that had it. The last number counts the profiles
-    piece: Ints
-    length: Floats
-    weight: Floats
-    depth: Floats
-    events: Floats  # for the sweep
-    order: Ints
+    profile: Profile
 
     @classmethod
     def of(
@@ -87,7 +105,7 @@ class CoverageState(NamedTuple):
         radius: Floats | None = None,
         delay: Floats | None = None,
     ) -> CoverageState:
-        """Return a state with no facilities. Of the arrays by row, little is ever touched."""
+        """Return a state with no facilities."""
         nodes, edges = len(graph.starts) - 1, len(graph.lengths)
         return cls(
             graph,
@@ -99,27 +117,12 @@ class CoverageState(NamedTuple):
             away=np.full((nodes, 2), np.inf),
             touched=np.empty(nodes, dtype=np.int64),
             seen=np.zeros(edges + 1, dtype=np.int64),
-            **_workspace(len(pieces) + 1),
+            profile=Profile.of(len(pieces) + 1),
         )
-
-    def with_rows(self, rows: int) -> CoverageState:
-        """Return the same state, with a workspace of its own for so many rows."""
-        return self._replace(**_workspace(rows))
 
     def weighing(self, weight: Floats) -> CoverageState:
         """Return the same state and workspace, with these weights for the pieces."""
         return self._replace(demand=self.demand._replace(weight=weight))
-
-
-def _workspace(rows: int) -> dict[str, Any]:
-    return {
-        "piece": np.empty(rows, dtype=np.int64),
-        "length": np.empty(rows),
-        "weight": np.empty(rows),
-        "depth": np.empty((rows, 2, 2)),
-        "events": np.empty((6 * rows, 3)),
-        "order": np.empty(12 * rows + 2, dtype=np.int64),
-    }
 
 
 @kernel
@@ -144,9 +147,9 @@ def write_profile(state: CoverageState, host: int, low: float, high: float, reac
 
 
 @step
-def covered_share(state: CoverageState, row: int) -> float:
+def covered_share(profile: Profile, row: int) -> float:
     """Return the share of a row that is covered, in the profile of a single place."""
-    depth, length = state.depth, state.length[row]
+    depth, length = profile.depth, profile.length[row]
     left, right = max(depth[row, 0, 0], depth[row, 1, 0]), max(depth[row, 0, 1], depth[row, 1, 1])
     if length < POINT:
         return 1.0 if max(left, right) >= 0 else 0.0
@@ -175,7 +178,8 @@ def _touch(state: CoverageState, host: int, low: float, high: float, radius: flo
 @step
 def _write_edge(state: CoverageState, row: int, edge: int, guest: float, reach: Reach) -> int:
     """Write the uncovered pieces of one edge. From offset `guest` on, the facility is on it."""
-    graph, demand, near, depth = state.graph, state.demand, state.near.distance, state.depth
+    graph, demand, near, profile = state.graph, state.demand, state.near.distance, state.profile
+    depth = profile.depth
     u, v, length = graph.ends[edge, 0], graph.ends[edge, 1], graph.lengths[edge]
     low, high, held = 1 - near[u], length - 1 + near[v], HELD
     back_u, forth_u = reach.radius - state.away[u, 0], reach.radius - state.away[u, 1]
@@ -204,7 +208,7 @@ def _write_edge(state: CoverageState, row: int, edge: int, guest: float, reach: 
         shorter = (1 - radius) * reach.radius
         left, right = left - shorter, right if one_way else right - shorter
         if weight > 0 and max(max(back_u, forth_u) + left, max(back_v, forth_v) + right) >= 0:
-            state.piece[row], state.length[row], state.weight[row] = piece, size, weight
+            profile.piece[row], profile.length[row], profile.weight[row] = piece, size, weight
             depth[row, 0, 0], depth[row, 1, 0] = max(back_u + left, -1), max(forth_u + left, -1)
             depth[row, 0, 1], depth[row, 1, 1] = max(back_v + right, -1), max(forth_v + right, -1)
             row += 1

@@ -40,8 +40,8 @@ class Segments(NamedTuple):
     def of(cls, state: CoverageState, host: int) -> Segments:
         width = float(state.graph.lengths[host])
         rows = write_profile(state, host, 0.0, width, _REACH)
-        piece, depth = state.piece[:rows], state.depth[:rows]
-        length = np.where(state.length[:rows] < POINT, 0, state.length[:rows])
+        piece, depth = state.profile.piece[:rows], state.profile.depth[:rows]
+        length = np.where(state.profile.length[:rows] < POINT, 0, state.profile.length[:rows])
         cuts = _breakpoints(depth, length, width)
         low, high = cuts[:-1], cuts[1:]
 

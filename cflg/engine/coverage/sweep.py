@@ -6,9 +6,16 @@ from collections.abc import Generator
 
 import numpy as np
 
-from cflg.arrays import Floats, Mask
+from cflg.arrays import Floats, Ints, Mask
 from cflg.compiled.jit import kernel, step
-from cflg.engine.coverage.profile import POINT, CoverageState, Reach, covered_share, write_profile
+from cflg.engine.coverage.profile import (
+    POINT,
+    CoverageState,
+    Profile,
+    Reach,
+    covered_share,
+    write_profile,
+)
 from cflg.engine.scheduler import Step
 from cflg.points import Points, Stretches
 
@@ -44,28 +51,31 @@ def best_place(
     state: CoverageState, host: int, low: float, high: float, reach: Reach
 ) -> tuple[float, float]:
     """Return the most that a facility gains between two offsets, and where it does."""
-    return best_of(state, write_profile(state, host, low, high, reach), low, high)
+    rows = write_profile(state, host, low, high, reach)
+    return best_of(state.profile, rows, low, high, state.balls.work)
 
 
 @step
-def best_of(state: CoverageState, rows: int, low: float, high: float) -> tuple[float, float]:
-    """Return the same for the rows that the state holds."""
+def best_of(
+    profile: Profile, rows: int, low: float, high: float, work: Ints
+) -> tuple[float, float]:
+    """Return the same for the rows of a profile."""
     gain, width = 0.0, high - low
     if width <= 0:
         for row in range(rows):
-            gain += state.weight[row] * covered_share(state, row)
+            gain += profile.weight[row] * covered_share(profile, row)
         return gain, low
     count, slope = 0, 0.0
     for row in range(rows):
-        if state.length[row] < POINT:
-            count, first = _point_events(state, row, width, count)
+        if profile.length[row] < POINT:
+            count, first = _point_events(profile, row, width, count)
         else:
-            count, first, rise = _stretch_events(state, row, width, count)
+            count, first, rise = _stretch_events(profile, row, width, count)
             slope += rise
         gain += first
-    _sort(state, count, width)
-    gain, shift = _highest(state, count, width, gain, slope)
-    state.balls.work[0] += 4 * rows + 10 * count
+    _sort(profile, count, width)
+    gain, shift = _highest(profile, count, width, gain, slope)
+    work[0] += 4 * rows + 10 * count
     return gain, high if shift >= width else min(high, low + shift)
 
 
@@ -86,29 +96,29 @@ def _sweep_batch(
 
 
 @step
-def _point_events(state: CoverageState, row: int, width: float, count: int) -> tuple[int, float]:
+def _point_events(profile: Profile, row: int, width: float, count: int) -> tuple[int, float]:
     """Add the jumps where a point is lost and regained. Also return its gain at the low end."""
-    depth, weight = state.depth, state.weight[row]
+    depth, weight = profile.depth, profile.weight[row]
     until = max(depth[row, 0, 0], depth[row, 0, 1])
     since = width - max(depth[row, 1, 0], depth[row, 1, 1])
     if until >= min(since, width) or since <= 0:
         return count, weight
     if since <= width:
-        count = _add(state, count, since, weight, 0.0)
+        count = _add(profile, count, since, weight, 0.0)
     if until < 0:
         return count, 0.0
-    return _add(state, count, until, -weight, 0.0), weight
+    return _add(profile, count, until, -weight, 0.0), weight
 
 
 @step
 def _stretch_events(
-    state: CoverageState, row: int, width: float, count: int
+    profile: Profile, row: int, width: float, count: int
 ) -> tuple[int, float, float]:
     """Add the kinks of a stretch's gain. Also return the gain and its slope at the low end.
 
     Between `until` and `since` a gap is open. Each of its two sides recedes, rests and advances.
     """
-    depth, length, gain = state.depth, state.length[row], state.weight[row]
+    depth, length, gain = profile.depth, profile.length[row], profile.weight[row]
     back, forth = (depth[row, 0, 0], depth[row, 0, 1]), (depth[row, 1, 0], depth[row, 1, 1])
     until = max(max(back[0], back[1]) - length, (back[0] + back[1] - length) / 2)
     since = width - max(max(forth[0], forth[1]) - length, (forth[0] + forth[1] - length) / 2)
@@ -131,26 +141,30 @@ def _stretch_events(
         elif kink <= 0:
             gain, slope = gain - density * kink, slope + density
         elif kink < width:
-            count = _add(state, count, kink, 0.0, density)
+            count = _add(profile, count, kink, 0.0, density)
     if until > 0:
-        count = _add(state, count, until, 0.0, opening * density)
+        count = _add(profile, count, until, 0.0, opening * density)
     else:
         gain, slope = gain - opening * density * until, slope + opening * density
     if since < width:
-        count = _add(state, count, since, 0.0, closing * density)
+        count = _add(profile, count, since, 0.0, closing * density)
     return count, gain, slope
 
 
 @step
-def _add(state: CoverageState, count: int, position: float, jump: float, bend: float) -> int:
-    state.events[count, 0], state.events[count, 1], state.events[count, 2] = position, jump, bend
+def _add(profile: Profile, count: int, position: float, jump: float, bend: float) -> int:
+    profile.events[count, 0], profile.events[count, 1], profile.events[count, 2] = (
+        position,
+        jump,
+        bend,
+    )
     return count + 1
 
 
 @step
-def _sort(state: CoverageState, count: int, width: float) -> None:
+def _sort(profile: Profile, count: int, width: float) -> None:
     """Order the events by position: into as many buckets, and then by insertion."""
-    events, order, scale = state.events, state.order, (count - 1) / max(width, POINT)
+    events, order, scale = profile.events, profile.order, (count - 1) / max(width, POINT)
     for bucket in range(count + 1):
         order[count + bucket] = 0
     for event in range(count):
@@ -171,20 +185,20 @@ def _sort(state: CoverageState, count: int, width: float) -> None:
 
 @step
 def _highest(
-    state: CoverageState, count: int, width: float, gain: float, slope: float
+    profile: Profile, count: int, width: float, gain: float, slope: float
 ) -> tuple[float, float]:
     """Follow the gain through the sorted events. Of a level top, take the middle."""
     best, where, here = 0.0, width / 2, 0.0
     for index in range(count + 1):
-        event = state.order[index] if index < count else 0
-        ahead = state.events[event, 0] if index < count else width
+        event = profile.order[index] if index < count else 0
+        ahead = profile.events[event, 0] if index < count else width
         rise = slope * (ahead - here)
         if gain + max(rise, 0.0) > best * (1 + _FLAT):
             best, where = gain + max(rise, 0.0), (here + ahead) / 2
             if abs(rise) > best * _FLAT:
                 where = ahead if rise > 0 else here
         if index < count:
-            gain += rise + state.events[event, 1]
-            slope += state.events[event, 2]
+            gain += rise + profile.events[event, 1]
+            slope += profile.events[event, 2]
         here = ahead
     return best, where

@@ -8,7 +8,7 @@ from collections.abc import Generator
 import numpy as np
 from scipy import sparse
 
-from cflg.arrays import Floats
+from cflg.arrays import Floats, Ints
 from cflg.compiled.csr import Csr
 from cflg.compiled.random import random_state
 from cflg.engine.balls import Balls
@@ -23,7 +23,6 @@ from cflg.engine.coverage.ruled.moves import (
     Pace,
     Rows,
     Search,
-    put,
     visit,
 )
 from cflg.engine.coverage.ruled.requirements import FLOW, Requirements
@@ -50,6 +49,9 @@ _RISE, _FALL = 0.05, 0.03
 _FLOW_WIDTH = 0.2
 """The longest piece of demand that has a flow, as a share of its radius."""
 
+_STILL = Pace(0.0, 0, 0.0, 1.0, 1.0)
+"""Facilities try no other place, and leave only if they are of no use."""
+
 _OVERHEAD = 30_000
 """The work of a step, whatever its size."""
 
@@ -70,7 +72,7 @@ class RuledSearch:
         self._empty, self._apart, self._visited = self._rows.value.copy(), self._new_apart(), 0
         self._moves = Neighbourhood(
             wants.nearest_hosts(),
-            self._sites,
+            self._anywhere(len(self._sites) + 1000),
             self._sites[:1],
             np.zeros(1),
             random_state(self.rng),
@@ -89,7 +91,7 @@ class RuledSearch:
     def run(self, start: Points) -> Task:
         """Search from these places on the pieces, until the run ends."""
         incumbent, visits, seconds, temperature = self.incumbent, _FIRST_VISITS, 0.0, _HOT
-        self.load(self.wants.lower(start), incumbent.relaxed)
+        self.load(self._with_quotas(self.wants.lower(start)), incumbent.relaxed)
         yield from self._construct()
         while True:
             began, is_last = self.clock.used, self.clock.left < 2.5 * _GROWTH * seconds
@@ -114,8 +116,16 @@ class RuledSearch:
         levels, size = Levels.of(self._conditions), 2 * len(places) + 2000
         host, offset = np.zeros((2, size), dtype=np.int64), np.zeros((2, size))
         host[0, : len(places)], offset[0, : len(places)] = places.edge, places.offset
+        seeds = wants.most_useful - 1
         plan = Facilities(
-            *(host[0], offset[0], np.full(size, -1), np.array([len(places)]), len(wants.fixed)),
+            *(
+                host[0],
+                offset[0],
+                np.full(size, -1),
+                np.zeros(1, np.int64),
+                len(wants.fixed),
+                seeds,
+            ),
             *(wants.group, np.minimum(wants.upper, UNLIMITED), wants.capacity),
         )
         best = Best(
@@ -123,16 +133,34 @@ class RuledSearch:
         )
         probe = state.weighing(levels.open)
         self.search = Search(state, probe, levels, rows, plan, best, self._apart, self._moves)
-        for slot in range(len(places)):
-            put(self.search, slot)
+        visit(self.search, len(places), 0, 0, _STILL, self.incumbent.halt)
 
     def without_spares(self, places: Points, own: Floats) -> Points:
         """Return the places without those that the objective and the rows have no use for."""
         self.load(places, own)
         self._rows.penalty[:] = self._rows.limits[1]
         for _ in range(2 if self.count else 0):
-            finished(self._visit(self.count, Pace(0.0, 0, 0.0, 1.0, 1.0)))
+            finished(self._visit(self.count, _STILL))
         return self.places
+
+    def _anywhere(self, count: int) -> Ints:
+        """Draw hosts. A third of them are drawn by class, so that rare ones come up too."""
+        kind = self.wants.pieces.kind[self._sites]
+        rarity = 1 / np.bincount(kind)[kind]
+        return self.rng.choice(self._sites, count, p=(2 / len(kind) + rarity / rarity.sum()) / 3)
+
+    def _with_quotas(self, places: Points) -> Points:
+        """Add facilities for each row that asks for some, and for nothing else, such as a pin."""
+        wants, constraints = self.wants, self.wants.constraints
+        entries = constraints.entries(wants.pieces.shares)
+        is_quota = (abs(constraints.rows[:, constraints.own]).sum(axis=1) + constraints.floors) == 0
+        for row in np.flatnonzero(is_quota & (constraints.side > 0)):
+            adds = entries[[row]].toarray().ravel()
+            if (lack := constraints.side[row] - adds[places.edge].sum()) > 0 and adds.max() > 0:
+                hosts = self.rng.permutation(np.flatnonzero(adds > 0))
+                hosts = hosts[: 1 + np.searchsorted(np.cumsum(adds[hosts]), lack)]
+                places = Points.join(places, Points(hosts, wants.graph.lengths[hosts] / 2))
+        return wants.pieces.allowed(places)
 
     def _construct(self) -> Generator[Step, None, None]:
         """Add facilities until few that are tried gain anything."""
@@ -150,7 +178,7 @@ class RuledSearch:
         incumbent, guide = self.incumbent, self.incumbent.guide
         if guide is not None and guide.x.sum() > 0:
             drawn = self.rng.choice(guide.places.edge, 4 * len(guide.x), p=guide.x / guide.x.sum())
-            anywhere = self.rng.choice(self._sites, 2 * len(guide.x))
+            anywhere = self._anywhere(2 * len(guide.x))
             self._moves = self._moves._replace(promising=np.append(drawn, anywhere))
         places, _, values = incumbent.best()
         if places is None or values is None:
@@ -194,7 +222,7 @@ class RuledSearch:
             yield Step(_OVERHEAD * 20 + 500 * len(self.wants.graph.lengths))
 
     def _visit(self, visits: int, pace: Pace) -> Generator[Step, None, None]:
-        visit(self.search, self._visited, visits, pace, self.incumbent.halt)
+        visit(self.search, 0, self._visited, visits, pace, self.incumbent.halt)
         self._visited += visits
         yield Step(self.search.state.balls.take_work() + self._apart.balls.take_work() + _OVERHEAD)
 

@@ -41,7 +41,7 @@ class ExactStage:
         slack = cutoff - bound.value + 1e-7 * (abs(cutoff) + abs(bound.value))
 
         def is_open(ranges: Stretches) -> Generator[Step, None, Mask]:
-            _, profit = yield from bound.multipliers.profits(ranges, incumbent.halt)
+            _, (profit, _) = yield from bound.multipliers.profits(ranges, incumbent.halt)
             return bound.price[ranges.edge] - profit <= slack
 
         if (model := (yield from self._programs.build(is_open, most))) is None:

@@ -58,20 +58,21 @@ class Multipliers(NamedTuple):
     ) -> Generator[Step, None, tuple[Points, Floats]]:
         """Return the best place on each range of a host, and no less than its profit.
 
-        Under capacity, that is a knapsack problem, which any price for the capacity bounds.
+        Under capacity, that is a knapsack problem, which any price for the capacity bounds. The
+        profits have a second row, for a capacity with no limit.
         """
         repeated, is_flow = self.conditions.repeated, self.conditions.role == FLOW
         rate, capacity = self.duals / repeated.weight, self.conditions.wants.capacity[ranges.edge]
         paid = rate[is_flow & (rate > 0)]
-        best, least = ranges.starts, np.full(len(ranges), np.inf)
+        best, least, unlimited = ranges.starts, np.full(len(ranges), np.inf), np.zeros(len(ranges))
         for price in np.unique([0.0, *(np.quantile(paid, _RATES) if len(paid) else ())]):
             weight = repeated.pieces.weight * np.maximum(rate - price * is_flow, 0)[repeated.cell]
             state = self.conditions.state.weighing(weight)
             places, profit = yield from sweep_all(state, ranges, reach, halt)
             profit += price * capacity
             best = Points(ranges.edge, np.where(profit < least, places.offset, best.offset))
-            least = np.minimum(least, profit)
-        return best, least
+            least, unlimited = np.minimum(least, profit), unlimited if price else profit
+        return best, np.array([least, unlimited])
 
 
 class RuledBound(NamedTuple):
@@ -123,16 +124,16 @@ class RuledLagrangian:
         multipliers = Multipliers(conditions, self._duals.copy())
         best, profit = yield from multipliers.profits(hosts, self.halt)
         most = int(400 + 10 * self.sizes.sum())
-        yield from self._add(best, profit - price - self._room_duals[self._groups], most)
+        yield from self._add(best, profit[0] - price - self._room_duals[self._groups], most)
         bounds = [self._bound(multipliers, profit)]
         is_free = (self.wants.upper[hosts.edge] == np.inf) & (price > 0)
-        for _ in range(0 if self.wants.has_flow else 2):
-            dear = np.flatnonzero(is_free & (profit > price * (1 + 1e-9)))
-            chosen = dear[np.argsort((price - profit)[dear], kind="stable")[: 3 * most]]
+        for _ in range(2):
+            dear = np.flatnonzero(is_free & (profit[0] > price * (1 + 1e-9)))
+            chosen = dear[np.argsort((price - profit[0])[dear], kind="stable")[: 3 * most]]
             multipliers = Multipliers(conditions, multipliers.duals.copy())
-            matrix = yield from conditions.shares(best[chosen])
+            matrix = yield from self._columns(best[chosen])
             level_down(matrix, multipliers.duals, price[chosen])
-            moved, profit[dear] = yield from multipliers.profits(hosts[dear], self.halt)
+            moved, profit[:, dear] = yield from multipliers.profits(hosts[dear], self.halt)
             best.offset[dear] = moved.offset
             bounds.append(self._bound(multipliers, profit))
         yield Step(_OVERHEAD + 100 * len(self._duals))
@@ -146,7 +147,7 @@ class RuledLagrangian:
     def _seed(self) -> Generator[Step, None, None]:
         """Start with enough places to cover everything several times over."""
         weight = self.conditions.repeated.weight
-        best, profit = yield from Multipliers(self.conditions, weight).profits(
+        best, (profit, _) = yield from Multipliers(self.conditions, weight).profits(
             self.wants.hosts, self.halt
         )
         enough = 6 * weight.sum() / (profit.mean() or 1.0) * self.wants.depth
@@ -204,14 +205,18 @@ class RuledLagrangian:
         if not self.wants.has_flow:  # Otherwise a place may come again, to serve other demand.
             known = self.places.edge + 1j * self.places.offset.round(9)
             new = new[~np.isin(new.edge + 1j * new.offset.round(9), known)]
-        shares = yield from self.conditions.shares(new)
-        if self.wants.has_flow:
-            self._keep_capacity(shares, self.wants.capacity[new.edge])
+        shares = yield from self._columns(new)
         self.places, self.sizes = Points.join(self.places, new), np.pad(self.sizes, (0, len(new)))
         self._shares = sparse.vstack([self._shares, shares], "csr")
 
-    def _keep_capacity(self, shares: sparse.csr_array, capacity: Floats) -> None:
-        """Let each place serve the cells of the highest multipliers, until it is full."""
+    def _columns(self, places: Points) -> Generator[Step, None, sparse.csr_array]:
+        """Return what places reach. Under capacity, each serves the best cells until it is full."""
+        shares, capacity = (
+            (yield from self.conditions.shares(places)),
+            self.wants.capacity[places.edge],
+        )
+        if not self.wants.has_flow:
+            return shares
         weight = self.conditions.repeated.weight * (self.conditions.role == FLOW)
         rate = self._duals / self.conditions.repeated.weight
         row, cell = np.repeat(np.arange(len(capacity)), np.diff(shares.indptr)), shares.indices
@@ -221,6 +226,7 @@ class RuledLagrangian:
         left = capacity[row] - (before - before[shares.indptr[row]])
         shares.data[order] *= np.divide(left, load, where=load > 0, out=1 + 0 * load).clip(0, 1)
         shares.eliminate_zeros()
+        return shares
 
     def _reduced_costs(self) -> Floats:
         """Return by total, and then by the user's variable, its cost less what the rows pay."""
@@ -234,13 +240,16 @@ class RuledLagrangian:
     def _prices(self) -> Floats:
         return self.wants.pieces.shares @ self._reduced_costs()[: len(self.constraints.totals)]
 
-    def _bound(self, multipliers: Multipliers, profit: Floats) -> tuple[float, RuledBound]:
+    def _bound(self, multipliers: Multipliers, profits: Floats) -> tuple[float, RuledBound]:
         """Return a figure by which to choose among the bounds of one round, and the bound."""
         wants, constraints, hosts = self.wants, self.constraints, self.wants.hosts
         worth, prices, upper = self._worth(), self._prices(), wants.upper[hosts.edge]
         earned = multipliers.conditions.most_earned(worth, multipliers.duals)
         # Of the facilities on one host, only the outermost reach anything that the others do not.
+        # So all of them together earn no more than those would with no limit on their capacity.
+        profit, unlimited = profits
         useful = wants.most_useful * np.where(hosts.end > 0, 2.0, 1.0)
+        useful *= np.divide(unlimited, profit, where=profit > 0, out=np.ones(len(profit)))
         useful, price = np.minimum(useful, upper), prices[hosts.edge]
         excess = np.maximum(profit - np.maximum(price, 0), 0)
         lost = earned + _dot(useful, excess)
@@ -268,7 +277,6 @@ class RuledLagrangian:
         _, first, label = np.unique(traits, return_index=True, return_inverse=True)
         highest, usual = np.zeros(len(first)), price[first]
         np.maximum.at(highest, label, profit)
-        np.maximum.at(usual, label[useful == np.inf], profit[useful == np.inf])
         usual = np.minimum(usual, highest)
         extra = _dot(useful, np.maximum(profit - usual[label], 0))
         covered = self.constraints.covered

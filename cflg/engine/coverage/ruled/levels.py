@@ -13,8 +13,8 @@ import numpy as np
 
 from cflg.arrays import Floats, Ints
 from cflg.compiled.csr import Csr
-from cflg.compiled.jit import kernel, step
-from cflg.engine.coverage.profile import CoverageState
+from cflg.compiled.jit import rare_step, step
+from cflg.engine.coverage.profile import Profile
 from cflg.engine.coverage.ruled.conditions import Conditions
 from cflg.engine.coverage.ruled.requirements import BACKUP, COUNT, FLOW, INNER
 
@@ -49,7 +49,7 @@ class Levels(NamedTuple):
     weight: Floats
     open: Floats  # the weight that is left to serve, or 0 where nothing more can be earned
     links: Links
-    margins: CoverageState  # a workspace with a row for each margin in reach
+    margins: Profile  # a workspace with a row for each margin in reach
     earner: Ints  # by margin, as `first`
     mass: Floats  # by margin: its weight
     amount: Floats  # by margin: the weight that the last `tally` found to be gained
@@ -72,19 +72,19 @@ class Levels(NamedTuple):
             weight=state.demand.weight,
             open=state.demand.weight.copy(),
             links=Links(np.empty(_LINKS), whole[0], whole[1], np.array([-1, 0])),
-            margins=state.with_rows(rows),
+            margins=Profile.of(rows),
             earner=np.empty(rows, dtype=np.int64),
             mass=np.empty(rows),
             amount=np.empty(rows),
         )
 
 
-@kernel
-def write_margins(levels: Levels, state: CoverageState, rows: int, worth: Floats) -> int:
+@rare_step
+def write_margins(levels: Levels, profile: Profile, rows: int, worth: Floats) -> int:
     """Write the margins of a profile's rows, weighted by their worth, and return their number."""
     margins, links, used = levels.margins, levels.links, 0
     for row in range(rows):
-        piece, length = state.piece[row], state.length[row]
+        piece, length = profile.piece[row], profile.length[row]
         role, home, low = levels.role[piece], levels.home[piece], 0.0
         count, front = levels.facilities[home], -1 if role == FLOW else levels.fronts[home]
         while used < len(levels.mass):
@@ -92,8 +92,8 @@ def write_margins(levels: Levels, state: CoverageState, rows: int, worth: Floats
             level = _next_level(role, count, levels.levels[piece])
             if level >= 0 and (high > low or not length):
                 for way in range(2):
-                    margins.depth[used, way, 0] = state.depth[row, way, 0] - low
-                    margins.depth[used, way, 1] = state.depth[row, way, 1] - (length - high)
+                    margins.depth[used, way, 0] = profile.depth[row, way, 0] - low
+                    margins.depth[used, way, 1] = profile.depth[row, way, 1] - (length - high)
                 share = (high - low) / length if length else 1.0
                 earner = levels.earner[used] = levels.first[piece] + level
                 margins.piece[used], margins.length[used] = piece, high - low
@@ -106,11 +106,10 @@ def write_margins(levels: Levels, state: CoverageState, rows: int, worth: Floats
             if front < 0:
                 break
             count, front, low = count + links.whole[front], links.next[front], high
-    state.balls.work[0] += 3 * rows + 5 * used
     return used
 
 
-@kernel
+@rare_step
 def tally(
     levels: Levels,
     count: int,
@@ -137,18 +136,17 @@ def tally(
         if wanted > capacity and levels.role[margins.piece[row]] == FLOW:
             levels.amount[row] *= capacity / wanted
         add_effect(effects, levels.earner[row], levels.amount[row], change)
-    margins.balls.work[0] += 6 * count
 
 
-@kernel
-def recount(levels: Levels, state: CoverageState, rows: int, sign: int) -> None:
+@rare_step
+def recount(levels: Levels, profile: Profile, rows: int, sign: int) -> None:
     """Count a facility in, or with a sign of −1 out, given the profile of its place."""
     for row in range(rows):
-        piece, length = state.piece[row], state.length[row]
+        piece, length = profile.piece[row], profile.length[row]
         if levels.role[piece] == FLOW:
             continue
         home, unit = levels.home[piece], _BACKUP if levels.role[piece] == BACKUP else 1
-        left, right = _depth(state, row, 0, 0.0, 0.0), _depth(state, row, 1, 0.0, 0.0)
+        left, right = _depth(profile, row, 0, 0.0, 0.0), _depth(profile, row, 1, 0.0, 0.0)
         if max(left, 0.0) + max(right, 0.0) >= length:
             levels.facilities[home] += sign * unit
         else:
@@ -161,7 +159,6 @@ def recount(levels: Levels, state: CoverageState, rows: int, sign: int) -> None:
             levels.open[piece] = levels.weight[piece] * (
                 _least(levels, home) < levels.levels[piece]
             )
-    state.balls.work[0] += 6 * rows
 
 
 @step
@@ -204,8 +201,8 @@ def _next_level(role: int, count: int, levels: int) -> int:
 
 
 @step
-def _depth(state: CoverageState, row: int, side: int, back: float, forth: float) -> float:
-    return max(state.depth[row, 0, side] - back, state.depth[row, 1, side] - forth)
+def _depth(profile: Profile, row: int, side: int, back: float, forth: float) -> float:
+    return max(profile.depth[row, 0, side] - back, profile.depth[row, 1, side] - forth)
 
 
 @step

@@ -62,6 +62,7 @@ class Facilities(NamedTuple):
     flows: Ints
     size: Ints  # one number
     fixed: int
+    seeds: int  # the most that a new facility may need beside it to earn anything
     group: Ints  # by piece
     room: Floats  # by group: how many more it holds
     capacity: Floats  # by piece
@@ -111,44 +112,59 @@ class Pace(NamedTuple):
 
 
 @kernel
-def visit(search: Search, first: int, visits: int, pace: Pace, halt: Mask) -> None:
-    """Visit the facilities in turn from `first`, by the Metropolis rule."""
+def visit(search: Search, waiting: int, first: int, visits: int, pace: Pace, halt: Mask) -> None:
+    """Put down the facilities in the next `waiting` slots. Then visit all in turn from `first`.
+
+    Where it takes several facilities to earn anything, a new one may come after some *seeds*. Those
+    are put down whatever they earn, and visited straight after it.
+    """
     plan, rows, random = search.plan, search.rows, search.moves.random
-    for turn in range(visits):
-        if halt[0]:
+    for turn in range(-waiting, visits):
+        if turn >= 0 and halt[0]:
             return
         if turn % 200 == 0:
             _weigh(rows)
-        is_new = uniform(random) < pace.births or not plan.size[0]
-        if is_new and plan.size[0] < len(plan.host):
-            plan.size[0] += 1
-            _place(search, plan.size[0] - 1, _penalised(rows, 0.0), False, pace)
-        elif not is_new:
-            slot = (first + turn) % plan.size[0]
-            _place(search, slot, _take_out(search, slot), True, pace)
-        if len(rows.own):
+        size, has_room = plan.size[0], plan.size[0] + plan.seeds < len(plan.host)
+        is_new = turn < 0 or (has_room and (not size or uniform(random) < pace.births))
+        seeds = integer_below(random, plan.seeds + 1) if is_new and turn >= 0 else 0
+        for stage in range(1 + 2 * seeds):
+            is_born = is_new and stage <= seeds
+            slot = size + 2 * seeds - stage if is_new else (first + turn) % size
+            if is_born:
+                slot, energy = plan.size[0], math.inf if stage < seeds else _penalised(rows, 0.0)
+                plan.size[0] += 1
+                near = plan.host[slot - 1] if slot > size else -1
+            elif slot < plan.size[0]:
+                energy, near = _take_out(search, slot), plan.host[slot]
+            else:
+                continue
+            if turn < 0 or slot < plan.fixed or _move(search, slot, near, energy, is_born, pace):
+                _put(search, slot)
+            else:
+                _drop(plan, slot)
+        if turn >= 0 and len(rows.own):
             _shift(search, integer_below(random, len(rows.own)), pace.temperature)
-        if _adapt(rows, pace) and rows.value[0] < search.best.value[0]:
+        if turn >= 0 and _adapt(rows, pace) and rows.value[0] < search.best.value[0]:
             _record(search)
 
 
-@kernel
-def put(search: Search, slot: int) -> None:
-    """Put the facility of a slot on the network."""
+@step
+def _put(search: Search, slot: int) -> None:
     state, levels, rows, plan = search.state, search.levels, search.rows, search.plan
     host, offset = plan.host[slot], plan.offset[slot]
     reached = write_profile(state, host, offset, offset, PLACED)
-    count = write_margins(levels, state, reached, rows.worth)
+    count = write_margins(levels, state.profile, reached, rows.worth)
     tally(levels, count, 0.0, 0.0, plan.capacity[host], rows.effects, rows.value)
     add_effect(rows.effects, rows.first_host + host, 1.0, rows.value)
     plan.flows[slot] = serve(levels, count)
-    recount(levels, state, reached, 1)
+    recount(levels, state.profile, reached, 1)
     plan.room[plan.group[host]] -= 1
     if search.apart.least and slot >= plan.fixed:
         _stand_beside(search.apart, host, offset)
+    state.balls.work[0] += 12 * reached + 10 * count
 
 
-@kernel
+@step
 def _take_out(search: Search, slot: int) -> float:
     """Take a facility away, and return the penalised objective if it came back to its place."""
     state, levels, rows, plan = search.state, search.levels, search.rows, search.plan
@@ -156,8 +172,8 @@ def _take_out(search: Search, slot: int) -> float:
     _start_change(rows, host)
     release(levels, plan.flows[slot], rows.effects, rows.change)
     reached = write_profile(state, host, offset, offset, PLACED)
-    recount(levels, state, reached, -1)
-    count = write_margins(levels, state, reached, rows.worth)
+    recount(levels, state.profile, reached, -1)
+    count = write_margins(levels, state.profile, reached, rows.worth)
     tally(levels, count, 0.0, 0.0, 0.0, rows.effects, rows.change)
     for row in range(len(rows.value)):
         rows.value[row] -= rows.change[row]
@@ -167,19 +183,28 @@ def _take_out(search: Search, slot: int) -> float:
     plan.room[plan.group[host]] += 1
     if search.apart.least:
         _step_aside(search, slot)
+    state.balls.work[0] += 12 * reached + 10 * count
     return _penalised(rows, 1.0)
 
 
-@kernel
-def _place(search: Search, slot: int, energy: float, stands: bool, pace: Pace) -> None:
-    """Try other places for a facility that is out. Then put it down, or drop its slot."""
-    plan, rows, moves, random = search.plan, search.rows, search.moves, search.moves.random
-    if slot < plan.fixed:
-        put(search, slot)
-        return
-    near, without = plan.host[slot], _penalised(rows, 0.0)
-    least = energy
-    for attempt in range(pace.attempts):
+@step
+def _drop(plan: Facilities, slot: int) -> None:
+    last = plan.size[0] = plan.size[0] - 1
+    plan.host[slot], plan.offset[slot] = plan.host[last], plan.offset[last]
+    plan.flows[slot] = plan.flows[last]
+
+
+@step
+def _move(search: Search, slot: int, near: int, energy: float, is_new: bool, pace: Pace) -> bool:
+    """Try places for a facility that is out, by the Metropolis rule. Say whether it should stand.
+
+    It tries a host anywhere, some that are `near` another, and often that one. A new facility goes
+    on from the best so far, even if that is not yet worth its price.
+    """
+    plan, moves, random = search.plan, search.moves, search.moves.random
+    without = math.inf if energy == math.inf else _penalised(search.rows, 0.0)
+    stands, least, is_beside = not is_new, math.inf, is_new and near >= 0
+    for attempt in range(is_beside, pace.attempts):
         host = near if attempt else moves.promising[integer_below(random, len(moves.promising))]
         low, high, is_last = 0.0, search.state.graph.lengths[host], attempt == pace.attempts - 1
         if attempt and (not is_last or (pace.temperature and integer_below(random, 2))):
@@ -188,35 +213,26 @@ def _place(search: Search, slot: int, energy: float, stands: bool, pace: Pace) -
         if found < math.inf and found <= energy - pace.temperature * math.log(uniform(random)):
             energy, stands, near = found, True, host
             plan.host[slot], plan.offset[slot] = host, offset
-        elif not stands and (attempt == 0 or found < least):
-            least, near = (
-                found,
-                host,
-            )  # A new facility climbs, though it may not be worth its price.
-    if stands and without > energy - pace.temperature * math.log(uniform(random)) / 4:
-        put(search, slot)
-        return
-    last = plan.size[0] = plan.size[0] - 1
-    plan.host[slot], plan.offset[slot] = plan.host[last], plan.offset[last]
-    plan.flows[slot] = plan.flows[last]
+        elif near < 0 or (not stands and found < least):
+            least, near = found, host
+    return stands and without > energy - pace.temperature * math.log(uniform(random)) / 4
 
 
 @step
 def _try(search: Search, slot: int, host: int, low: float, high: float) -> tuple[float, float]:
     """Return the penalised objective at the best place on a range of a host, and its offset."""
-    levels, rows, plan = search.levels, search.rows, search.plan
+    levels, rows, plan, work = search.levels, search.rows, search.plan, search.state.balls.work
     if search.apart.least:
         low, high = _clear_range(search, slot, host, low, high)
     if low > high or plan.room[plan.group[host]] < 1:
         return math.inf, 0.0
     reached = write_profile(search.probe, host, low, high, PLACING)
-    count = write_margins(levels, search.probe, reached, rows.worth)
-    offset = best_of(levels.margins, count, low, high)[1] if high > low else low
+    count = write_margins(levels, search.probe.profile, reached, rows.worth)
+    offset = best_of(levels.margins, count, low, high, work)[1] if high > low else low
     _start_change(rows, host)
-    tally(
-        levels, count, offset - low, high - offset, plan.capacity[host], rows.effects, rows.change
-    )
-    search.state.balls.work[0] += 3 * len(rows.value)
+    back, forth = offset - low, high - offset
+    tally(levels, count, back, forth, plan.capacity[host], rows.effects, rows.change)
+    work[0] += 3 * (len(rows.value) + reached) + 10 * count
     return _penalised(rows, 1.0), offset
 
 
@@ -318,7 +334,7 @@ def _step_aside(search: Search, slot: int) -> None:
     search.state.balls.work[0] += plan.size[0]
 
 
-@kernel
+@step
 def _clear_range(
     search: Search, slot: int, host: int, low: float, high: float
 ) -> tuple[float, float]:

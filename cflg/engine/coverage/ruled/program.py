@@ -120,7 +120,7 @@ class RuledProgram:
             sets = _exclusive(wants, places.starts)
             self.builder.require([(stands.summed(sets) <= 1).named("apart")])
             return np.ones(len(places))
-        useful = np.where(wants.is_wanted[places.edge], np.inf, wants.most_useful)
+        useful = np.where(wants.is_wanted[places.edge] | wants.has_flow, np.inf, wants.most_useful)
         return np.minimum(useful * (1 + self.placement.slides), wants.upper[places.edge])
 
 

@@ -82,9 +82,11 @@ class Requirements:
         self._mark_demand(layers)
 
     @property
-    def most_useful(self) -> float:
-        """No demand has a use for more facilities than this."""
-        return np.inf if self.has_flow else int((self.levels[:, None] * self.times).max(initial=1))
+    def most_useful(self) -> int:
+        """No demand has a use for more facilities than this, unless they have capacities."""
+        return int(
+            (np.where(self.times[:, :1], self.levels[:, None], 1) * self.times).max(initial=1)
+        )
 
     def room(self, hosts: Ints) -> tuple[sparse.csr_array, Floats]:
         """Return a row on these hosts for each group that has a limit, and those limits."""
@@ -133,6 +135,8 @@ class Requirements:
 
     def _mark_demand(self, layers: list[_Layer]) -> None:
         meter, constraints, balls = self._meter, self.constraints, self.new_balls()
+        self._times = np.array([term.times for term in meter.terms], dtype=np.int64)
+        self._required = self._times * _is_required(constraints)
         whole = replace(meter.parts, weight=np.ones(len(meter.parts)))
         carried, part = self.pieces.carry(whole)
         order = np.argsort(carried.edge, kind="stable")
@@ -150,9 +154,9 @@ class Requirements:
         # A term that is served earns the last level. With capacity and backup, that is the second.
         entries, is_counted = shares[first].tocoo(), self.times[:, COUNT] > 0
         last = 1 * self.times[:, INNER:FLOW].any(axis=1) + self.times[:, FLOW]
-        wanted = np.array([term.times for term in meter.terms], dtype=np.int64)[entries.col]
+        wanted = self._times[entries.col]
         level = np.where(is_counted[entries.row], wanted - have[entries.row], last[entries.row])
-        self.need = np.where(is_counted, np.maximum(self.need - have, 0), self.need)
+        self.need = np.where(is_counted, np.maximum(self.need - have, 0), self.need * last)
         self.levels, is_open = self.need.copy(), level > 0
         np.maximum.at(self.levels, entries.row, level)
         self.depth = int(self.levels.max(initial=1))
@@ -176,9 +180,14 @@ class Requirements:
         parts, weights = self._meter.parts, self._meter.weights.multiply(layer.terms).tocsr()
         weights.eliminate_zeros()
         weight = parts.weight * ((np.diff(weights.indptr) > 0) | (layer.need > 0))
-        if layer.need and not layer.is_flow:
+        asked = (weights > 0).multiply(self._required).tocsr()
+        need = np.maximum(
+            asked.max(axis=1).toarray().ravel() if asked.nnz else 0 * weight, layer.need
+        )
+        if need.any() and not layer.is_flow:
             size = np.where(parts.start < parts.end, parts.end - parts.start, self._own / 4)
-            weight = np.maximum(weight, _LIGHTEST * size * (weight.sum() / size.sum() or 1.0))
+            usual = size * (weight.sum() / size.sum() or 1.0)
+            weight = np.maximum(weight, _LIGHTEST * usual * (need > 0))
         demand, part = carried[weight[part] > 0], part[weight[part] > 0]
         demand = replace(demand, weight=demand.weight * weight[part])
         radius = (self._own if layer.within is None else 0 * self._own + layer.within) / self.unit
@@ -191,13 +200,8 @@ class Requirements:
             times[:, INNER], times[:, BACKUP] = have < 1, np.maximum(2 - backups, 0)
         times[:, COUNT], times[:, FLOW] = not (layer.has_backup or layer.is_flow), layer.is_flow
         length = demand.end - demand.start
-        need = layer.need * ((length == 0) | (length > 3 * TOLERANCE * radius[part]))
-        useful = max(
-            [
-                layer.need,
-                *(self._meter.terms[t].times for t in np.flatnonzero(layer.terms).tolist()),
-            ]
-        )
+        need = need[part] * ((length == 0) | (length > 3 * TOLERANCE * radius[part]))
+        useful = max(layer.need, self._times.max(initial=0, where=layer.terms))
         shares = weights[part].tocsr()
         shares.data /= np.repeat(weight[part], np.diff(shares.indptr))
         return demand, shares, np.column_stack([radius[part], need, have.clip(0, useful), times])
@@ -232,6 +236,16 @@ def _layers(meter: CoveredWeights, constraints: SideConstraints) -> Iterator[_La
             yield _Layer(within, counting, needs.get(within, 0))
     if is_served.any() or (is_hard and has_capacity):
         yield _Layer(None, is_served, int(is_hard), has_backup and not is_hard, has_capacity)
+
+
+def _is_required(constraints: SideConstraints) -> Mask:
+    """Say which terms some row asks for in full. As needs, those are bounded far better."""
+    rows = constraints.rows
+    is_alone = (rows != 0).sum(axis=1) == 1
+    is_full = (
+        is_alone & (constraints.floors > 0) & (constraints.side >= constraints.floors * (1 - 1e-15))
+    )
+    return rows[is_full][:, constraints.covered].sum(axis=0) > 0
 
 
 def _labels(shares: sparse.csr_array) -> Ints:
