@@ -61,7 +61,7 @@ class Flows(NamedTuple):
         if not full.any() or not assign(wanted, self.facilities, self.capacity).full.any():
             return wanted @ self.counts, True
         share = np.divide(self.capacity, load, where=load > self.capacity, out=np.ones(len(load)))
-        return (flow @ share) @ self.counts, False
+        return (flow.tocsr() @ share) @ self.counts, False
 
 
 class CoveredWeights:

@@ -115,13 +115,20 @@ class Incumbent:
         """
         if not self.instance.has_rules:
             return self.keep(places, len(places))
-        points, valuation = self.pieces.lift(places), self.instance.valuation
-        values = valuation.values(points, lambda each: self.ask(each, 5, solver=solver).values)
-        cost = math.inf if values is None else self.constraints.value(values)
-        if not cost < self.cost or not valuation.is_valid(points):
+        cost, values = self.judge(places, self.cost, solver)
+        if cost == math.inf:
             return False
         self.has_descended = True
         return self.keep(places, cost, values)
+
+    def judge(
+        self, places: Points, limit: float, solver: Solver | None = None
+    ) -> tuple[float, Floats | None]:
+        """Return the cost and values of a valid plan below the limit, or else an infinite cost."""
+        points, valuation = self.pieces.lift(places), self.instance.valuation
+        values = valuation.values(points, lambda each: self.ask(each, 5, solver=solver).values)
+        cost = math.inf if values is None else self.constraints.value(values)
+        return (cost, values) if cost < limit and valuation.is_valid(points) else (math.inf, None)
 
     def keep(self, places: Points | None, cost: float, values: Floats | None = None) -> bool:
         """Do as `offer` for a plan that is known to be valid. With None, the caller holds it."""

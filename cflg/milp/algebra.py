@@ -142,6 +142,10 @@ class Builder:
         """Add binaries, as `reals` adds real variables."""
         return self._add(name, keys, where, lower, 1, integer=True)
 
+    def integers(self, name: str, *keys: Ints) -> Expressions:
+        """Add a whole number, from 0 up, for each key."""
+        return self._add(name, keys, None, 0, np.inf, integer=True)
+
     def reals(
         self, name: str, *keys: Ints, where: Mask | None = None, upper: Numbers
     ) -> Expressions:

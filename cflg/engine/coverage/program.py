@@ -129,7 +129,7 @@ class Placement:
         self._segment, self._piece, self._side, way = profile.fronts.T
         self._least, self._rise = profile.depths.T
         self.slides = np.bincount(self._segment, self._rise, places) > 0
-        self.stands = builder.binaries("stands", np.arange(places))
+        self.stands = builder.integers("stands", np.arange(places))
         self._leans = leans = builder.reals("leans", where=self.slides.repeat(2), upper=np.inf)
         self._lean = leans[2 * self._segment + way]
         builder.require(

@@ -30,6 +30,7 @@ from cflg.engine.incumbent import Incumbent
 from cflg.engine.model.spacing import Spacing
 from cflg.engine.scheduler import Step, Task, finished
 from cflg.points import Points
+from cflg.problem import TOLERANCE
 
 _HOT, _COLD = 0.07, 0.004
 """The temperatures between which a run cools, as shares of a facility's part in the objective."""
@@ -48,6 +49,12 @@ _RISE, _FALL = 0.05, 0.03
 
 _FLOW_WIDTH = 0.2
 """The longest piece of demand that has a flow, as a share of its radius."""
+
+_SPARE = 4 * TOLERANCE
+"""A facility is spare if it gains less than this share of what one usually does."""
+
+_CHECKED = 50_000
+"""The most facilities times pieces for which the checker tries leaving out each facility."""
 
 _STILL = Pace(0.0, 0, 0.0, 1.0, 1.0)
 """Facilities try no other place, and leave only if they are of no use."""
@@ -143,6 +150,20 @@ class RuledSearch:
             finished(self._visit(self.count, _STILL))
         return self.places
 
+    def offer(self, places: Points) -> None:
+        """Offer places on the hosts. Under capacity, only the checker can tell which are spare."""
+        incumbent, places = self.incumbent, self.wants.lift(places)
+        if self.wants.has_flow and len(places) * len(self.wants.graph.lengths) <= _CHECKED:
+            if (cost := incumbent.judge(places, incumbent.cost, self.solver)[0]) == math.inf:
+                return
+            for slot in reversed(range(len(places))):
+                fewer, limit = (
+                    places[np.arange(len(places)) != slot],
+                    cost + 1e-12 * (abs(cost) or 1),
+                )
+                places = fewer if incumbent.judge(fewer, limit, self.solver)[0] < limit else places
+        incumbent.offer(places, self.solver)
+
     def _anywhere(self, count: int) -> Ints:
         """Draw hosts. A third of them are drawn by class, so that rare ones come up too."""
         kind = self.wants.pieces.kind[self._sites]
@@ -218,7 +239,7 @@ class RuledSearch:
             yield from self._visit(period, pace)
         rows.penalty[:] = penalty
         if self.wants.has_flow or (rows.value >= -rows.tolerance)[1:].all() or len(rows.own):
-            self.incumbent.offer(self.wants.lift(self.places), self.solver)
+            self.offer(self.places)
             yield Step(_OVERHEAD * 20 + 500 * len(self.wants.graph.lengths))
 
     def _visit(self, visits: int, pace: Pace) -> Generator[Step, None, None]:
@@ -262,7 +283,10 @@ class RuledSearch:
         unit = self._units(effects)
         scale, unit[0] = unit[0], 1.0
         # Of two plans that are otherwise as good, the one with fewer facilities is better.
-        spare = np.full(len(self._sites), 1e-11 * scale), (len(kind) + self._sites, 0 * self._sites)
+        spare = (
+            np.full(len(self._sites), _SPARE * scale),
+            (len(kind) + self._sites, 0 * self._sites),
+        )
         self._effects = effects @ sparse.diags_array(1 / unit) + sparse.csr_array(
             spare, effects.shape
         )

@@ -78,9 +78,9 @@ class ExactStage:
             found = incumbent.ask(raised, 2).values if slides else None
             places = model.placement.points(values if found is None else found)
             fewer = self._search.without_spares(places, self.constraints.variables_in(values))
-            incumbent.offer(self.wants.lift(fewer))
+            self._search.offer(fewer)
             if incumbent.cost > cost + 1e-7 * abs(cost):
-                incumbent.offer(self.wants.lift(places))
+                self._search.offer(places)
             if incumbent.cost <= cost + 1e-7 * abs(cost):
                 return
 

@@ -21,7 +21,7 @@ from cflg.engine.balls import Balls
 from cflg.engine.coverage.primal_dual import level_down
 from cflg.engine.coverage.profile import Reach
 from cflg.engine.coverage.ruled.conditions import Conditions
-from cflg.engine.coverage.ruled.requirements import BOUNDING, FLOW, Requirements
+from cflg.engine.coverage.ruled.requirements import BOUNDING, FEW_CLASSES, FLOW, Requirements
 from cflg.engine.coverage.sweep import sweep_all
 from cflg.engine.scheduler import Step
 from cflg.milp import Program
@@ -42,9 +42,6 @@ _MOST_CELLS, _CELL_LIMIT = 6, 600_000
 
 _RATES = 0.1, 0.3, 0.5, 0.7, 0.9, 1.0
 """The quantiles of the multipliers that are tried as the price of a unit of capacity."""
-
-_WHOLE_COUNTS = 30
-"""The counts of up to this many classes of hosts are kept whole."""
 
 
 class Multipliers(NamedTuple):
@@ -272,9 +269,7 @@ class RuledLagrangian:
         and then each host that has more adds the difference once and for all.
         """
         wants, pieces, edge = self.wants, self.wants.pieces, self.wants.hosts.edge
-        is_new = wants.graph.sites[edge]
-        traits = np.where(is_new, pieces.kind[edge] + 1j * pieces.cost[edge], -1 - edge)
-        _, first, label = np.unique(traits, return_index=True, return_inverse=True)
+        first, label = wants.classes(edge)
         highest, usual = np.zeros(len(first)), price[first]
         np.maximum.at(highest, label, profit)
         usual = np.minimum(usual, highest)
@@ -287,7 +282,7 @@ class RuledLagrangian:
         rows = np.where(abs(rows) < 1e-7 * size, 1e-7 * (rows > 0), rows / size)
         side = -np.array([earned, earned + extra]) / size - 1e-9
         upper = np.append(summed(label, wants.upper[edge], len(first)), np.ones(len(covered)))
-        whole = np.arange(len(upper)) < len(first) * (len(first) <= _WHOLE_COUNTS)
+        whole = np.arange(len(upper)) < len(first) * (len(first) <= FEW_CLASSES)
         counts = replace(Program.of_columns(np.zeros(len(upper)), upper), integer=whole)
         base = np.zeros(len(self.constraints.totals))
         totals = sparse.csr_array((most, (np.arange(len(most)), covered)), (len(most), len(base)))

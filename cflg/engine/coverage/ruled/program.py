@@ -17,7 +17,7 @@ from cflg.arrays import Floats, Ints, Mask
 from cflg.engine.coverage.half_integral import places_on, whole_units
 from cflg.engine.coverage.program import Placement, Segments, open_segments
 from cflg.engine.coverage.ruled.conditions import Conditions
-from cflg.engine.coverage.ruled.requirements import COUNT, FLOW, Requirements
+from cflg.engine.coverage.ruled.requirements import COUNT, FEW_CLASSES, FLOW, Requirements
 from cflg.engine.model.spacing import Spacing
 from cflg.engine.scheduler import Step
 from cflg.milp import Program
@@ -84,11 +84,11 @@ class RuledProgram:
         is_added = ~is_united & (conditions.role != FLOW)
         shares = self._flows(segment, condition, reach) + reach * is_added[condition]
         reached = shares.grouped(condition, count) + placement.union(is_united)
-        most = self._limit(is_finite)
+        most, (counts, first) = self._limit(is_finite), self._by_class()
         self._places = placement.finish(self.builder.minimise(0 * placement.stands), most)
         width = len(self._places.cost)
         self._reached = reached.widened(width)
-        self._shares = (placement.stands.widened(width).T @ wants.pieces.shares[host]).tocsr()
+        self._shares = (counts.widened(width).T @ wants.pieces.shares[host[first]]).tocsr()
         self._whole = ~np.isin(np.arange(len(conditions.kind)), conditions.owner[is_split])
 
     def program(self, *, lenient: bool) -> Program:
@@ -110,6 +110,19 @@ class RuledProgram:
             ]
         )
         return flows
+
+    def _by_class(self) -> tuple[Expressions, Ints]:
+        """Return the facilities of each class, and a segment of each.
+
+        With a few classes, those are variables. Branching on them settles a budget much sooner.
+        """
+        stands, host = self.placement.stands, self.profile.segments.edge
+        first, label = self.conditions.wants.classes(host)
+        if not 1 < len(first) <= FEW_CLASSES:
+            return stands, np.arange(len(host))
+        counts = self.builder.integers("count", first)
+        self.builder.require([counts.equals(stands.grouped(label, len(first))).named("count")])
+        return counts, first
 
     def _limit(self, is_finite: bool) -> Floats:
         """Keep the room of the candidates and the spacing. Return the most on each segment."""

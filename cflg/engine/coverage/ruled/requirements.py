@@ -35,6 +35,9 @@ and a flow from the facilities within the radius."""
 BOUNDING = Reach(1 + 2 * TOLERANCE, GENEROUS.grace)
 """The reach for which bounds are proven. It has the tolerance of the existing facilities too."""
 
+FEW_CLASSES = 30
+"""A solver is given whole counts for up to this many classes of hosts."""
+
 _LIGHTEST = 0.25
 """Demand that must be covered is given at least this share of the usual weight."""
 
@@ -87,6 +90,12 @@ class Requirements:
         return int(
             (np.where(self.times[:, :1], self.levels[:, None], 1) * self.times).max(initial=1)
         )
+
+    def classes(self, hosts: Ints) -> tuple[Ints, Ints]:
+        """Return the first of each class of hosts that the model sees alike, and each one's class."""
+        traits = self.pieces.kind[hosts] + 1j * self.pieces.cost[hosts]
+        traits = np.where(self.graph.sites[hosts], traits, -1 - hosts)
+        return np.unique(traits, return_index=True, return_inverse=True)[1:]
 
     def room(self, hosts: Ints) -> tuple[sparse.csr_array, Floats]:
         """Return a row on these hosts for each group that has a limit, and those limits."""
