@@ -47,6 +47,12 @@ _ATTEMPTS, _BIRTHS = 8, 0.15
 _RISE, _FALL = 0.05, 0.03
 """By how much a penalty changes while every facility is visited once."""
 
+_REWARD = 0.5
+"""What a facility earns at first in a floor that is tied to a variable, as a share of its part.
+
+Otherwise it would gain nothing until all such floors could rise together.
+"""
+
 _FLOW_WIDTH = 0.2
 """The longest piece of demand that has a flow, as a share of its radius."""
 
@@ -146,6 +152,7 @@ class RuledSearch:
         """Return the places without those that the objective and the rows have no use for."""
         self.load(places, own)
         self._rows.penalty[:] = self._rows.limits[1]
+        self._rows.reward[:] = 0
         for _ in range(2 if self.count else 0):
             finished(self._visit(self.count, _STILL))
         return self.places
@@ -185,6 +192,7 @@ class RuledSearch:
 
     def _construct(self) -> Generator[Step, None, None]:
         """Add facilities until few that are tried gain anything."""
+        self._rows.reward[:] = _REWARD * self._scale * self._is_tied
         while True:
             if (before := self.count) + 1000 > len(self.search.plan.host):
                 self.load(self.places, None)
@@ -218,6 +226,7 @@ class RuledSearch:
         rise = (1 + _RISE) ** (1 / period)
         while (age := max(done / total, (self.clock.used - began) / (seconds or 1e-9))) < 1:
             heat = scale * temperature * (_COLD / temperature) ** age
+            self._rows.reward[:] = _REWARD * scale * self._is_tied * (1 - age)
             fall = (1 - _FALL * min(1, 5 * (1 - age))) ** (1 / period)
             yield from self._visit(chunk, Pace(heat, _ATTEMPTS, _BIRTHS, rise, fall))
             done += chunk
@@ -227,6 +236,7 @@ class RuledSearch:
     def _finish(self) -> Generator[Step, None, None]:
         """Raise the penalties until every row is kept, settle the best plan, and offer it."""
         rows, period = self._rows, max(30, self.count)
+        rows.reward[:] = _REWARD * self._scale * self._is_tied / 100
         penalty, pace = rows.penalty.copy(), Pace(0.0, _ATTEMPTS, _BIRTHS, 1.5 ** (1 / period), 1.0)
         for _ in range(30):
             yield from self._visit(period, pace)
@@ -281,7 +291,11 @@ class RuledSearch:
         slack = constraints.rows[:, :totals] @ wants.constant - constraints.side
         value = np.concatenate([[0], slack, [-wants.demand.weight @ wants.need[wants.kind]]])
         unit = self._units(effects)
+        self._is_tied = np.zeros(len(value), dtype=bool)
+        self._is_tied[1:-1] = (constraints.floors > 0) & (abs(forms[1:, own]).sum(axis=1) > 0)
         scale, unit[0] = unit[0], 1.0
+        if self._is_tied.any() and not program.cost[:totals].any():
+            scale /= abs(forms[:, own]).sum(axis=1) @ (self._is_tied / unit)[:-1]
         # Of two plans that are otherwise as good, the one with fewer facilities is better.
         spare = (
             np.full(len(self._sites), _SPARE * scale),
@@ -295,6 +309,7 @@ class RuledSearch:
             value / unit,
             change=0 * value,
             penalty=np.full(len(value), scale),
+            reward=0 * value,
             tolerance=1e-12 + 1e-12 * abs(value / unit),
             effects=Csr.of(self._effects, float),
             first_host=len(kind),

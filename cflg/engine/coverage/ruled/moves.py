@@ -46,6 +46,7 @@ class Rows(NamedTuple):
     value: Floats
     change: Floats  # a workspace
     penalty: Floats
+    reward: Floats  # for what facilities add to a row, even if it is kept
     tolerance: Floats
     effects: Csr  # on those: of a unit of each level, a facility on each piece, and each variable
     first_host: int  # the row of `effects` at which the pieces start
@@ -251,7 +252,10 @@ def _shift(search: Search, variable: int, temperature: float) -> None:
     target = min(max(target, lower), upper)
     _clear(rows.change)
     add_effect(effects, own, target - value, rows.change)
-    if _penalised(rows, 1.0) <= _penalised(rows, 0.0) - temperature * math.log(uniform(random)):
+    loss = _penalised(rows, 1.0) - _penalised(rows, 0.0)
+    for row in range(len(rows.value)):
+        loss += rows.change[row] * rows.reward[row]
+    if loss <= -temperature * math.log(uniform(random)):
         add_effect(effects, own, target - value, rows.value)
         rows.own[variable, 0] = target
 
@@ -273,6 +277,7 @@ def _penalised(rows: Rows, share: float) -> float:
     """Return the objective with its penalties, after this share of the change."""
     energy = rows.value[0] + share * rows.change[0]
     for row in range(1, len(rows.value)):
+        energy -= share * rows.change[row] * rows.reward[row]
         lack = -rows.value[row] - share * rows.change[row] - rows.tolerance[row]
         if lack > 0:
             energy += rows.penalty[row] * lack * (1 + _CURVE * lack)
@@ -299,7 +304,9 @@ def _weigh(rows: Rows) -> None:
         rows.worth[level] = 0.0
         for at in range(effects.starts[level], effects.starts[level + 1]):
             row = effects.indices[at]
-            weight = rows.penalty[row] * (rows.value[row] < _NEAR) if row else -1.0
+            weight = (
+                rows.penalty[row] * (rows.value[row] < _NEAR) + rows.reward[row] if row else -1.0
+            )
             rows.worth[level] += weight * effects.value[at]
 
 

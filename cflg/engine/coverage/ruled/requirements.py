@@ -92,7 +92,7 @@ class Requirements:
         )
 
     def classes(self, hosts: Ints) -> tuple[Ints, Ints]:
-        """Return the first of each class of hosts that the model sees alike, and each one's class."""
+        """Return the first of each class of hosts that are alike, and each host's class."""
         traits = self.pieces.kind[hosts] + 1j * self.pieces.cost[hosts]
         traits = np.where(self.graph.sites[hosts], traits, -1 - hosts)
         return np.unique(traits, return_index=True, return_inverse=True)[1:]
