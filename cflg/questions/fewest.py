@@ -100,9 +100,9 @@ def solve(
         existing: Facilities already there, which are not counted: a result, a file, a frame, or a
             list of facilities, node names and `(edge, offset)` pairs.
         exclude: Areas or streets where no new facility may stand. A polygon cuts edges at its
-            border.
-        weights: The name of a column, or a value for each edge or point. By default an edge weighs
-            its length, and a point 1.
+            border. Points and lines take a distance, as in "schools.csv:within=50m".
+        weights: The name of a column, a value for each edge or point, in order or by label, or a
+            dictionary from filter to factor. By default an edge weighs its length, and a point 1.
         direction: "from" or "to" the facility along one-way streets, or "ignore".
         skip_unreachable: Give up the demand that no site reaches, instead of refusing.
         max_snap: The metres from every street beyond which a GIS point is left out. The default is

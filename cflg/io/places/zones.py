@@ -16,7 +16,14 @@ from cflg.io.files import is_present
 from cflg.io.geometry.geography import coordinates, ratio, shares
 from cflg.io.geometry.shapes import POLYGONS
 from cflg.io.places.arguments import DEMAND, ZONES, as_table, select
-from cflg.io.places.overlay import ON_LINE, metre, network_shapes, on_plane, streets_inside
+from cflg.io.places.overlay import (
+    ON_LINE,
+    ROUNDING,
+    metre,
+    network_shapes,
+    on_plane,
+    streets_inside,
+)
 from cflg.io.places.point_files import open_with_column, split_layer
 from cflg.io.places.snapping import Snapper
 from cflg.io.places.zone_names import in_natural_order, zone_titles
@@ -25,6 +32,9 @@ from cflg.io.text.table import Table, as_text
 from cflg.points import Points, Stretches
 from cflg.problem import Problem, Zoning
 from cflg.rules import canonical
+
+_JUST_BESIDE = 1.25 * ROUNDING
+"""The metres from a street at which to look for a zone whose border runs along it."""
 
 _SLIVER = 5.0
 """A strip of fewer metres comes of two drawings of one border, and holds no one."""
@@ -157,7 +167,7 @@ def _beside(pieces: Stretches, areas: Any, snapper: Snapper, metres: float) -> M
 def _between_neighbours(pieces: Stretches, piece: Ints, areas: Any, snapper: Snapper) -> Floats:
     """Return each area's share of its piece: a half of a street that parts it from another."""
     share, shared = np.ones(len(piece)), np.flatnonzero(np.bincount(piece)[piece] > 1)
-    left, right = _beside(pieces[piece[shared]], areas[shared], snapper, ON_LINE / 10)
+    left, right = _beside(pieces[piece[shared]], areas[shared], snapper, _JUST_BESIDE)
     parts = np.intersect1d(piece[shared][left & ~right], piece[shared][right & ~left])
     share[shared[(left != right) & np.isin(piece[shared], parts)]] = 0.5
     return share
@@ -177,8 +187,10 @@ def _of_polygons(
     """
     shapely, (piece, zone, share) = require("shapely"), by_street
     area, home = shapely.STRtree(homes).query(areas, "intersects")
-    inside = shapely.intersection(homes[home], areas[area])
-    outside = shapely.difference(homes[home], areas[area])
+    inside, outside = homes[home], np.full(len(home), shapely.Polygon())
+    crossed = ~shapely.covers(areas[area], inside)
+    outside[crossed] = shapely.difference(inside[crossed], areas[area[crossed]])
+    inside[crossed] = shapely.intersection(inside[crossed], areas[area[crossed]])
 
     def is_sliver(parts: Any) -> Mask:
         size, outline = shapely.area(parts), shapely.length(parts)
@@ -192,10 +204,10 @@ def _of_polygons(
     along = ~shapely.is_missing(homes[row[piece]]) & (pieces.start < pieces.end)[piece]
     streets = pieces[piece[along]]
     own = _beside(streets, homes[row[piece[along]]], snapper, 2 * ON_LINE)
-    held = _beside(streets, areas[zone[along]], snapper, ON_LINE / 10)
+    held = _beside(streets, areas[zone[along]], snapper, _JUST_BESIDE)
     is_border = (held[0] != held[1]) & own.any(axis=0)
     side = ratio(1.0 * (own & held).sum(axis=0), own.sum(axis=0))
-    share[along] = np.where(is_border, side, share[along])
+    share[along] = np.where(is_border & ((share[along] < 1) | (side == 0)), side, share[along])
 
     order = np.argsort(row, kind="stable")
     first, last = np.searchsorted(row[order], [home[is_whole], home[is_whole] + 1])

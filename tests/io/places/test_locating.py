@@ -187,7 +187,7 @@ def test_facility_tables_come_back(street, drawn, result_at, tmp_path, ending):
     assert solution.facilities.offset == pytest.approx([100 / 3], abs=1e-12)
     assert along(solution.stated["existing"]) == [300]
     columns = existing(street, path).existing_columns
-    assert columns == {"clinic": [None, "Old Town"]}
+    assert columns == {"clinic": [None, "Old Town"], "snapped_m": [None, pytest.approx(5, 1e-3)]}
 
 
 def test_other_sources_of_points(street, save, drawn):

@@ -109,9 +109,26 @@ def test_filters_on_one_file_count_a_row_once(answer):
     assert answer(f"verify station.csv --delta 500m {others}")["total"] == pytest.approx(400, 1e-3)
 
 
-def test_the_weight_that_is_left_out_is_kept(answer):
-    plan = answer("verify station.csv --delta 300m --demand farms.csv --weight people")
+def test_the_weight_that_is_left_out_reaches_the_page(answer, tmp_path):
+    line = "verify station.csv --delta 300m --demand farms.csv --weight people"
+    plan = answer(f"{line} --plot {tmp_path}/map.html")
     assert (plan["total"], plan["rows"]["left_out_weight"]) == (10, 90)
+    page = (tmp_path / "map.html").read_text(encoding="utf-8")
+    assert "90" in page and "left out" in page and "all demand is within" not in page.lower()
+
+
+def test_a_tables_radius_is_never_read_in_another_unit(answer, tmp_path):
+    answer(f"solve --delta 0.5min --speed 30km/h -o {tmp_path}/t.csv")
+    done = command("verify", "road.geojson", tmp_path / "t.csv")
+    assert done.exit_code == 2 and "0.5 is in min" in done.stderr
+
+
+def test_a_table_remembers_its_backup(answer, tmp_path):
+    answer(f"solve --delta 600m --backup 600m -o {tmp_path}/b.csv")
+    lines = (tmp_path / "b.csv").read_bytes().splitlines(keepends=True)
+    (tmp_path / "b.csv").write_bytes(b"".join(lines[:-1]))
+    done = command("verify", "road.geojson", tmp_path / "b.csv")
+    assert done.exit_code in (0, 1) and "backup" in done.output
 
 
 def test_a_county_lies_mostly_beyond_the_streets(answer):
@@ -147,3 +164,10 @@ def test_a_stored_plan_knows_where_its_people_live(answer, tmp_path):
     answer(f"solve --delta 300m --demand blocks.geojson --weight people -o {tmp_path}/a.json")
     zones = answer(f"verify {tmp_path}/a.json --by sides.geojson")["zones"]
     assert [row["total"] for row in zones] == pytest.approx([1000, 100])
+
+
+def test_no_one_falls_between_two_zones_whose_border_wavers(answer):
+    line = "verify station.csv --delta 510m --demand county.geojson --weight people"
+    zones = answer(f"{line} --by sides.geojson")["zones"]
+    assert [row["zone"] for row in zones] == ["North", "South"]
+    assert sum(row["total"] for row in zones) == pytest.approx(5000)
