@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import closing
 from functools import partial
 from pathlib import Path
@@ -15,17 +16,27 @@ from cflg.cli.options import parse_budgets, parse_numbers
 from cflg.cli.progress import progress_display
 from cflg.cli.scope import problem_options, scope_of
 from cflg.experiments.batch import Batch, Runner
-from cflg.experiments.experiment import checked_radii, opened
+from cflg.experiments.experiment import checked_radii, checked_sum, opened
 from cflg.experiments.instances import find_instances
 from cflg.experiments.results import RESULTS
 from cflg.io.outputs.text_tables import printable
 from cflg.questions.fewest import METHODS
+from cflg.run import parse_share
 from cflg.wording import percent
 
 
 def _methods(ctx: click.Context, param: click.Parameter, text: str) -> list[Any]:
     typed = (shared.MethodType().convert(item.strip(), param, ctx) for item in text.split(","))
     return list(dict.fromkeys(typed))
+
+
+def _listed(parse: Callable[[str], float]) -> Callable[..., list[Any]]:
+    """Return the callback of an option that takes numbers between commas, or is left out."""
+
+    def callback(ctx: click.Context, param: click.Parameter, text: str | None) -> list[Any]:
+        return [None] if text is None else list(dict.fromkeys(map(parse, text.split(","))))
+
+    return callback
 
 
 def _budgets(ctx: click.Context, param: click.Parameter, text: str | None) -> list[Any]:
@@ -67,6 +78,22 @@ def _budgets(ctx: click.Context, param: click.Parameter, text: str | None) -> li
     metavar="BUDGETS",
     help="Cover the most with each of these numbers of facilities, such as 5,10 or 1:20.",
 )
+@click.option(
+    "--max-cost",
+    "max_costs",
+    callback=_listed(checked_sum),
+    metavar="SUMS",
+    help="Cover the most for each of these sums, by --cost, such as 1e6,2e6.",
+)
+@click.option(
+    "--share",
+    "shares",
+    callback=_listed(partial(parse_share, what="share")),
+    metavar="SHARES",
+    help="Cover only each of these parts of the demand, such as 90%,95%.",
+)
+@shared.zone_share_option
+@click.option("--by", metavar="ZONES", help="The zones for --zone-share, as for coverage.")
 @click.option("--proof", is_flag=True, help="Keep and check a proof of each run's bound.")
 @shared.gap_option
 @shared.solver_option
@@ -124,7 +151,7 @@ def _run(work: Batch, runner: Runner, quiet: bool) -> None:
         show(f"{before}/{total} done", before)
         for done, reply in enumerate(replies, before + 1):
             row = reply.row
-            claim = f"bound {row.lower_bound}" if row.share is None else percent(row.share)
+            claim = percent(row.share or 0) if row.has_budget else f"bound {row.lower_bound}"
             claim = claim if row.cost is None else f"cost {row.cost:.10g}  {claim}"
             outcome = "failed" if row.error else f"count {row.count}  {claim}"
             show(f"{done}/{total} done  {printable(row.label)}: {outcome}", done)

@@ -14,6 +14,7 @@ from cflg.experiments.report import (
     cases_table,
     claims_table,
     means_table,
+    shares_table,
     totals_table,
     warn_of_mismatches,
 )
@@ -68,7 +69,7 @@ def report(
     refuse_overwriting([path for path in (output, plot) if path], inputs)
     check_format(folder)
     runs = read_results(results)
-    rows = [row for row in runs if row.budget is None]
+    rows = [row for row in runs if not row.limits]
     published = Reference(reference) if reference else None
     if published:
         warn_of_mismatches(rows, published)
@@ -77,8 +78,10 @@ def report(
         tables.append(claims_table(rows))
     if cases and rows:
         tables.append(cases_table(rows, published))
-    if len(rows) < len(runs):
-        tables.append(budgets_table([row for row in runs if row.budget is not None]))
+    if budgeted := [row for row in runs if row.has_budget]:
+        tables.append(budgets_table(budgeted))
+    if partial := [row for row in runs if row.limits and not row.has_budget]:
+        tables.append(shares_table(partial))
     text = "\n\n".join(map(render, tables))
     if output:
         with atomic_write(output) as draft:

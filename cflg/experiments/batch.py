@@ -30,6 +30,7 @@ def plan(
 ) -> Iterator[Job | Reply]:
     """Yield a job for each run, or a failed reply where the file or the radius is at fault."""
     functions = {str(each): pack(each) for each in methods if isinstance(each, OwnMethod)}
+    limits = list(product(variant.budgets, variant.max_costs, variant.shares))
     for instance in instances:
         rows = [
             Row(
@@ -38,12 +39,15 @@ def plan(
                 radius=radius,
                 method=method,
                 budget=budget,
+                max_cost=max_cost,
+                required_share=share,
+                zone_share=variant.zone_share,
                 direction=variant.scope.get("direction", "ignore"),
                 gap_limit=variant.gap,
                 **asdict(_fitted(replace(settings, seed=seed), method)),
             )
-            for radius, budget, method, seed in product(
-                radii, variant.budgets, map(str, methods), variant.seeds
+            for radius, (budget, max_cost, share), method, seed in product(
+                radii, limits, map(str, methods), variant.seeds
             )
         ]
         try:

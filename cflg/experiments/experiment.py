@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
@@ -42,6 +42,7 @@ from cflg.questions.keywords import (
     time_limit,
 )
 from cflg.questions.steps import checked_budget
+from cflg.reportable import Zones
 from cflg.rules import RULES
 from cflg.run import Run, parse_share
 from cflg.units import SECONDS
@@ -55,6 +56,10 @@ def batch(
     delta: float | str | Iterable[float | str] = ("small", "large"),
     method: Method | FormulationFunction | Iterable[Method | FormulationFunction] = "auto",
     facilities: int | Iterable[int] | None = None,
+    max_cost: float | Iterable[float] | None = None,
+    share: float | str | Iterable[float | str] | None = None,
+    zone_share: float | str | None = None,
+    by: Zones | None = None,
     seed: int | Iterable[int] = 0,
     warm_start: WarmStart = "none",
     demand: Places | None = None,
@@ -93,6 +98,8 @@ def batch(
         delta: One radius or several. "0.25x" is a quarter of the mean edge length.
         method: One method or several, each a name or a function of your own.
         facilities: Cover the most with each of these numbers of facilities.
+        max_cost: Cover the most for each of these sums, by `costs`.
+        share: Cover each of these parts of the demand with the fewest facilities.
         seed: Make each run with each of these seeds.
         time_limit: The seconds for each run. The default is 60.
         proof: Keep and check a proof of each run's bound.
@@ -118,9 +125,9 @@ def batch(
         "radii": checked_radii(map(str, _each(delta, "delta"))),
         "methods": [known_method(each) for each in _each(method, "method")],
         "seeds": [int(Run(seed=each).seed) for each in _each(seed, "seed")],
-        "budgets": [None]
-        if facilities is None
-        else [checked_budget(each) for each in _each(facilities, "facilities")],
+        "budgets": _limits(facilities, "facilities", checked_budget),
+        "max_costs": _limits(max_cost, "max_cost", checked_sum),
+        "shares": _limits(share, "share", partial(parse_share, what="share")),
         "gap": parse_share(gap, "gap"),
     }
     start(options | {"seed": 0})  # This refuses bad limits once, and not in each run.
@@ -149,6 +156,18 @@ def _each(given: Any, name: str) -> list[Any]:
     if not items:
         raise InputError(f"{name} is empty; give at least one")
     return items
+
+
+def _limits(given: Any, name: str, checked: Callable[[Any], Any]) -> list[Any]:
+    return [None] if given is None else list(dict.fromkeys(map(checked, _each(given, name))))
+
+
+def checked_sum(given: Any) -> float:
+    """Return a sum of money, from a number or from text."""
+    with suppress(TypeError, ValueError):
+        if 0 <= float(given) < math.inf:
+            return float(given)
+    raise InputError(f'{option("max_cost").rstrip("=")} "{given}" must be a number, 0 or more')
 
 
 def _sources(networks: Any, direction: str) -> tuple[list[NetworkFile], Callable[[Path], Network]]:
@@ -185,7 +204,10 @@ def opened(
     options: Options,
 ) -> Iterator[tuple[Batch, Runner]]:
     """Plan a batch in its folder, and yield it with the way to run its jobs."""
-    chosen = {name: options[name] for name in ("budgets", "gap", "proof", "seeds")}
+    names = "budgets", "max_costs", "shares", "by", "gap", "proof", "seeds"
+    chosen = {name: options[name] for name in names}
+    if options["zone_share"] is not None:
+        chosen["zone_share"] = parse_share(options["zone_share"], "zone share")
     variant, methods = Variant(scope, **chosen), options["methods"]
     _refuse_conflicts(variant, methods)
     runner, threads = _choose_runner(options)
@@ -205,16 +227,24 @@ def _refuse_conflicts(variant: Variant, methods: Sequence[str | OwnMethod]) -> N
     names = list(map(str, methods))
     if repeated := [name for name in names if names.count(name) > 1]:
         raise InputError(f'two methods are named "{repeated[0]}"; give each its own name')
-    has_budgets = variant.budgets != [None]
-    if has_budgets:
-        refuse("proof", variant.proof or None, "a batch of budgets")
-    if has_budgets or variant.proof:
-        for rule in variant.scope.keys() & RULES:
-            refuse(rule, True, "a batch of proofs" if variant.proof else "a batch of budgets")
-        if methods != ["auto"]:
-            raise InputError(
-                f"{option('proof')} and {option('facilities')} are for the method auto alone"
-            )
+    if (variant.zone_share is None) != (variant.by is None):
+        raise InputError(f"{option('zone_share')} and {option('by')} must be given together")
+    if variant.max_costs != [None] and "costs" not in variant.scope:
+        raise InputError(f"{option('max_cost')} needs {option('costs')}")
+    asked = {
+        "facilities": variant.budgets != [None],
+        "max_cost": variant.max_costs != [None],
+        "share": variant.shares != [None],
+        "zone_share": variant.zone_share is not None,
+    }
+    if asked["share"] and (asked["facilities"] or asked["max_cost"]):
+        raise InputError(f"a batch takes {option('share')} or a budget, but not both")
+    limits = [name for name, is_asked in asked.items() if is_asked]
+    if variant.proof:
+        for keyword in (*limits, *(variant.scope.keys() & RULES)):
+            refuse(keyword, True, "a batch of proofs")
+    if methods != ["auto"] and (limits or variant.proof):
+        raise InputError(f"{option([*limits, 'proof'][0])} is for the method auto alone")
 
 
 def _choose_runner(options: Options) -> tuple[Runner, int]:

@@ -16,12 +16,14 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 import cloudpickle
+import numpy as np
 
 from cflg.errors import CflgError, InputError, describe, naming_flags
 from cflg.experiments.results import Row
 from cflg.formulations.interface import OwnMethod
 from cflg.io.problem_record import problem_record
 from cflg.io.solution import dumps
+from cflg.limits import Floor, Limits
 from cflg.network import Network
 from cflg.problem import Problem
 from cflg.questions.coverage.limited import limits_of
@@ -56,10 +58,16 @@ class Variant:
     Attributes:
         scope: The keywords of `cflg.solve` that say what to cover.
         budgets: The numbers of facilities for which to cover the most. None is a full cover.
+        max_costs, shares: The same for sums of money, and for shares of the demand to cover.
+        zone_share, by: The share that each zone gets in every run, and the zones.
     """
 
     scope: Options = field(default_factory=dict)
     budgets: Sequence[int | None] = (None,)
+    max_costs: Sequence[float | None] = (None,)
+    shares: Sequence[float | None] = (None,)
+    zone_share: float | None = None
+    by: Any = None
     gap: float = 0.0
     proof: bool = False
     seeds: Sequence[int] = (0,)
@@ -82,6 +90,7 @@ class Job:
     problem: Problem
     proof: bool = False
     function: SentFunction | None = None
+    limits: Limits = field(default_factory=Limits)
 
 
 @dataclass(frozen=True)
@@ -139,17 +148,33 @@ def make_job(
 ) -> Job:
     """Return the job for a planned row, on the network with this fingerprint."""
     problem = pose(network, resolve_radius(row.radius, network), variant.scope)
+    limits = limits_of(
+        problem,
+        facilities=row.budget,
+        max_cost=row.max_cost,
+        share=row.required_share,
+        zone_share=row.zone_share,
+        by=variant.by,
+    )
     # What is at its default adds nothing to the key, so the runs of earlier releases are found.
     record = {key: part for key, part in problem_record(problem).items() if key not in _SHOWN_ONLY}
     flow = problem.flow.tolist() if problem.flow.any() else None
     extras = [row.budget, row.gap_limit or None, variant.proof or None, record or None, flow]
     known = [digest, *row.case, row.method, *_settings(row).values()]
     known += extras if any(extra is not None for extra in extras) else []
+    if row.limits.keys() - {"Budget"}:
+        known += [row.limits, [_floor_digest(floor) for floor in limits.floors]]
     known += [function.digest] if function else []
     sized = replace(row, delta=problem.delta, nodes=network.node_count, edges=network.edge_count)
     bare = replace(problem, network=replace(network, attributes={}, geography=None))
     key = hashlib.sha256(json.dumps(known).encode()).hexdigest()
-    return Job(key, sized, bare, variant.proof, function)
+    return Job(key, sized, bare, variant.proof, function, limits)
+
+
+def _floor_digest(floor: Floor) -> str:
+    demand = floor.demand
+    numbers = np.array([demand.edge, demand.start, demand.end, demand.weight], dtype="<f8")
+    return hashlib.sha256(ascii(floor.zone).encode() + numbers.tobytes()).hexdigest()
 
 
 def _settings(row: Row) -> dict[str, Any]:
@@ -191,9 +216,9 @@ def _answer(job: Job) -> Plan:
         settings["time_limit"] = math.inf
     own = job.function and OwnMethod(pickle.loads(job.function.pickled), row.method)
     run = Run(**settings, gap=row.gap_limit, proof=job.proof)
-    if row.budget is None:
-        return solve_problem(job.problem, own or row.method, run)
-    return cover_most(job.problem, limits_of(job.problem, facilities=row.budget), run)
+    if row.has_budget:
+        return cover_most(job.problem, job.limits, run)
+    return solve_problem(job.problem, own or row.method, run, job.limits)
 
 
 def _certified(reply: Reply, result: Result) -> Reply:
@@ -212,7 +237,8 @@ def _finished_row(job: Job, result: Plan) -> Row:
     label = f"{PurePosixPath(row.instance).name[:40]}-{row.radius[:20]}-{row.method[-40:]}"
     name = re.sub(r"[^\w.-]|^[.-]", "_", label, flags=re.ASCII)
     claims = {"status", "count", "gap"}
-    claims |= {"lower_bound"} if row.budget is None else {"covered", "share", "upper_bound"}
+    claims |= {"upper_bound" if row.has_budget else "lower_bound"}
+    claims |= {"covered", "share"} if row.limits else set()
     claims |= set() if job.problem.rules.costs is None else {"cost"}
     return replace(
         row,

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 from cflg.errors import log
 from cflg.experiments.reference import Published, Reference, contradicts
-from cflg.experiments.results import Row
+from cflg.experiments.results import LIMITS, Row
 from cflg.io.outputs.text_tables import TextTable
 from cflg.wording import gap_text, percent
 
@@ -119,17 +119,44 @@ def cases_table(rows: Sequence[Row], reference: Reference | None) -> TextTable:
 def budgets_table(rows: Sequence[Row]) -> TextTable:
     """Return the share that each run with a budget covers, and the most that any could."""
 
-    def figures(row: Row) -> list[Any]:
-        if row.share is None or row.gap is None:
-            return ["-", "-", "-", "-", row.status]
-        most = min(1.0, row.share / (1 - row.gap)) if row.gap < 1 else 1.0
-        shares = percent(row.share), percent(most, up=True)
-        return [row.count, *shares, gap_text(row.gap), row.status]
+    def figures(row: Row) -> list[str]:
+        share, gap = row.share or 0, row.gap or 0
+        most = min(1.0, share / (1 - gap)) if gap < 1 else 1.0
+        return [percent(share), percent(most, up=True)]
 
-    names = ["Budget", "Facilities", "Covered", "Upper bound", "Gap", "Status"]
+    return _limited_table(rows, "Coverage", ["Covered", "Upper bound"], figures)
+
+
+def shares_table(rows: Sequence[Row]) -> TextTable:
+    """Return what each run needs to cover a share of the demand, and the least that any could."""
+
+    def figures(row: Row) -> list[str]:
+        return [percent(row.share or 0), str(_figure(row.lower_bound))]
+
+    return _limited_table(rows, "Shares", ["Covered", "Lower bound"], figures)
+
+
+def _limited_table(
+    rows: Sequence[Row], title: str, names: list[str], figures: Callable[[Row], list[str]]
+) -> TextTable:
+    """Return a line for each run, with the limits that any of them has."""
     labels = _labels(rows)
-    lines = [[*row.trial[: len(labels)], row.budget, *figures(row)] for row in rows]
-    return TextTable([*labels, *names], lines, "Coverage", labels=3)
+    limits = [name for name in LIMITS.values() if any(name in row.limits for row in rows)]
+    costs = ["Cost"] if any(row.cost is not None for row in rows) else []
+    header = [*labels, *limits, "Facilities", *costs, *names, "Gap", "Status"]
+
+    def limit(name: str, value: float | None) -> float | str:
+        is_share = name.lower().endswith("share") and value is not None
+        return f"{100 * (value or 0):.12g}%" if is_share else _figure(value)
+
+    lines = []
+    for row in rows:
+        line = [*row.trial[: len(labels)], *(limit(name, row.limits.get(name)) for name in limits)]
+        if row.gap is not None:
+            line += [row.count, *(_figure(row.cost) for _ in costs)]
+            line += [*figures(row), gap_text(row.gap)]
+        lines.append([*line, *["-"] * (len(header) - len(line) - 1), row.status])
+    return TextTable(header, lines, title, labels=3)
 
 
 def claims_table(rows: Sequence[Row]) -> TextTable:

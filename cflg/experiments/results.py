@@ -18,6 +18,14 @@ from cflg.result import COST_GAP, COVERAGE_GAP, relative_gap
 
 RESULTS = "results.csv"
 
+LIMITS = {
+    "budget": "Budget",
+    "max_cost": "Max cost",
+    "required_share": "Share",
+    "zone_share": "Zone share",
+}
+"""The columns that limit a plan, with their headings in a report."""
+
 _COVERAGE = "covered", "share", "upper_bound"
 
 
@@ -61,6 +69,20 @@ class Row:
     proof: str = ""
     certified_bound: int | None = None
     cost: float | None = None
+    max_cost: float | None = None
+    required_share: float | None = None
+    zone_share: float | None = None
+
+    @property
+    def has_budget(self) -> bool:
+        """Whether the run covers the most that it can, so that its bound is an upper one."""
+        return self.budget is not None or self.max_cost is not None
+
+    @property
+    def limits(self) -> dict[str, float]:
+        """The limits that make the run other than a full cover, by their names in a table."""
+        given = {heading: getattr(self, name) for name, heading in LIMITS.items()}
+        return {heading: value for heading, value in given.items() if value is not None}
 
     @property
     def objective(self) -> float | None:
@@ -75,9 +97,9 @@ class Row:
     @property
     def label(self) -> str:
         """What tells this run from the others, for a message."""
-        budget = "" if self.budget is None else f" budget {self.budget}"
+        limits = "".join(f" {name.lower()} {value:.12g}" for name, value in self.limits.items())
         seed = f" seed {self.seed}" if self.seed else ""
-        return f"{self.instance} {self.radius} {self.method}{budget}{seed}"
+        return f"{self.instance} {self.radius} {self.method}{limits}{seed}"
 
     @property
     def case(self) -> tuple[str, str, str]:
@@ -123,6 +145,7 @@ def read_results(path: Path) -> list[Row]:
         "seed": table.counts("seed", required=False),
         **{name: table.counts(name, required=False) for name in ("budget", "certified_bound")},
         **{name: table.amounts(name, required=False) for name in _COVERAGE},
+        **{name: table.amounts(name, required=False) for name in LIMITS if name != "budget"},
     }
     rows = [
         _checked(dict(zip(columns, cells, strict=True)), table.place(index))
@@ -142,11 +165,12 @@ def _checked(cells: dict[str, Any], place: str) -> Row:
     count, bound = cells["count"], cells["lower_bound"]
     if count is None:
         return replace(Row(**cells), affected=0)
-    claims = ("lower_bound",) if cells["budget"] is None else _COVERAGE
+    has_budget = Row(**cells).has_budget
+    claims = _COVERAGE if has_budget else ("lower_bound",)
     for name in ("delta", *claims, "seconds", "nodes", "affected"):
         if cells[name] is None:
             raise InputError(f"{place}: this run has a count, but its {name} is missing")
-    if cells["budget"] is not None:
+    if has_budget:
         gap = max(0.0, relative_gap(cells["upper_bound"], cells["covered"]))
         return Row(**cells, status="optimal" if gap <= COVERAGE_GAP else "feasible", gap=gap)
     name, tolerance = ("count", 0) if cells["cost"] is None else ("cost", COST_GAP)

@@ -41,7 +41,7 @@ def made(monkeypatch):
             rows.append((job.row.instance, job.row.radius))
             yield job, execute(job)
 
-    monkeypatch.setattr("cflg.cli.batch.run_locally", run_here)
+    monkeypatch.setattr("cflg.experiments.experiment.run_locally", run_here)
     return rows
 
 
@@ -297,11 +297,63 @@ def test_costs_are_recorded_reported_and_part_of_the_key(nets, made):
     assert rows[0]["cost"] == ""
 
 
-@pytest.mark.parametrize("question", [["--proof"], ["--facilities", 1]])
-def test_rules_are_refused_before_a_batch_that_cannot_keep_them(nets, question):
-    result, rows = run(nets, "--backup", 3, *question)
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("--proof --backup 3", "cannot take --backup"),
+        ("--proof --share 90%", "cannot take --share"),
+        ("--share 90% --facilities 1", "not both"),
+        ("--share 90% --method rf", "--share is for the method auto alone"),
+        ("--max-cost 5", "needs --cost"),
+        ("--max-cost 5,-1 --cost 2", '"-1" must be a number'),
+        ("--zone-share 50%", "together"),
+    ],
+)
+def test_what_a_batch_cannot_do_is_refused_before_any_run(nets, words, message):
+    result, rows = run(nets, *words.split())
     assert (result.exit_code, rows) == (2, [])
-    assert "cannot take --backup" in result.stderr
+    assert message in result.stderr
+
+
+@pytest.fixture
+def wards(tmp_path):
+    """A street of 6 in the ward A, and apart from it one of 1 in B, where a facility costs 2."""
+    (tmp_path / "nets").mkdir()
+    (tmp_path / "nets" / "a.csv").write_text("from,to,length,ward,price\na,b,6,A,1\nc,d,1,B,2\n")
+    return tmp_path / "nets"
+
+
+def reported(nets):
+    return [line.split()[3:] for line in cflg("report", nets / "out").stdout.splitlines()[-2:]]
+
+
+def test_money_budgets_and_floors_are_run_recorded_and_reported(wards, made):
+    words = "--delta", 1, "--cost", "price", "--max-cost", "3,4", "--time-limit", 20
+    _, rows = run(wards, *words)
+    assert [(float(r["max_cost"]), round(float(r["covered"]), 4)) for r in rows] == [(3, 6), (4, 6)]
+    floors = "--zone-share", "10%", "--by", "ward"
+    _, rows = run(wards, *words, *floors)
+    assert [round(float(row["covered"]), 4) for row in rows] == [3, 5]
+    assert [line[:4] for line in reported(wards)] == [
+        ["3", "10%", "2", "3"],
+        ["4", "10%", "3", "4"],
+    ]
+    run(wards, *words, *floors)
+    assert len(made) == 4
+    run(wards, *words, *floors[:3], "price")
+    assert len(made) == 6
+
+
+def test_shares_are_run_and_reported(wards, made):
+    _, rows = run(wards, "--delta", 1, "--share", "25%,0.5", "--time-limit", 20)
+    assert [(r["required_share"], r["count"], r["lower_bound"]) for r in rows] == [
+        ("0.25", "1", "1"),
+        ("0.5", "2", "2"),
+    ]
+    assert [(*line[:2], line[-1]) for line in reported(wards)] == [
+        ("25%", "1", "optimal"),
+        ("50%", "2", "optimal"),
+    ]
 
 
 def test_how_an_answer_is_shown_is_no_part_of_its_key():
