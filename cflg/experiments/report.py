@@ -151,7 +151,10 @@ def _limited_table(
 
     lines = []
     for row in rows:
-        line = [*row.trial[: len(labels)], *(limit(name, row.limits.get(name)) for name in limits)]
+        line: list[Any] = [
+            *row.trial[: len(labels)],
+            *(limit(name, row.limits.get(name)) for name in limits),
+        ]
         if row.gap is not None:
             line += [row.count, *(_figure(row.cost) for _ in costs)]
             line += [*figures(row), gap_text(row.gap)]

@@ -74,15 +74,15 @@ class _Worker:
     def poll(self) -> Reply | None:
         """Return the job's reply, or None while the worker is still at it."""
         assert self.job and self._process
-        if self.pipe.poll():
-            with suppress(EOFError, OSError):
+        try:
+            if self.pipe.poll():  # On Windows, even this fails once the worker is gone.
                 return self.pipe.recv()
+            if time.monotonic() <= self._deadline:
+                return None
+            cause = "the worker hung far beyond the time limit, and was stopped"
+        except (EOFError, OSError):
             self._process.join(1)
             cause = f"the worker crashed {_ending(self._process.exitcode)}"
-        elif time.monotonic() > self._deadline:
-            cause = "the worker hung far beyond the time limit, and was stopped"
-        else:
-            return None
         self.stop()
         return Reply.failure(self.job.row, CflgError(cause))
 
