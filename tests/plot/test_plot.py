@@ -246,10 +246,8 @@ def test_on_given_axes_no_words_overlap_or_leave_their_panel(crowded_town, size)
         )
     figure.draw_without_rendering()
     for ax in figure.axes:
-        words = [text for text in ax.findobj(Text) if text.get_text() and text.axes is ax]
-        boxes = [
-            Text.get_window_extent(text) for text in words if text not in ax.get_legend().texts
-        ]
+        (title,) = ax.findobj(lambda each: getattr(each, "get_text", str)().startswith("A title"))
+        boxes = [Text.get_window_extent(text) for text in [title, *ax.texts]]
         boxes += [ax.get_legend().get_window_extent(), ax.artists[0].get_window_extent()]
         assert len(boxes) > 12
         assert not [pair for pair in combinations(boxes, 2) if pair[0].padded(-1).overlaps(pair[1])]
