@@ -60,7 +60,9 @@ def test_the_python_runs(page, succeeds):
     assert succeeds(sys.executable, "-c", "".join(blocks(page, "python")))
 
 
-@pytest.mark.parametrize("name", ["batch", "own-formulation", "places", "planning", "rules"])
+@pytest.mark.parametrize(
+    "name", ["batch", "own-formulation", "comparing", "places", "planning", "rules"]
+)
 def test_the_examples_of_the_reference_run_to_their_end(name, succeeds):
     first, *rest = blocks(ROOT / "docs" / "reference" / f"{name}.md", "python")
     assert succeeds(sys.executable, "-c", "".join([first, *rest, "print('end')"])).endswith("end\n")

@@ -16,11 +16,11 @@ from cflg.questions.study.stated import stated_problem
 
 
 def load_cover(
-    network_path: str, solution_path: str, delta: str | None, options: Options
+    network_path: str, solution_path: str | None, delta: str | None, options: Options
 ) -> tuple[Problem, Solution]:
     """Return a solution and its problem. Options that are given override the file."""
-    network = network_of(network_path, [solution_path], delta, options)
-    return stated_problem(network, solution_path, delta, scope_of(options))
+    network = network_of(network_path, filter(None, [solution_path]), delta, options)
+    return stated_problem(network, solution_path or [], delta, scope_of(options))
 
 
 def network_of(path: str, plans: Iterable[str], delta: str | None, options: Options) -> Network:

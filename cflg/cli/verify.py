@@ -44,7 +44,7 @@ from cflg.wording import (
 
 @click.command(cls=Sectioned)
 @network_argument
-@click.argument("solution_path", metavar="SOLUTION")
+@click.argument("solution_path", metavar="[SOLUTION]", required=False)
 @delta_option(required=False)
 @click.option(
     "--tolerance",
@@ -59,14 +59,18 @@ from cflg.wording import (
 @problem_options
 @network_options
 def verify(
-    network_path: str, solution_path: str, delta: str | None, as_json: bool, **options: Any
+    network_path: str, solution_path: str | None, delta: str | None, as_json: bool, **options: Any
 ) -> None:
     """Check a solution, or a file of your own points, and report who is missed.
+
+    With --existing and no SOLUTION, it checks today's facilities alone.
 
     The problem and the way to read the network are the solution file's, unless they are given
     here. The exit code is 0 for a cover, or for a plan for a budget or a share that covers what it
     says, and 1 for anything less. Tables and maps are written either way.
     """
+    if solution_path is None and not (options["existing"] and delta):
+        raise click.UsageError("Give a SOLUTION, or else --existing and --delta.")
     problem, solution = load_cover(network_path, solution_path, delta, options)
     proof_path = options.pop("proof")
     check_outputs(problem, options, also_read=filter(None, [solution_path, proof_path]))
@@ -148,7 +152,7 @@ def _print_verdict(
     if math.isfinite(verification.covering_radius):
         fields["Covering radius"] = length_text(problem, verification.covering_radius, "up")
         fields["Mean distance"] = length_text(problem, verification.mean_distance)
-    if study.share_before is not None:
+    if study.share_before is not None and (count or len(problem.closed)):
         fields["Covered before"] = percent(study.share_before)
     is_length = weighs_length(problem) or weighs_metres(problem)
     fields["Length covered" if is_length else "Weight covered"] = percent(share)

@@ -54,7 +54,8 @@ class Solution:
         notes: What was assumed in reading them.
         columns: The user's own data, with a value for each facility.
         selections: By role, the rows that the facilities came from, for the reader of values.
-        inputs: The options that the file says it was made with. A table cannot hold all they mean.
+        inputs: The options that posed the problem which a solution file states, as text.
+        made_with: The same for a facility table, which names them but does not hold their data.
         remarks: The notes that the file itself holds.
         is_plan: Whether the facilities are known to be new. Bare points may as well be today's.
         network: For a plan on a matrix, the network on which its places are numbered.
@@ -69,6 +70,7 @@ class Solution:
     columns: Columns = field(default_factory=dict)
     selections: Mapping[str, Any] = field(default_factory=dict)
     inputs: Mapping[str, str] = field(default_factory=dict)
+    made_with: Mapping[str, str] = field(default_factory=dict)
     remarks: tuple[str, ...] = ()
     is_plan: bool = False
     floors: tuple[Floor, ...] = ()

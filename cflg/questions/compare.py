@@ -32,7 +32,7 @@ from cflg.report.comparison import SideBySide
 from cflg.report.files import write_comparison
 from cflg.report.gains import pairing
 from cflg.report.study import Study
-from cflg.reportable import Bands, Reportable, Zones
+from cflg.reportable import Bands, Reportable, Zones, is_partial
 
 _LISTED = 10
 
@@ -229,7 +229,11 @@ def side_by_side(
         problem, plan = posed(own)
         problem = problem.closing(pairing(problem.network, closed, problem.existing))
         problem = replace(problem, inputs={"facilities": files, **problem.inputs})
-        subject = judge(problem, replace(own, notes=plan.notes), 0)._subject()
+        own = replace(own, notes=plan.notes)
+        if is_partial(common.figures):  # Then demand that lacks backup or capacity is just missed.
+            asked = {"covered": 0, "required_share": 0, "count": len(own.facilities)}
+            own = replace(own, figures=asked)
+        subject = judge(problem, own, 0)._subject()
         studies[name] = Study(subject, zones, limits)
     each = {name: [*notes_of(study), *study.subject.faults] for name, study in studies.items()}
     for name, own_notes in each.items():

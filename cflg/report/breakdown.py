@@ -184,7 +184,7 @@ def ordinal(number: int) -> str:
 
 
 def _shares(rows: list[Row]) -> dict[str, list[str]]:
-    has_before = any(row["share_before"] is not None for row in rows)
+    has_before = any(row["share_before"] not in (None, row["share"]) for row in rows)
     keys = {"Before": "share_before", "After": "share"} if has_before else {"Covered": "share"}
     keys["By two"] = "second_share"
     return {name: percents(row[key] for row in rows) for name, key in keys.items()}

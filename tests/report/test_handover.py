@@ -114,3 +114,5 @@ def test_under_a_budget_every_share_counts_the_rules(rule, before, after, tmp_pa
     plan.write(tmp_path / "a.xlsx", by="ward")
     summary = summary_of(tmp_path / "a.xlsx")
     assert "Covered: 80.00% of the 5 points" in summary and "each must have at least 60%" in summary
+    both = cflg.compare(ROAD, [["a"], plan])
+    assert [row["share"] for row in both.plans] == pytest.approx([before / 5, after / 5])

@@ -90,6 +90,7 @@ def test_points_that_were_only_checked_are_not_called_new(tmp_path):
 
     run("verify station.csv --delta 600m -o today.json -o today.csv")
     assert roles("station.csv") == roles("today.json") == roles("today.csv") == ["given"]
+    assert roles("--existing station.csv") == ["existing"]
     assert roles("station.csv --existing 0:0") == ["new", "existing"]
     run("solve --delta 600m --threads 1 -o plan.json -o plan.csv")
     assert roles("plan.json") == roles("plan.csv") == ["new"]

@@ -179,7 +179,6 @@ def given_facilities(
         selections = counted_once(select(facilities, FACILITIES, snapper), snapper)
     else:
         stated = stated_delta(content, network, delta is None)
-        arguments["inputs"] = made_with_of(content)
         snapper.delta = snapper.delta or stated
         if network.matrix:
             found = Side(snapper, is_demand=False).joined(content, all_of_them=True)
@@ -199,6 +198,7 @@ def given_facilities(
         notes=tuple(snapper.notes),
         columns=own_columns(selections, network),
         selections={"facilities": selections, "existing": standing},
+        made_with={} if content is None else made_with_of(content),
         is_plan=is_plan,
     )
 

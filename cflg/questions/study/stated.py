@@ -72,7 +72,8 @@ def stated_problem(
     solution = given_facilities(network, facilities, delta, options.get("max_snap"))
     source = str(facilities) if isinstance(facilities, str | os.PathLike) else "facilities"
     problem, solution = restated(network, solution, source, delta, options)
-    return replace(problem, inputs={"facilities": as_typed(facilities), **problem.inputs}), solution
+    named = {"facilities": as_typed(facilities)} if len(solution.facilities) else {}
+    return replace(problem, inputs={**named, **problem.inputs}), solution
 
 
 def restated(
@@ -80,8 +81,7 @@ def restated(
 ) -> tuple[Problem, Solution]:
     """Return the same for facilities that have been read from `source`."""
     given = {name: value for name, value in options.items() if value is not None}
-    made_with = solution.stated.get("inputs", {})
-    again, unchecked = _remade(made_with, given, network)
+    again, unchecked = _remade(solution.made_with, given, network)
     if unchecked:
         log.warning("%s: %s", source, unchecked)
         solution = replace(solution, notes=(*solution.notes, f"{source}: {unchecked}."))
@@ -93,7 +93,7 @@ def restated(
     overridden = {field for name in given.keys() & _OVERRIDES for field in _OVERRIDES[name].fields}
     overridden |= {"delta_unit"} if typed_unit(delta) else set()
     stated = {key: value for key, value in solution.stated.items() if key not in overridden}
-    if delta is None and (unit := typed_unit(made_with.get("delta"))):
+    if delta is None and (unit := typed_unit(solution.made_with.get("delta"))):
         stated["delta_unit"] = unit
     if "weights" in given and "parts" in stated:
         raise InputError(
@@ -110,8 +110,7 @@ def restated(
     if "rules" in stated:
         own = {key: rule for key, rule in vars(problem.rules).items() if key in overridden}
         stated["rules"] = replace(stated["rules"], **own)
-    stated["inputs"] = {**kept, **problem.inputs}
-    problem = replace(problem, **stated)
+    problem = replace(problem, **stated, inputs={**kept, **problem.inputs})
     problem = problem.under(problem.rules)
     if problem.rules.access is not None and given.keys() & {"access", "sites", "existing"}:
         problem = with_access(problem, problem.rules.access)
