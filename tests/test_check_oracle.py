@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from click.testing import CliRunner
 
-from cflg.engine.coverage import goals, upper_bound
+from cflg.engine.coverage import curve, upper_bound
 from cflg.engine.coverage.half_integral import ON_GRID
 from cflg.engine.coverage.profile import GENEROUS
 from cflg.milp import Answer, Solver
@@ -46,7 +46,7 @@ def test_the_other_suites_find_nothing(script, suite, cases):
 
 @pytest.mark.parametrize(("suite", "cases"), [("questions", "10"), ("large", "4")])
 def test_they_catch_a_bound_that_is_a_little_low(script, suite, cases, monkeypatch):
-    monkeypatch.setattr(goals, "_ROUNDING", 0.999)
+    monkeypatch.setattr(curve, "_ROUNDING", 0.999)
     assert CliRunner().invoke(script.main, [cases, "--suite", suite]).exit_code == 1
 
 
@@ -55,3 +55,16 @@ def test_a_long_road_catches_a_grid_that_is_judged_too_strictly(script, reach, w
     monkeypatch.setattr(upper_bound, "ON_GRID", reach)
     done = CliRunner().invoke(script.main, ["1", "--suite", "large", "--seed", "245"])
     assert f"{wrong} of 1 cases wrong" in done.output, done.output
+
+
+def test_a_solver_that_never_leaves_its_root_does_not_outlast_the_work_limit(script, monkeypatch):
+    answers, solve = [], Solver.solve
+
+    def noting(*arguments, **limits):
+        answers.append(solve(*arguments, **limits))
+        return answers[-1]
+
+    monkeypatch.setattr(Solver, "solve", noting)
+    done = CliRunner().invoke(script.main, ["1", "--suite", "large", "--seed", "70014"])
+    assert "0 of 1 cases wrong" in done.output, done.output
+    assert "used up its turn" in answers[-1].message

@@ -12,6 +12,13 @@ from cflg.run import Run, Stopped
 _NODES = 100
 """Under a work limit, the MIP solver's nodes for each second that it would otherwise be given."""
 
+_OVERRUN = 3
+"""Under a work limit, a turn is given up after this many times its seconds, in CPU time.
+
+Nodes do not limit the first one, and neither CBC nor HiGHS can count the work within it. Nothing of
+such a turn is kept, so a run still repeats unless a turn ends just about then.
+"""
+
 
 class SolverPool:
     """Tasks take turns at `shared`, or get a solver of their own from `new`."""
@@ -34,14 +41,19 @@ class SolverPool:
             if self.halt[0]:
                 raise Stopped
             run.solver_ran = True
-            return solver.solve(
+            most = _OVERRUN * max(1, min(seconds, run.left)) if by_work else math.inf
+            answer = solver.solve(
                 program,
                 seconds=run.remaining if by_work else min(seconds, run.remaining),
                 node_limit=math.ceil(_NODES * seconds) if by_work else None,
+                cpu_seconds=most,
                 should_stop=lambda: bool(self.halt[0]),
                 seed=run.seed,
                 cutoff=cutoff,
             )
+        if by_work and answer.status == "unknown" and answer.message and not self.halt[0]:
+            run.work_done += max(0, most - seconds)  # The task counts the turn's own seconds.
+        return answer
 
     def close(self) -> None:
         for solver, in_use in list(self._in_use.items()):

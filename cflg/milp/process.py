@@ -114,6 +114,7 @@ class Solver:
         start: Floats | None = None,
         cutoff: float | None = None,
         node_limit: int | None = None,
+        cpu_seconds: float = math.inf,
         first_solution: bool = False,
         tick: Callable[[], object] | None = None,
         patience: float = 0,
@@ -132,6 +133,8 @@ class Solver:
             cutoff: Look only for solutions whose objective is at most this. "infeasible" then
                 means that there is none, and its bound is the cutoff.
             node_limit: The most branch-and-bound nodes.
+            cpu_seconds: The solver is ended once it has computed for this long, however busy the
+                machine is. The answer is then "unknown", with nothing that depends on the moment.
             first_solution: Stop as soon as there is a solution.
             tick: Called about twice a second while waiting.
             patience: The seconds that a solver gets, before any kill, to hand in a solution
@@ -152,7 +155,8 @@ class Solver:
             "seed": int(seed),
             "start": posed.start,
             "cutoff": float(posed.cutoff),
-            "node_limit": node_limit,
+            "node_limit": math.inf if node_limit is None else node_limit,
+            "cpu_seconds": cpu_seconds,
             "first_solution": first_solution,
         }
         try:

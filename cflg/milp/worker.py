@@ -20,7 +20,7 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from functools import cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import mip
 import numpy as np
@@ -34,6 +34,20 @@ _GUROBI_MIP = 3
 _GUROBI_STATUS = {2: "OPTIMAL", 3: "INFEASIBLE", 4: "INFEASIBLE", 5: "UNBOUNDED", 6: "CUTOFF"}
 _GUROBI_STATUS |= {12: "NUMERIC", 13: "SUBOPTIMAL"}
 """Its codes for how a solve ended, other than at a limit."""
+
+
+class Request(NamedTuple):
+    """`Program.arrays()`, and the limits of `Solver.solve`."""
+
+    program: dict[str, Any]
+    deadline: float = math.inf
+    threads: int = 1
+    seed: int = 0
+    start: np.ndarray | None = None
+    cutoff: float = math.inf
+    node_limit: float = math.inf
+    first_solution: bool = False
+    cpu_seconds: float = math.inf
 
 
 def load(
@@ -184,25 +198,14 @@ def _highs() -> tuple[Any, Any]:
     return ffi, highslib
 
 
-def solve(
-    solver: str,
-    feed: Newsfeed,
-    program: dict[str, Any],
-    *,
-    deadline: float,
-    threads: int,
-    seed: int,
-    start: np.ndarray | None,
-    cutoff: float,
-    node_limit: int | None,
-    first_solution: bool,
-) -> tuple[str, np.ndarray | None, float]:
+def solve(solver: str, feed: Newsfeed, request: Request) -> tuple[str, np.ndarray | None, float]:
     """Return the status, the values and the bound of an `Answer`."""
+    program, cutoff = request.program, request.cutoff
     if solver == "highs":
         # Freeing a model resets HiGHS's scheduler, so none may be left to go during a callback.
         gc.collect()
     model = load(mip.Model(name="cflg", solver_name=solver), program)
-    _configure(model, threads, seed % mip.INT_MAX)
+    _configure(model, request.threads, request.seed % mip.INT_MAX)
     if solver == "cbc" and (program["upper"] - program["lower"] > 1)[program["integer"]].any():
         model.preprocess = 0  # It can cut off the optimum of a program with general integers.
     if solver == "cbc" and cutoff < math.inf and not program["integer"].all():
@@ -210,20 +213,20 @@ def solve(
     feed.cutoff = cutoff
     if solver == "cbc":
         now = time.monotonic()
-        feed.trusted_until = now + 0.98 * (deadline - now)
-        _note_linear_bound(model, feed, deadline - now)
-    if start is not None:
-        model.start = list(zip(model.vars, start.tolist(), strict=True))
+        feed.trusted_until = now + 0.98 * (request.deadline - now)
+        _note_linear_bound(model, feed, request.deadline - now)
+    if request.start is not None:
+        model.start = list(zip(model.vars, request.start.tolist(), strict=True))
     if cutoff < math.inf:
         model.cutoff = _widened(cutoff)
     feed.attach(model)
-    seconds = deadline - time.monotonic()
+    seconds = request.deadline - time.monotonic()
     if seconds <= 0:
         return "unknown", None, feed.bound
     status = model.optimize(
         max_seconds=seconds,
-        max_nodes=mip.INT_MAX if node_limit is None else min(node_limit, mip.INT_MAX),
-        max_solutions=1 if first_solution else mip.INT_MAX,
+        max_nodes=int(min(request.node_limit, mip.INT_MAX)),
+        max_solutions=1 if request.first_solution else mip.INT_MAX,
     ).name
     if status == "INF_OR_UNBD" and _has_floor(program):
         status = "INFEASIBLE"
@@ -302,17 +305,7 @@ def _proved(
 
 
 def solve_by_gurobipy(
-    environment: Any,
-    feed: Newsfeed,
-    program: dict[str, Any],
-    *,
-    deadline: float,
-    threads: int,
-    seed: int,
-    start: np.ndarray | None,
-    cutoff: float,
-    node_limit: int | None,
-    first_solution: bool,
+    environment: Any, feed: Newsfeed, request: Request
 ) -> tuple[str, np.ndarray | None, float]:
     """Do as `solve`, on gurobipy's matrix interface."""
     from gurobipy import GRB, Model
@@ -326,6 +319,7 @@ def solve_by_gurobipy(
         if feed.stop.is_set():
             model.terminate()
 
+    program, cutoff = request.program, request.cutoff
     low, high, cost = program["row_lower"], program["row_upper"], program["cost"]
     parts = program["entries"], program["columns"], program["starts"]
     matrix, feed.cutoff = sparse.csr_matrix(parts, (len(low), len(cost))), cutoff
@@ -335,18 +329,18 @@ def solve_by_gurobipy(
         for sense, side in [("=", low), (">", low), ("<", high)]:
             if (rows := np.isfinite(side) & ((low == high) == (sense == "="))).any():
                 model.addMConstr(matrix[rows], x, sense, side[rows])
-        if start is not None:
-            x.Start = start
+        if request.start is not None:
+            x.Start = request.start
         options = model.Params
-        options.Threads, options.Seed = threads, seed % GRB.MAXINT
+        options.Threads, options.Seed = request.threads, request.seed % GRB.MAXINT
         options.MIPGap, options.MIPGapAbs, options.IntFeasTol = 0, 1e-7, 1e-6
         options.Cutoff = _widened(cutoff)
-        options.NodeLimit = math.inf if node_limit is None else node_limit
-        options.SolutionLimit = 1 if first_solution else GRB.MAXINT
+        options.NodeLimit = request.node_limit
+        options.SolutionLimit = 1 if request.first_solution else GRB.MAXINT
         options.DualReductions = _has_floor(
             program
         )  # Else it cannot tell infeasible from unbounded.
-        options.TimeLimit = max(0, deadline - time.monotonic())
+        options.TimeLimit = max(0, request.deadline - time.monotonic())
         model.optimize(on_event)
         if model.Status in (GRB.UNBOUNDED, GRB.NUMERIC, GRB.SUBOPTIMAL):
             raise RuntimeError(f"it ended with the status {_GUROBI_STATUS[model.Status]}")
@@ -386,10 +380,11 @@ def _listen(requests: queue.SimpleQueue[Any]) -> None:
         os._exit(0)
 
 
-def _watch(parent: int) -> None:
-    """End with the parent even if a fork of it still holds the pipe open."""
+def _watch(parent: int, look: Callable[[], None]) -> None:
+    """Look at the solver often. End with the parent even if a fork of it holds the pipe open."""
     while os.getppid() == parent:
         time.sleep(0.1)
+        look()
     os._exit(0)
 
 
@@ -397,20 +392,32 @@ def main(solver: str) -> None:
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # Whatever the solver prints goes the way of stderr, to nowhere.
     requests: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    threading.Thread(target=_watch, args=(os.getppid(),), daemon=True).start()
+    sending, cpu_limit = threading.RLock(), math.inf
 
     def send(reply: object) -> None:
-        replies.write(pickle.dumps(reply, pickle.HIGHEST_PROTOCOL))
-        replies.flush()
+        with sending:
+            replies.write(pickle.dumps(reply, pickle.HIGHEST_PROTOCOL))
+            replies.flush()
 
+    def end_if_spent() -> None:
+        with sending:
+            if time.process_time() > cpu_limit:
+                send(("unknown", None, -math.inf, f"{solver} used up its turn"))
+                os._exit(0)
+
+    threading.Thread(target=_watch, args=(os.getppid(), end_if_spent), daemon=True).start()
     try:
-        answer = _started(solver)
+        answer_to = _started(solver)
         # Not before: on Windows, a library cannot load while a thread waits on stdin.
         threading.Thread(target=_listen, args=(requests,), daemon=True).start()
         send(None)
         while True:
-            request, stop = requests.get()
-            send(answer(Newsfeed(send, stop), **request))
+            fields, stop = requests.get()
+            request = Request(**fields)
+            cpu_limit = time.process_time() + request.cpu_seconds
+            answer = answer_to(Newsfeed(send, stop), request)
+            cpu_limit = math.inf
+            send(answer)
     except Exception as error:
         send(" ".join(str(error).split()) or type(error).__name__)
     finally:

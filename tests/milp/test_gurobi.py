@@ -82,9 +82,7 @@ def solve(program=PAIR, cutoff=math.inf):
     """Return the worker's answer, and the news that it sent."""
     news = []
     monitor = worker.Newsfeed(news.append, threading.Event())
-    limits = {"deadline": math.inf, "cutoff": cutoff, "node_limit": None, "first_solution": False}
-    arrays = program.arrays()
-    return worker.solve("gurobi", monitor, arrays, threads=1, seed=0, start=None, **limits), news
+    return worker.solve("gurobi", monitor, worker.Request(program.arrays(), cutoff=cutoff)), news
 
 
 def test_covers_and_bounds_are_sent_as_they_come(library):

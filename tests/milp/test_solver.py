@@ -111,6 +111,12 @@ def test_a_stop_keeps_the_news_and_the_solver_recovers(solver):
     assert solve(solver, EASY).bound == pytest.approx(optimum(EASY))
 
 
+def test_a_turn_ends_when_its_cpu_time_is_spent_and_keeps_nothing(solver):
+    answer = solve(solver, HARD, cpu_seconds=0.3)
+    assert (answer.status, answer.values, answer.bound) == ("unknown", None, -math.inf)
+    assert solve(solver, EASY, cpu_seconds=60).status == "optimal"
+
+
 def test_a_crash_is_a_failure_and_the_solver_recovers(solver):
     answer = solve(solver, HARD, tick=lambda: solver._child.process.kill())
     assert (answer.status, answer.values, answer.bound) == ("failed", None, -math.inf)
