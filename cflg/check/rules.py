@@ -44,7 +44,7 @@ def lacking_backup(problem: Problem, points: Points, demand: Stretches | None = 
     if problem.rules.backup is None or not len(demand):
         return Stretches.none()
     radius = np.full(len(demand), problem.rules.backup)
-    cells, facilities, _ = service(problem, points, demand, radius)
+    cells, facilities, _ = service(problem, points, demand, radius, just_two=True)
     return joined(cells[np.diff(facilities.indptr) < 2])
 
 
@@ -115,10 +115,20 @@ def _room_of_candidates(problem: Problem, points: Points) -> tuple[Ints, Floats]
     return row, room[np.append(place, -1)[row]]
 
 
-def service(problem: Problem, new: Points, demand: Stretches, radius: Floats) -> Service:
-    """Cut the demand wherever the reach of a facility ends. The new ones are numbered first."""
+def service(
+    problem: Problem, new: Points, demand: Stretches, radius: Floats, *, just_two: bool = False
+) -> Service:
+    """Cut the demand wherever the reach of a facility ends. The new ones are numbered first.
+
+    With `just_two`, a cell may list no more than the two that get there soonest.
+    """
     points, delays = Points.join(new, problem.existing), problem.delays(new)
-    found = _ranges(problem, points, demand, radius.max(initial=0) * (1 + TOLERANCE))
+    limit = radius.max(initial=0) * (1 + TOLERANCE)
+    if just_two and not problem.network.matrix:
+        by_node = _two_soonest(problem, points, delays, limit)
+    else:
+        by_node = _distances(problem, points, limit)
+    found = _ranges(problem, points, demand, by_node)
     owner, facility, source, way = map(np.concatenate, zip(*found, strict=True))
     spent = delays[facility] + problem.pace * demand.snapped[owner]
     reach = radius[owner] * (1 + TOLERANCE) - spent
@@ -157,7 +167,7 @@ def joined(cells: Stretches) -> Stretches:
 
 
 def _ranges(
-    problem: Problem, points: Points, demand: Stretches, limit: float
+    problem: Problem, points: Points, demand: Stretches, by_node: sparse.csr_array
 ) -> Iterator[tuple[Ints, Ints, Floats, Ints]]:
     """Yield stretches with a facility near them, its position on their edge's axis, and its way.
 
@@ -165,7 +175,6 @@ def _ranges(
     """
     ends, lengths = with_loops(problem.network)
     flow, length = problem.flow[demand.edge].astype(np.int64), lengths[demand.edge]
-    by_node = _distances(problem, points, limit)
     # A point at just one end of its edge is a node, which other streets may lead to.
     at_node = (demand.start == demand.end) & (length > 0)
     for side, way in enumerate([1, -1]):
@@ -186,15 +195,8 @@ def _distances(problem: Problem, points: Points, limit: float) -> sparse.csr_arr
     """Return by node the distance from each point that is within the limit. Zeros are entries."""
     if matrix := problem.network.matrix:
         return matrix.adjacency(points.edge, limit)[points.edge].T.tocsr()
-    (ends, lengths), flow = with_loops(problem.network), problem.flow
     nodes, count = problem.network.node_count, len(points)
-    arcs = [ends[flow >= 0], ends[flow <= 0, ::-1]]
-    weights = [lengths[flow >= 0], lengths[flow <= 0]]
-    for side, away in enumerate([points.offset, lengths[points.edge] - points.offset]):
-        leaves = np.flatnonzero((flow[points.edge] != 1 - 2 * side) | (away == 0))
-        arcs.append(np.column_stack([nodes + leaves, ends[points.edge[leaves], side]]))
-        weights.append(away[leaves])
-    graph = shortest_arcs(np.concatenate(arcs), np.concatenate(weights), nodes + count)
+    graph = _with_sources(problem, points, np.zeros(count))
     found = [(np.zeros(0), np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64))]
     # scipy's table is dense, so each block of sources gets only the nodes that are near it.
     for block in np.array_split(nodes + np.arange(count), count // _BLOCK + 1) if count else ():
@@ -206,3 +208,40 @@ def _distances(problem: Problem, points: Points, limit: float) -> sparse.csr_arr
             found.append((table[source, node], near[node], sources[source] - nodes))
     distance, node, source = map(np.concatenate, zip(*found, strict=True))
     return sparse.csr_array((distance, (node, source)), shape=(nodes, count))
+
+
+def _two_soonest(
+    problem: Problem, points: Points, delays: Floats, limit: float
+) -> sparse.csr_array:
+    """Return the same for just the two points that reach each node soonest, by two searches.
+
+    The way of the second enters the region of the first by one arc, and then stays inside it.
+    """
+    nodes, graph = problem.network.node_count, _with_sources(problem, points, delays)
+    size, arcs = graph.shape[0], graph.tocoo()
+    options = {"limit": limit, "min_only": True, "return_predecessors": True}
+    first, _, owner = dijkstra(graph, indices=np.arange(nodes, size), **options)
+    is_inside, arrival = owner[arcs.row] == owner[arcs.col], first[arcs.row] + arcs.data
+    entries = np.flatnonzero(~is_inside & (arrival <= limit))
+    gates = size + np.arange(len(entries))
+    ends = np.append(arcs.row[is_inside], gates), np.append(arcs.col[is_inside], arcs.col[entries])
+    lengths = np.append(arcs.data[is_inside], arrival[entries])
+    regions = shortest_arcs(np.column_stack(ends), lengths, size + len(gates))
+    second, _, gate = dijkstra(regions, indices=gates, **options)
+    once, twice = np.flatnonzero(owner[:nodes] >= 0), np.flatnonzero(gate[:nodes] >= 0)
+    who = np.append(owner[once], owner[arcs.row[entries[gate[twice] - size]]]) - nodes
+    distance = (np.append(first[once], second[twice]) - delays[who]).clip(0)
+    return sparse.csr_array((distance, (np.append(once, twice), who)), shape=(nodes, len(points)))
+
+
+def _with_sources(problem: Problem, points: Points, delays: Floats) -> sparse.csr_array:
+    """Return the arcs along the flow, with a further node for each point, which it leaves late."""
+    (ends, lengths), flow = with_loops(problem.network), problem.flow
+    nodes = problem.network.node_count
+    arcs = [ends[flow >= 0], ends[flow <= 0, ::-1]]
+    weights = [lengths[flow >= 0], lengths[flow <= 0]]
+    for side, away in enumerate([points.offset, lengths[points.edge] - points.offset]):
+        leaves = np.flatnonzero((flow[points.edge] != 1 - 2 * side) | (away == 0))
+        arcs.append(np.column_stack([nodes + leaves, ends[points.edge[leaves], side]]))
+        weights.append((away + delays)[leaves])
+    return shortest_arcs(np.concatenate(arcs), np.concatenate(weights), nodes + len(points))

@@ -35,6 +35,7 @@ class Method(NamedTuple):
 
 
 _RULES = "model.tasks:call_every_kernel", "kernels:bound", "kernels:reductions"
+_FLOWS = ("model.tasks:call_flow_kernels",)
 _BUDGET = ("coverage.tasks:call_every_kernel",)
 _COVERED = ("coverage.ruled.tasks:call_every_kernel",)
 _FINITE = ("finite.tasks:call_every_kernel",)
@@ -51,7 +52,8 @@ METHODS = (
     ),
     Method(lambda it: it.is_ruled_cover, "model.tasks:first_plans", _RULES, "model.tasks:seed"),
     Method(lambda it: it.is_ruled_cover, "model.tasks:bounds", _RULES),
-    Method(lambda it: it.is_ruled_cover, "model.tasks:searches", _RULES),
+    Method(lambda it: it.is_ruled_cover and not _has_capacity(it), "model.tasks:searches", _RULES),
+    Method(lambda it: it.is_ruled_cover and _has_capacity(it), "model.tasks:searches", _FLOWS),
     Method(
         lambda it: it.counts_coverage,
         "coverage.ruled.tasks:tasks",
@@ -90,6 +92,10 @@ def tasks_for(incumbent: Incumbent) -> list[Task]:
 
 def load_every_kernel() -> None:
     kernels.load(Run(), *kernels.COVER, *_groups(METHODS, "kernels"))
+
+
+def _has_capacity(instance: Instance) -> bool:
+    return instance.problem.rules.capacity is not None
 
 
 def _groups(methods: Iterable[Method], field: str) -> list[kernels.Group]:

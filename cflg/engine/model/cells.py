@@ -64,7 +64,6 @@ class Reacher(Pools):
         self.delay, self.spacing = pieces.delay, None
         if pieces.problem.rules.apart is not None:
             self.spacing = Spacing(pieces, capacity // 4, self.work)
-        self.delay = pieces.delay
 
     def outward(self, places: Points, radius: float) -> sparse.csr_array:
         """Return the reach matrix of facilities, as if for the radius `2 * limit`: none is 0."""

@@ -1,4 +1,8 @@
-"""The core problem: finitely many real places with exact rows, so that any solution is a plan."""
+"""The core problem: finitely many real places with exact rows, so that any solution is a plan.
+
+The exception is demand whose radius is many times the shortest. Its rows are long and seldom bind,
+so where many places reach it, they are left out until a solution has broken them.
+"""
 
 from __future__ import annotations
 
@@ -18,49 +22,73 @@ from cflg.points import Points
 from cflg.setcover.dominance import minimal_rows
 from cflg.setcover.instance import SetCover
 
-_PLACES = 8
-"""The columns of least reduced cost that a core takes, for each facility."""
-
-_NOISE = 0.03
+_NOISE = 0.1
 """The random part of a reduced cost, as a share of the mean cost, so that each core differs."""
 
-_NEAR = 2
-"""The places that are drawn on the pieces of the last solution, for each of its facilities."""
+_NEAR = 0.25
+"""The places that are drawn on the pieces of the last solution, for each that is drawn by cost."""
+
+_LONG = 2
+"""Rows may be left out where the radius is more than this many times the shortest."""
+
+_SAMPLE, _AMPLE = 4, 4
+"""They are, where one place in so many would still give that many more than they need."""
 
 
 class CoreProblem:
     """The set cover of some places, of which the first are a plan or close to one.
 
     Attributes:
+        start: The columns of that plan.
         cover: It has a row for each cell that no other implies. Those rows name the piece and the
             requirement, as one number. It is None if some cell has too few places.
+        left_out: The demand that has no rows.
         supply: Who can serve what, if there are capacities.
     """
 
-    def __init__(self, reacher: Reacher, start: Points, others: Points, halt: Mask) -> None:
+    def __init__(
+        self, reacher: Reacher, start: Points, others: Points, halt: Mask, binds: Mask | None = None
+    ) -> None:
+        """`binds` says by piece where no rows may be left out."""
         self._reacher, self.pieces = reacher, reacher.pieces
         pieces, self.cover, self.supply = self.pieces, None, None
+        self.start = np.arange(len(pieces.allowed(start)))
         self.places = self._allowed(Points.join(start, others))
-        for nearest in (2, 4, 16, 256):
-            cells = [reacher.cells(self.places, each, minimal=True) for each in pieces.requirements]
-            pairs = zip(cells, pieces.requirements, strict=True)
-            more = Points.join(*(self._sites_for(*pair, nearest) for pair in pairs))
+        self.left_out: list[Requirement] = []
+        tiers = [tier for each in pieces.requirements for tier in each.tiers()]
+        tiers.sort(key=lambda tier: tier.radius.min())
+        for nearest in (2, 4, 16, 256, 256):
+            self.left_out, found, more = [], [], Points.none()
+            for tier in tiers:
+                # The places that a short radius lacks may leave a long one ample.
+                if len(more) and tier.radius.min() > _LONG * pieces.shortest:
+                    break
+                wanted = self._without_ample(tier, binds)
+                found.append(reacher.cells(self.places, wanted, minimal=True))
+                more = Points.join(more, self._sites_for(found[-1], wanted, nearest))
             if not len(more):
-                self.cover = self._exact(cells, halt)
+                self.cover = self._exact(found, halt)
                 break
             self.places = self._allowed(Points.join(self.places, more))
         if self.cover is not None and pieces.problem.rules.capacity is not None:
             every = reacher.cells(self.places, pieces.requirements[0])
-            weight, existing = every.weight, capacities(pieces.problem, Points.none())
-            reach = every.rows[weight > 0].T.tocsr().astype(float)
-            weight = weight[weight > 0]
-            reach.data = weight[reach.indices]
+            existing, weighs = capacities(pieces.problem, Points.none()), every.weight > 0
             capacity = np.append(existing, pieces.capacity[self.places.edge])
-            self.supply = Supply(reach, capacity, weight, len(existing))
+            reach = every.rows[weighs].T.tocsr()
+            self.supply = Supply(reach, capacity, every.weight[weighs], len(existing))
 
     def _allowed(self, places: Points) -> Points:
         """Drop the places that are more than their piece holds."""
         return self.pieces.inside(self.pieces.allowed(places))
+
+    def _without_ample(self, demand: Requirement, binds: Mask | None) -> Requirement:
+        is_ample = demand.radius > _LONG * self.pieces.shortest
+        is_ample &= binds is not None and ~binds[demand.pieces]
+        if is_ample.any():
+            depth = self._reacher.depth(self.places[::_SAMPLE], demand.only(is_ample))
+            is_ample[is_ample.copy()] = depth >= demand.times + _AMPLE
+            self.left_out.append(demand.only(is_ample))
+        return demand.only(~is_ample)
 
     def _sites_for(self, cells: Cells, demand: Requirement, nearest: int) -> Points:
         """Return the ends of site pieces that are nearest to the cells that have too few places."""
@@ -80,35 +108,37 @@ class CoreProblem:
         return Points.join(found, *[found] * (demand.times - 1)) if len(found) else ends[:1]
 
     def _exact(self, found: list[Cells], halt: Mask) -> SetCover:
+        pieces, fixed = self.pieces, len(self.pieces.existing)
         blocks = [sparse.csr_array((0, len(self.places)), dtype=np.int8)]
         needs, names = [np.zeros(0)], [np.zeros(0, dtype=np.int64)]
-        for index, cells in enumerate(found):
+        for cells in found:
             for times in range(1, cells.need.max(initial=0) + 1):
                 wanted = cells.need == times
-                rows = cells.rows[wanted][:, len(self.pieces.existing) :]
+                rows = cells.rows[wanted][:, fixed:] if fixed else cells.rows[wanted]
                 kept = minimal_rows(rows, halt)
                 blocks.append(rows[kept])
                 needs.append(np.full(kept.sum(), float(times)))
-                names.append(
-                    cells.piece[wanted][kept] + index * len(self.pieces.requirements[0].pieces)
-                )
-                self._reacher.work[0] += 40 * rows.nnz + 100 * len(wanted)
+                names.append(2 * cells.middles.edge[wanted][kept] + (times > 1))
+                self._reacher.work[0] += 20 * rows.nnz + 100 * len(wanted)
         columns, need = sparse.vstack(blocks, "csr").T.tocsr(), np.concatenate(needs)
         cover = SetCover.of(columns, np.zeros(len(self.places)), 0 * need)
-        cost = self.pieces.cost[self.places.edge]
+        cost = pieces.cost[self.places.edge]
         return replace(cover, cost=cost, need=need, rows=np.concatenate(names))
 
 
 def promising(
     pieces: Pieces, guide: Guide, around: Points, breadth: float, rng: np.random.Generator
 ) -> Points:
-    """Draw places of small reduced cost, and some near those of a plan."""
+    """Draw `breadth` places of small reduced cost for each facility, and some near a plan."""
     x, size = guide.x, abs(pieces.cost[pieces.graph.sites]).mean() or 1.0
     merit = guide.reduced_cost / size - x + _NOISE * rng.exponential(size=len(x))
-    best = np.argsort(merit)[: int(breadth * _PLACES * (x.sum() + 10))]
+    best = np.argsort(merit)[: int(breadth * (x.sum() + 10))]
     shares = pieces.problem.rules.limits_candidates * (x[best] > 0.5)
     copy, _ = expand(np.maximum(1, np.ceil(x[best] - 0.01) + shares).astype(np.int64))
-    near = around[rng.integers(max(1, len(around)), size=int(_NEAR * len(around)))]
+    around = Points.from_keys(np.unique(around.keys))
+    near = around[
+        rng.integers(max(1, len(around)), size=int(_NEAR * min(breadth, 8) * len(around)))
+    ]
     near = near[pieces.graph.lengths[near.edge] > 0]
     moved = near.offset + 0.1 * pieces.shortest * rng.standard_normal(len(near))
-    return Points.join(guide.places[best[copy]], Points(near.edge, moved))
+    return Points.join(guide.places[best[copy]], Points(near.edge, moved)).sorted()

@@ -4,51 +4,70 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Generator
 from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
-from cflg.arrays import Floats, Ints, summed
+from cflg.arrays import Floats, Ints
+from cflg.engine.incumbent import Incumbent
 from cflg.engine.model.core import CoreProblem, promising
-from cflg.engine.model.incumbent import CostIncumbent
+from cflg.engine.model.districts import District, improve
 from cflg.engine.model.sliding import slide
 from cflg.engine.model.spacing import pair_rows
-from cflg.engine.model.weighting import WeightingSearch
-from cflg.engine.scheduler import SECOND, Step, Task
+from cflg.engine.scheduler import SECOND, Step, Task, share
+from cflg.engine.search.districts import around
 from cflg.points import Points
 from cflg.prepare.paths import nearest
 from cflg.setcover.instance import SetCover
 
-_MOVES = 1000
-"""The work of a search, for each nonzero of its core problem."""
+_WHOLE = 600, 60
+"""Up to this many facilities a core is searched whole, without capacity and with it."""
 
-_MEMORY = 0.3
-"""The share of its weight that a row takes into the next round."""
+_SIZES = (60, 300), (20, 60)
+"""The range from which the facilities in a district are drawn, in the same order."""
 
-_CUTS = 60
-"""The most capacity cuts that a search keeps."""
+_MOVES, _GROWTH, _STALL = (40, 1000), 1.25, 0.004
+"""The work for each nonzero, at first and at most. It grows when a round gains a smaller share."""
 
-_FLOW, _FLOWS = 1_000_000, 40
-"""The work of a maximum flow and its cuts, and how many of them even a small search may take."""
+_BREADTH = 3, 8
+"""The places that are drawn for each facility. Many small cores gain more than a few large ones."""
 
-_CHECK = 5_000
-"""The work for each piece after which a long search has its best solution checked and kept."""
+_LEAST = 40_000_000
+"""The work that even a small search may take under capacity."""
 
-_DISTRICT = 400
+_CHECK = 1_000
+"""The work of the checker for each edge. Capacity makes it four times as much."""
+
+_FREE = 400
 """The places that the MIP solver is free to choose from at a time."""
 
 
 class CoreSearch:
-    """Each round draws a core problem around where the last one ended."""
+    """Each round draws a core problem around where the last one ended.
 
-    def __init__(self, incumbent: CostIncumbent, starts: list[Points]) -> None:
+    A small core is searched whole for a solution below the best, and ends just short of one. A
+    large one is first repaired, and then each district keeps its part a solution.
+    """
+
+    def __init__(self, incumbent: Incumbent, starts: list[Points]) -> None:
         self.incumbent, self.rng, self._starts = incumbent, incumbent.new_rng(1), starts
         self.reacher, self.solver = incumbent.new_reacher(), incumbent.new_solver()
+        problem, count = incumbent.pieces.problem, incumbent.pieces.graph.edge_count
         self.current = starts[0] if starts else Points.none()
-        self.weight = np.ones(sum(len(each.pieces) for each in incumbent.pieces.requirements))
-        self.round = self.improved_in = 0
+        self.weight, self.binds = np.ones(2 * count), np.zeros(count, dtype=bool)
+        self.moves, self.round, self.improved_in = float(_MOVES[0]), 0, 0
+        self._has_capacity = problem.rules.capacity is not None
+        self._check = _CHECK * problem.network.edge_count * (1 + 3 * self._has_capacity)
+        self._offered_at = -math.inf
+
+    def first_plan(self) -> None:
+        """Add to the start what the rules need, with no word from the relaxation."""
+        has_backup = self.incumbent.pieces.problem.rules.backup is not None
+        core = self._core(self.current if has_backup else Points.none())
+        if core.cover is not None:
+            whole = self._posed(core, core.cover, 0 * self.incumbent.constraints.side)
+            self._offer(core, core.places[self._repaired(core, whole)[0]])
 
     def lower_cost(self) -> Task:
         incumbent = self.incumbent
@@ -65,65 +84,113 @@ class CoreSearch:
         incumbent, pieces, guide = self.incumbent, self.incumbent.pieces, self.incumbent.guide
         assert guide is not None
         suggested, incumbent.suggested = incumbent.suggested or Points.none(), None
-        best = incumbent.places or Points.none()
-        breadth = 1.0 if incumbent.places is not None else 1.5 ** min(self.round, 8)
+        best, constraints = incumbent.places or Points.none(), incumbent.constraints
+        is_large = max(len(self.current), guide.x.sum()) > _WHOLE[self._has_capacity]
+        is_large &= not constraints.has_variables
+        breadth = self.rng.uniform(_BREADTH[0], _BREADTH[0] + 1 if is_large else _BREADTH[1])
+        if incumbent.places is None:
+            breadth = _BREADTH[1] * 1.5 ** min(self.round, 8)
         drawn = promising(pieces, guide, self.current, breadth, self.rng)
-        others = Points.join(best, suggested, drawn, *self._starts)
-        core = CoreProblem(self.reacher, self.current, others, incumbent.halt)
+        known = [] if is_large else [best, *self._starts]
+        core = self._core(Points.join(*known, suggested, drawn))
         yield self._step(SECOND // 200)
         if core.cover is None:
             return
-        self.current = yield from self._weigh(core, core.cover, guide.side_duals)
-        if core.supply is None:
-            self.current = slide(self.reacher, self.current, incumbent.run.remaining)
-            if self._is_whole(self.current):
-                incumbent.offer(self.current, self.solver)
-        yield self._step()
-        if incumbent.constraints and (incumbent.constraints.has_variables or not len(best)):
-            yield from self._solve_district(core, core.cover, best)
-
-    def _weigh(
-        self, core: CoreProblem, cover: SetCover, duals: Floats
-    ) -> Generator[Step, None, Points]:
-        """Run the weighting search, offer its best solution, and return where it ended."""
-        incumbent = self.incumbent
-        cost, rows, side = self._side_constraints(core, duals)
-        first = np.ceil(_MEMORY * self.weight[cover.rows])
-        start = np.arange(len(self.current))
-        conflicts = self.reacher.conflicts(core.places)
-        search = WeightingSearch(replace(cover, cost=cost, y=first), start, self.rng, conflicts)
-        own, weight = len(side), np.full(len(side), 10 * first.mean() if len(first) else 1.0)
-        search.constrain(rows, side, weight)
-        margin = max(incumbent.step / 2, 1e-7 * abs(cost).max(initial=0))
-        limit = incumbent.cost - incumbent.constraints.program.constant - margin
-        limit = math.inf if incumbent.constraints.has_variables else limit
-        best, left = None, int(_MOVES * (cover.columns.nnz + 100))
-        if core.supply is not None:
-            left = max(left, _FLOWS * _FLOW)
-        between_offers = SECOND + _CHECK * incumbent.pieces.graph.edge_count
-        offer_at = left - between_offers
-        while left > 0 and not incumbent.halt[0]:
-            found, work = search.seek(limit, min(left, SECOND // 4), incumbent.halt)
-            work += 20_000
-            if found and (cuts := self._cuts(core, search.chosen)) is not None:
-                kept = np.r_[:own, max(own, len(side) + len(cuts[1]) - _CUTS) : len(side)]
-                rows = sparse.vstack([rows[kept], cuts[0]], "csr")
-                side = np.append(side[kept], cuts[1])
-                fresh = np.full(len(cuts[1]), search.usual_loss)
-                search.constrain(rows, side, np.append(search.weights[1][kept], fresh))
-                work += _FLOW
-            elif found:
-                best, limit = search.chosen, search.cost - margin
-            left -= work
-            if best is not None and (incumbent.places is None or left < offer_at):
-                incumbent.offer(core.places[best], self.solver)
-                best, offer_at = None, left - between_offers
-            yield self._step(work)
-        if best is not None:
-            incumbent.offer(core.places[best], self.solver)
+        whole, is_solution = self._posed(core, core.cover, guide.side_duals), False
+        if is_large:
+            chosen, is_solution = self._repaired(core, whole)
+        if is_solution:
+            yield from self._improve_districts(core, whole._replace(chosen=chosen))
+        else:
+            yield from self._improve_whole(core, whole)
         self.weight[:] = 1
-        np.maximum.at(self.weight, cover.rows, search.weights[0])
-        return core.places[search.chosen]
+        np.maximum.at(self.weight, whole.cover.rows, whole.cover.y)
+        yield self._step()
+        if constraints and (constraints.has_variables or incumbent.places is None):
+            yield from self._ask_solver(core, core.cover, best)
+
+    def _core(self, others: Points) -> CoreProblem:
+        return CoreProblem(self.reacher, self.current, others, self.incumbent.halt, self.binds)
+
+    def _posed(self, core: CoreProblem, cover: SetCover, duals: Floats) -> District:
+        cost, sides, side = self._side_constraints(core, duals)
+        cover = replace(cover, cost=cost, y=self.weight[cover.rows])
+        conflicts = self.reacher.spacing and self.reacher.conflicts(core.places)
+        margin = max(self.incumbent.step / 2, 1e-7 * abs(cost).max(initial=0))
+        return District(cover, sides, side, core.supply, conflicts, core.start, margin)
+
+    def _repaired(self, core: CoreProblem, whole: District) -> tuple[Ints, bool]:
+        stacks = core.pieces.upper[core.places.edge] == np.inf
+        chosen, is_solution, work = whole.repaired(stacks, self.rng, self.incumbent.halt)
+        self.reacher.work[0] += work
+        return chosen, is_solution
+
+    def _improve_whole(self, core: CoreProblem, whole: District) -> Task:
+        """Search for a plan below the best. Threads that would be idle try other random moves."""
+        incumbent, halt = self.incumbent, self.incumbent.halt
+        limit = incumbent.cost - incumbent.constraints.program.constant
+        limit = math.inf if incumbent.constraints.has_variables else limit
+        left = max(_MOVES[1] * (whole.cover.columns.nnz + 100), _LEAST * self._has_capacity)
+        searches = [whole.search(rng) for rng in self.rng.spawn(max(1, incumbent.run.threads - 1))]
+        while left > 0 and not halt[0]:
+            turn = min(left, SECOND // 4 + 5 * self._check if incumbent.places else SECOND // 20)
+            found = yield from share(whole.descend(each, limit, turn, halt) for each in searches)
+            left, solutions = left - turn, [each for each in found if each is not None]
+            if solutions:
+                best = min(solutions, key=lambda chosen: whole.cover.cost[chosen].sum())
+                limit = whole.cover.cost[best].sum()
+                self._offer(core, core.places[best])
+            yield self._step()
+        search = min(searches, key=lambda search: search.cost)
+        whole.cover.y[:], self.current = search.weights[0], core.places[search.chosen]
+        if not self._has_capacity:
+            self.current = slide(self.reacher, self.current, incumbent.run.remaining)
+            wanted = incumbent.pieces.requirements
+            if all((self.reacher.depth(self.current, it) >= it.times).all() for it in wanted):
+                incumbent.offer(self.current, self.solver)
+
+    def _improve_districts(self, core: CoreProblem, whole: District) -> Task:
+        """Improve a solution twice, in new districts each time, and offer it if that is due."""
+        incumbent, pieces, rng = self.incumbent, self.incumbent.pieces, self.rng
+        chosen, costs, run = whole.chosen, whole.cover.cost, incumbent.run
+        started = run.used
+        everyone = Points.join(pieces.existing, core.places) if self._has_capacity else core.places
+        # A column that was taken many times becomes as many columns of the next core.
+        for _ in range(2 if len(np.unique(chosen)) == len(chosen) > 0 else 0):
+            size = math.exp(rng.uniform(*np.log(_SIZES[self._has_capacity])))
+            region = around(pieces.graph, core.places[chosen], math.ceil(len(chosen) / size), rng)
+            home = region[pieces.graph.ends[everyone.edge, 0]]
+            yield self._step(100 * pieces.graph.edge_count)
+            whole = whole._replace(chosen=chosen)
+            chosen = yield from improve(whole, home, self.moves, rng, incumbent.halt)
+        cost, self.current = costs[chosen].sum(), core.places[chosen]
+        if costs[whole.chosen].sum() - cost < _STALL * abs(cost) / 2:
+            self.moves = min(_GROWTH * self.moves, _MOVES[1] / 2)
+        # The checker gets a tenth of the time at most, until the run is about to end.
+        check, cost = self._check / SECOND, cost + incumbent.constraints.program.constant
+        is_last = run.left < 2 * (run.used - started + check)
+        is_due = is_last or run.used > self._offered_at + 10 * check or bool(core.left_out)
+        if cost < incumbent.cost - whole.margin and is_due:
+            self._offered_at = run.used
+            is_refused = self._offer(core, self.current) and cost < incumbent.cost - whole.margin
+            cost = math.inf if is_refused else cost
+        if cost > incumbent.cost + whole.margin and self.round:
+            self.current = incumbent.places or self.current
+
+    def _offer(self, core: CoreProblem, places: Points) -> bool:
+        """Offer a solution, and say so, unless it breaks rows that were left out.
+
+        Later cores take those in.
+        """
+        is_whole = True
+        for demand in core.left_out:
+            spare = self.reacher.depth(places, demand) - demand.times
+            self.binds[demand.pieces[spare < 1]] = True
+            is_whole &= bool((spare >= 0).all())
+        if is_whole:
+            self.incumbent.offer(places, self.solver)
+            self.reacher.work[0] += self._check
+        return is_whole
 
     def _side_constraints(
         self, core: CoreProblem, duals: Floats
@@ -149,27 +216,17 @@ class CoreSearch:
         size = abs(rows).max(axis=1).toarray().ravel() if len(side) else side
         return cost, (sparse.diags_array(1 / size) @ rows).tocsr(), side / size - 1e-9
 
-    def _cuts(self, core: CoreProblem, chosen: Ints) -> tuple[sparse.csr_array, Floats] | None:
-        if core.supply is None:
-            return None
-        sets = core.supply.short_sets(summed(chosen, np.ones(len(chosen)), len(core.places)))
-        return core.supply.cuts(sets) if sets.shape[0] else None
-
-    def _is_whole(self, places: Points) -> bool:
-        wanted = self.incumbent.pieces.requirements
-        return all((self.reacher.depth(places, each) >= each.times).all() for each in wanted)
-
-    def _solve_district(self, core: CoreProblem, cover: SetCover, best: Points) -> Task:
-        """Let the solver choose the variables and one district's places, with the rest fixed."""
+    def _ask_solver(self, core: CoreProblem, cover: SetCover, best: Points) -> Task:
+        """Let the solver choose the variables and the places near one, with the rest fixed."""
         incumbent, pieces, places = self.incumbent, self.incumbent.pieces, core.places
         program, seconds = cover.program(), 1.0 + self.round / 10
         stands = np.zeros(len(places), dtype=bool)
         first = np.argsort(places.keys, kind="stable")
         stands[first[np.searchsorted(places.keys[first], best.keys).clip(0, len(first) - 1)]] = True
         is_free = np.ones(len(places), dtype=bool)
-        if len(best) and len(places) > _DISTRICT:
+        if len(best) and len(places) > _FREE:
             away = nearest(pieces.graph.two_way(), best[self.rng.integers(len(best), size=1)])[0]
-            is_free[np.argsort(away[pieces.graph.ends[places.edge, 0]])[_DISTRICT:]] = False
+            is_free[np.argsort(away[pieces.graph.ends[places.edge, 0]])[_FREE:]] = False
         lower = (stands & ~is_free).astype(float)
         most = np.inf if self.reacher.spacing is None else 1
         upper = np.where(is_free, np.minimum(pieces.upper[places.edge], most), lower)

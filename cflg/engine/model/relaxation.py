@@ -21,6 +21,9 @@ from cflg.setcover.pdhg import LinearProgram
 _STAY = 2
 """The rounds for which a cut is kept after it was last of use. A new one has twice as many."""
 
+_FLOW = 60
+"""The work for each arc that the flow of a first round may take."""
+
 _LEVELS = 12
 """Up to this many different costs, a column also dominates those that cost more."""
 
@@ -89,7 +92,7 @@ class RuledRelaxation(WitnessRelaxation):
         if not self._has_capacity:
             return 0
         rows = summed(self._supplier, x, len(self._supply.capacity) - self._supply.existing)
-        sets = self._supply.short_sets(rows)
+        sets, work = self._supply.short_sets(rows, _FLOW * (1 + self.round / 4), self.halt)
         matrix, side = self.cuts(sets)
         sets = sets[matrix @ x < side - least]
         count = sets.shape[0]
@@ -97,7 +100,7 @@ class RuledRelaxation(WitnessRelaxation):
         self._cut_duals = np.pad(self._cut_duals, [(0, 0), (0, count)])
         until = FOREVER if lasting else self.round + 2 * _STAY
         self._cut_until = np.append(self._cut_until, np.full(count, until))
-        self._spend(30 * self._supply.reach.nnz)
+        self._spend(work + 5 * self._supply.reach.nnz)
         return count
 
     def add_centres(self, places: Points, x: Floats, least: float) -> int:

@@ -18,7 +18,7 @@ from cflg.compiled.jit import kernel, step
 from cflg.compiled.random import RandomState, integer_below, random_state
 from cflg.setcover.instance import SetCover
 
-_SIZE, _OPEN, _CLOCK, _WORK, _BROKEN = range(5)
+SIZE, OPEN, CLOCK, WORK, BROKEN = range(5)
 
 _SAMPLE = 100
 """The most columns that are tried for a broken side constraint."""
@@ -27,7 +27,7 @@ _FIXED_PENALTY = 0.1
 """What any breach of a side constraint counts as, beside its size."""
 
 
-class _Multicover(NamedTuple):
+class Multicover(NamedTuple):
     columns: Csr
     rows: Csr
     conflicts: Csr
@@ -50,7 +50,7 @@ class _Multicover(NamedTuple):
     random: RandomState
 
 
-class _Sides(NamedTuple):
+class Sides(NamedTuple):
     by_column: Csr
     by_row: Csr
     lack: Floats  # by side constraint: its right-hand side less its present value
@@ -71,7 +71,7 @@ class WeightingSearch:
         count, rows = cover.columns.shape
         weight, size = cover.y.astype(np.int64), abs(cover.cost)
         self._start = start
-        self._state = _Multicover(
+        self._state = Multicover(
             columns=Csr.of(cover.columns),
             rows=Csr.of(cover.columns.T),
             conflicts=Csr.of(sparse.csr_array((count, count)) if conflicts is None else conflicts),
@@ -97,7 +97,7 @@ class WeightingSearch:
 
     @property
     def chosen(self) -> Ints:
-        return self._state.chosen[: self._state.counters[_SIZE]].copy()
+        return self._state.chosen[: self._state.counters[SIZE]].copy()
 
     @property
     def cost(self) -> float:
@@ -116,8 +116,8 @@ class WeightingSearch:
     def constrain(self, matrix: sparse.csr_array, side: Floats, weight: Floats) -> None:
         """Set the side constraints, `matrix @ x >= side`. No entry should be much beyond ±1."""
         lack = side - matrix @ self._state.is_chosen
-        self._sides = _Sides(Csr.of(matrix.T, float), Csr.of(matrix, float), lack, weight)
-        self._state.counters[_BROKEN] = np.count_nonzero(lack > 0)
+        self._sides = Sides(Csr.of(matrix.T, float), Csr.of(matrix, float), lack, weight)
+        self._state.counters[BROKEN] = np.count_nonzero(lack > 0)
 
     def seek(self, limit: float, work: int, halt: Mask) -> tuple[bool, int]:
         """Go on until `chosen` is a solution that costs less than the limit, or the work is done.
@@ -125,38 +125,38 @@ class WeightingSearch:
         Return which it was, and the work.
         """
         counters, start, self._start = self._state.counters, self._start, self._start[:0]
-        counters[_WORK] = 0
-        found = _search(self._state, self._sides, start, limit, work, halt)
-        return found, int(counters[_WORK])
+        counters[WORK] = 0
+        found = seek_solution(self._state, self._sides, start, limit, work, halt)
+        return found, int(counters[WORK])
 
 
 @kernel
-def _search(
-    state: _Multicover, sides: _Sides, start: Ints, limit: float, work: int, halt: Mask
+def seek_solution(
+    state: Multicover, sides: Sides, start: Ints, limit: float, work: int, halt: Mask
 ) -> bool:
     counters, last, has_evicted = state.counters, -1, False
     for column in start:
         if not state.blocked[column]:
             _add(state, sides, column)
-    while counters[_WORK] < work and not halt[0]:
-        while counters[_SIZE]:
+    while counters[WORK] < work and not halt[0]:
+        while counters[SIZE]:
             slot, loss = _cheapest(state, sides, last)
             is_idle = loss < 0 or (loss == 0 and state.cost[state.chosen[slot]] > 0)
             if state.total[0] < limit and not is_idle:
                 break
             _remove(state, sides, slot)
-        if not counters[_OPEN] and not counters[_BROKEN]:
+        if not counters[OPEN] and not counters[BROKEN]:
             return state.total[0] < limit
-        for slot in range(counters[_OPEN] if limit < np.inf or has_evicted else 0):
+        for slot in range(counters[OPEN] if limit < np.inf or has_evicted else 0):
             _grow_weight(state, state.open_rows[slot])
         broken, seen = -1, 0
-        for row in range(len(sides.lack) if counters[_BROKEN] else 0):
+        for row in range(len(sides.lack) if counters[BROKEN] else 0):
             if sides.lack[row] > 0:
                 sides.weight[row] += 2 + 0.02 * sides.weight[row] * (sides.weight[row] < 1e12)
                 seen += 1
                 broken = row if integer_below(state.random, seen) == 0 else broken
-        pick = integer_below(state.random, counters[_OPEN] + seen)
-        if pick < counters[_OPEN]:
+        pick = integer_below(state.random, counters[OPEN] + seen)
+        if pick < counters[OPEN]:
             last = _richest(state, sides, state.rows, state.open_rows[pick])
         else:
             last = _richest(state, sides, sides.by_row, broken)
@@ -165,19 +165,19 @@ def _search(
             _evict(state, sides, last)
         if last >= 0:
             _add(state, sides, last)
-        counters[_WORK] += 50
+        counters[WORK] += 50
     return False
 
 
 @step
-def _cheapest(state: _Multicover, sides: _Sides, spared: int) -> tuple[int, float]:
+def _cheapest(state: Multicover, sides: Sides, spared: int) -> tuple[int, float]:
     """Return the slot of least loss for its price, the oldest of equals, and that loss."""
     best, least, oldest = 0, np.inf, 0
-    state.counters[_WORK] += state.counters[_SIZE]
-    for slot in range(state.counters[_SIZE]):
+    state.counters[WORK] += state.counters[SIZE]
+    for slot in range(state.counters[SIZE]):
         column = state.chosen[slot]
         loss = 1.0 * state.loss[column]
-        if column == spared or (loss > least * state.price[column] and not state.counters[_BROKEN]):
+        if column == spared or (loss > least * state.price[column] and not state.counters[BROKEN]):
             continue
         loss = (loss + _penalty(state, sides, column, -1.0)) / state.price[column]
         if loss < least or (loss == least and state.changed[column] < oldest):
@@ -186,7 +186,7 @@ def _cheapest(state: _Multicover, sides: _Sides, spared: int) -> tuple[int, floa
 
 
 @step
-def _richest(state: _Multicover, sides: _Sides, rows: Csr, row: int) -> int:
+def _richest(state: Multicover, sides: Sides, rows: Csr, row: int) -> int:
     """Return the row's column of most gain for its price: the longest unused of equals, or −1."""
     best, most = -1, -np.inf
     start, count = rows.starts[row], rows.starts[row + 1] - rows.starts[row]
@@ -199,40 +199,40 @@ def _richest(state: _Multicover, sides: _Sides, rows: Csr, row: int) -> int:
         gain = (state.gain[column] - _penalty(state, sides, column, 1.0)) / state.price[column]
         if state.blocked[column] and gain >= most:
             gain -= _loss_of_rivals(state, sides, column) / state.price[column]
-        if state.changed[column] >= state.counters[_CLOCK] - 1:
+        if state.changed[column] >= state.counters[CLOCK] - 1:
             gain -= 1e15  # It has only just gone.
         if gain > most or (gain == most and state.changed[column] < state.changed[best]):
             best, most = column, gain
-    state.counters[_WORK] += count if not is_side else _SAMPLE
+    state.counters[WORK] += count if not is_side else _SAMPLE
     return best
 
 
 @step
-def _loss_of_rivals(state: _Multicover, sides: _Sides, column: int) -> float:
+def _loss_of_rivals(state: Multicover, sides: Sides, column: int) -> float:
     """Return what it loses to put out the chosen columns that conflict with this one."""
     starts, rivals, _ = state.conflicts
     loss = 0.0
     for at in range(starts[column], starts[column + 1]):
         if state.is_chosen[rivals[at]]:
             loss += state.loss[rivals[at]] + _penalty(state, sides, int(np.int64(rivals[at])), -1.0)
-    state.counters[_WORK] += (starts[column + 1] - starts[column]) // 2
+    state.counters[WORK] += (starts[column + 1] - starts[column]) // 2
     return loss
 
 
 @step
-def _evict(state: _Multicover, sides: _Sides, column: int) -> None:
+def _evict(state: Multicover, sides: Sides, column: int) -> None:
     starts, rivals, _ = state.conflicts
     for at in range(starts[column], starts[column + 1]):
         if state.is_chosen[rivals[at]]:
             slot = 0
             while state.chosen[slot] != rivals[at]:
                 slot += 1
-            state.counters[_WORK] += slot // 4
+            state.counters[WORK] += slot // 4
             _remove(state, sides, slot)
 
 
 @step
-def _penalty(state: _Multicover, sides: _Sides, column: int, sign: float) -> float:
+def _penalty(state: Multicover, sides: Sides, column: int, sign: float) -> float:
     """Return how much the broken side constraints would weigh more if a column came or went."""
     starts, rows, value = sides.by_column
     change = 0.0
@@ -242,16 +242,16 @@ def _penalty(state: _Multicover, sides: _Sides, column: int, sign: float) -> flo
         change += sides.weight[rows[at]] * (
             (after > 0) * (after + _FIXED_PENALTY) - (before > 0) * (before + _FIXED_PENALTY)
         )
-    state.counters[_WORK] += starts[column + 1] - starts[column]
+    state.counters[WORK] += starts[column + 1] - starts[column]
     return change
 
 
 @step
-def _add(state: _Multicover, sides: _Sides, column: int) -> None:
+def _add(state: Multicover, sides: Sides, column: int) -> None:
     counters = state.counters
-    counters[_CLOCK] += 1
-    state.chosen[counters[_SIZE]] = column
-    counters[_SIZE] += 1
+    counters[CLOCK] += 1
+    state.chosen[counters[SIZE]] = column
+    counters[SIZE] += 1
     for at in range(state.columns.starts[column], state.columns.starts[column + 1]):
         row = state.columns.indices[at]
         spare = state.times[row] - state.need[row]
@@ -260,8 +260,8 @@ def _add(state: _Multicover, sides: _Sides, column: int) -> None:
         elif spare < 0:
             state.loss[column] += state.weight[row]
         if spare == -1:
-            counters[_OPEN] -= 1
-            moved = state.open_rows[counters[_OPEN]]
+            counters[OPEN] -= 1
+            moved = state.open_rows[counters[OPEN]]
             state.open_rows[state.slot[row]], state.slot[moved] = moved, state.slot[row]
             _credit(state, row, -state.weight[row])
         state.times[row] += 1
@@ -270,10 +270,10 @@ def _add(state: _Multicover, sides: _Sides, column: int) -> None:
 
 
 @step
-def _remove(state: _Multicover, sides: _Sides, slot: int) -> None:
+def _remove(state: Multicover, sides: Sides, slot: int) -> None:
     counters, column = state.counters, state.chosen[slot]
-    counters[_SIZE] -= 1
-    state.chosen[slot], state.loss[column] = state.chosen[counters[_SIZE]], 0
+    counters[SIZE] -= 1
+    state.chosen[slot], state.loss[column] = state.chosen[counters[SIZE]], 0
     _flip(state, sides, column, -1.0)
     for at in range(state.columns.starts[column], state.columns.starts[column + 1]):
         row = state.columns.indices[at]
@@ -283,27 +283,27 @@ def _remove(state: _Multicover, sides: _Sides, slot: int) -> None:
         if spare == 0:
             _charge(state, row, state.weight[row])
         elif spare == -1:
-            state.open_rows[counters[_OPEN]], state.slot[row] = row, counters[_OPEN]
-            counters[_OPEN] += 1
+            state.open_rows[counters[OPEN]], state.slot[row] = row, counters[OPEN]
+            counters[OPEN] += 1
             _credit(state, row, state.weight[row])
 
 
 @step
-def _flip(state: _Multicover, sides: _Sides, column: int, sign: float) -> None:
-    state.is_chosen[column], state.changed[column] = sign > 0, state.counters[_CLOCK]
+def _flip(state: Multicover, sides: Sides, column: int, sign: float) -> None:
+    state.is_chosen[column], state.changed[column] = sign > 0, state.counters[CLOCK]
     state.total[0] += sign * state.cost[column]
     for at in range(state.conflicts.starts[column], state.conflicts.starts[column + 1]):
         state.blocked[state.conflicts.indices[at]] += int(sign)
     starts, rows, value = sides.by_column
     for at in range(starts[column], starts[column + 1]):
-        state.counters[_BROKEN] -= sides.lack[rows[at]] > 0
+        state.counters[BROKEN] -= sides.lack[rows[at]] > 0
         sides.lack[rows[at]] -= sign * value[at]
-        state.counters[_BROKEN] += sides.lack[rows[at]] > 0
-    state.counters[_WORK] += state.columns.starts[column + 1] - state.columns.starts[column]
+        state.counters[BROKEN] += sides.lack[rows[at]] > 0
+    state.counters[WORK] += state.columns.starts[column + 1] - state.columns.starts[column]
 
 
 @step
-def _grow_weight(state: _Multicover, row: int) -> None:
+def _grow_weight(state: Multicover, row: int) -> None:
     state.weight[row] += 1
     _credit(state, row, 1)
     if state.times[row]:
@@ -311,19 +311,19 @@ def _grow_weight(state: _Multicover, row: int) -> None:
 
 
 @step
-def _charge(state: _Multicover, row: int, amount: int) -> None:
+def _charge(state: Multicover, row: int, amount: int) -> None:
     """Add to the loss of the chosen columns that cover a row."""
     if state.times[row] == 1:
         state.loss[state.keeper[row]] += amount
         return
     for at in range(state.rows.starts[row], state.rows.starts[row + 1]):
         state.loss[state.rows.indices[at]] += amount * state.is_chosen[state.rows.indices[at]]
-    state.counters[_WORK] += (state.rows.starts[row + 1] - state.rows.starts[row]) // 3
+    state.counters[WORK] += (state.rows.starts[row + 1] - state.rows.starts[row]) // 3
 
 
 @step
-def _credit(state: _Multicover, row: int, amount: int) -> None:
+def _credit(state: Multicover, row: int, amount: int) -> None:
     start, stop = state.rows.starts[row], state.rows.starts[row + 1]
     for at in range(np.uint64(start), np.uint64(stop)):
         state.gain[state.rows.indices[at]] += amount
-    state.counters[_WORK] += 2 + (stop - start) // 5
+    state.counters[WORK] += 2 + (stop - start) // 5

@@ -53,14 +53,19 @@ class Division:
         return Points.join(self.pinned, *self.parts)
 
 
+def around(graph: Graph, cover: Points, count: int, rng: np.random.Generator) -> Ints:
+    """Return for each node the nearest of `count` random facilities, or `count` if none is."""
+    seeds = cover[rng.choice(len(cover), count, replace=False)]
+    return nearest(graph.two_way(), seeds)[1] // 2 % (count + 1)
+
+
 def _zones(graph: Graph, cover: Points, count: int, rng: np.random.Generator) -> tuple[Ints, Ints]:
     """Return the district of each edge, and of each facility or −1."""
-    seeds = cover[rng.choice(len(cover), count, replace=False)]
-    around = nearest(graph.two_way(), seeds)[1] // 2 % (count + 1)
+    region = around(graph, cover, count, rng)
     distance, way = nearest(graph, cover)
-    home, owner, is_served = around[graph.ends[cover.edge, 0]], way // 2, distance <= 1 + NOISE
+    home, owner, is_served = region[graph.ends[cover.edge, 0]], way // 2, distance <= 1 + NOISE
     u, v = graph.ends.T
-    by_node = np.where(is_served, home[owner], around)
+    by_node = np.where(is_served, home[owner], region)
     zone = np.maximum(by_node[u], by_node[v])
     border = np.concatenate([end[is_served[end] & (by_node[end] != zone)] for end in (u, v)])
     home[owner[border]] = -1
