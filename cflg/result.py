@@ -31,6 +31,7 @@ from cflg.wording import (
     percent,
     revision_rows,
     spacing_text,
+    terms_text,
     travel_rows,
     weight_text,
 )
@@ -349,6 +350,7 @@ class Result(Plan):
             kind += f" of {asked_share(self.required_share)}"
         if self._limits.zone_share is not None:
             kind += f" with {asked_share(self._limits.zone_share)} in every zone"
+        kind += terms_text(self._problem)
         if self._cost is None:
             return [f"Optimal: no cover{kind} has fewer facilities."]
         if self.gap > NOISE:
@@ -480,7 +482,7 @@ class CoverageResult(Plan):
             others = f"other choice of closures{' and ' + others if self.budget != 0 else ''}"
         if self._limits.zone_share is not None:
             others += f" that gives every zone {asked_share(self._limits.zone_share)}"
-        return [f"Optimal: no {others} covers more."]
+        return [f"Optimal: no {others}{terms_text(self._problem)} covers more."]
 
 
 def maximised(result: Result) -> Result:

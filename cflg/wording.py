@@ -141,6 +141,15 @@ def revision_rows(problem: Problem, changes: Mapping[str, int] | None) -> dict[s
     return rows
 
 
+def terms_text(problem: Problem) -> str:
+    """Return the words that limit a claim to the plans with the same pins, changes and spacing."""
+    rules = problem.rules
+    terms = ["these pins"] * bool(rules.pins) + ["this spacing"] * (rules.apart is not None)
+    if rules.changes is not None:
+        terms.append(f"at most {rules.changes:,} change{'s' * (rules.changes != 1)}")
+    return f" with {' and '.join(terms)}" if terms else ""
+
+
 def spacing_text(problem: Problem) -> str:
     """Return how far new facilities must be from the others."""
     apart = problem.rules.apart or 0.0

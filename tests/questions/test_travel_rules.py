@@ -118,6 +118,21 @@ def test_a_delay_beyond_the_radius_leaves_its_own_one_way_street_uncovered():
     assert cflg.solve(network, 2, delay={0: 0, 1: 3}, **scope).cost == 5
 
 
+def test_spacing_bounds_a_model_that_wants_ever_more_facilities():
+    model = cflg.build_model(ROAD, 3, apart=4)
+    model.mip.objective = -model.count()
+    result = model.solve(**QUICK)
+    assert (result.count, result.status) == (4, "optimal")
+
+
+def test_budgets_shares_and_radii_count_the_delay_and_keep_the_spacing():
+    assert cflg.max_coverage(ROAD, 3, 2, delay=1, **QUICK).covered == pytest.approx(8)
+    assert cflg.max_coverage(ROAD, 3, 2, apart=10, **QUICK).covered == pytest.approx(8)
+    assert cflg.solve(ROAD, 3, share=0.5, delay=2, **QUICK).count == 3
+    radius = cflg.min_radius(ROAD, 2, delay=1, apart=8, threads=1, time_limit=120).radius
+    assert radius == pytest.approx(5)
+
+
 @pytest.mark.parametrize(
     ("rules", "message"),
     [

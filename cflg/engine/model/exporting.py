@@ -23,6 +23,7 @@ _ROUNDS = 12
 _COMMENT = """\
 The finite relaxation of cflg's open model: a set cover of some points of the demand.
 Its optimum is a lower bound. Its solutions may leave gaps between those points.
+It leaves out any spacing between new facilities.
 x_N_EDGE_OFFSET counts the facilities at a place, or at any other that covers no more.
 cover_N_EDGE_OFFSET asks for a point to be covered, and capacity_N for enough capacity.
 The side rows are the user's own, each as at least its right-hand side."""

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from cflg.arrays import Floats, Ints, Mask, expand, ranks, summed
 from cflg.check.rules import capacities, room_at
-from cflg.check.spacing import clear_of_existing
+from cflg.check.spacing import KEPT, clear_of_existing
 from cflg.engine.model.constraints import SideConstraints
 from cflg.engine.pools import Requirement
 from cflg.errors import InputError
@@ -70,6 +70,7 @@ class Pieces:
         self.shares, self.capacity, self.delay = shares[span], capacity[span], delay[span]
         self.scale = problem.spacing_scale[self.spans.edge[span]]
         self.cost = constraints.costs(self.shares)
+        self._limit_by_spacing()
         self.kind = labels(
             (spread[span] @ traits[:, np.r_[constraints.binding, True, False]]).tocsr()
         )
@@ -286,6 +287,16 @@ class Pieces:
         self.upper, self._candidate = self.upper[span], self._candidate[span]
         self.existing = self._from_spans(self.existing)
         return span
+
+    def _limit_by_spacing(self) -> None:
+        """Where more facilities may be better without end, say how many the spacing lets in."""
+        program, apart = self._constraints.program, self.problem.rules.apart
+        rises, falls = program.upper == np.inf, program.lower == -np.inf
+        rises[self._constraints.covered] = False
+        if apart and ((rises & (program.cost < 0)) | (falls & (program.cost > 0))).any():
+            free = np.flatnonzero(self.upper == np.inf)
+            self.upper[free] = (self.graph.lengths * self.scale)[free] // (KEPT * apart) + 1
+            self._candidate[free] = self._candidate.max() + 1 + np.arange(len(free))
 
     def _from_spans(self, points: Points) -> Points:
         return on_pieces(self._divisions, self._merged.lower(points))

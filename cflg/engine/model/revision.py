@@ -12,11 +12,14 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from cflg.check.cover import on_sites
 from cflg.check.feasibility import least_changes
 from cflg.check.revision import changes, partners
+from cflg.check.spacing import clear_of_existing
 from cflg.engine.driver import drive
 from cflg.engine.instance import Instance
 from cflg.engine.model.constraints import SideConstraints, Total
+from cflg.engine.model.tasks import seed
 from cflg.points import Points, Stretches
 from cflg.problem import TOLERANCE, Problem
 from cflg.run import Outcome, Run
@@ -63,6 +66,8 @@ def with_revision(problem: Problem, constraints: SideConstraints) -> SideConstra
 def drive_revising(instance: Instance, run: Run) -> Outcome:
     """Find the best plan with its pins. Of equally good ones, take the one that changes least."""
     problem = instance.problem
+    if problem.rules.pins or problem.rules.revised:
+        instance.starts += _starts(instance, run)
     if not problem.rules.revised:
         return _drive(instance, problem, run)
     with run.lent(_FIRST_SHARE * run.left):
@@ -92,15 +97,30 @@ def drive_revising(instance: Instance, run: Run) -> Outcome:
     return best if is_proven else replace(best, notes=(*best.notes, MAY_KEEP_MORE))
 
 
+def _starts(instance: Instance, run: Run) -> list[Points]:
+    """Return the pins with what may stay of the revised plan, and the pins alone.
+
+    A large cover is completed by the default method, which takes those as existing.
+    """
+    problem, rules, starts = instance.problem, instance.problem.rules, []
+    pins, old = rules.pins or Points.none(), rules.revised or Points.none()
+    old = old[on_sites(clear_of_existing(problem), old)]
+    both = Points.join(pins[partners(problem.network, pins, old) < 0], old)
+    for given in [both, pins] if old and rules.changes is None else [both]:
+        beside = replace(problem, existing=Points.join(problem.existing, given))
+        rest = Instance(beside, instance.constraints)
+        if instance.constraints.covers_all:
+            seed(rest, run)
+        starts.append(Points.join(given, *rest.starts))
+    return starts
+
+
 def _drive(instance: Instance, problem: Problem, run: Run) -> Outcome:
     """Solve with the further totals, and return the values of the instance's own."""
-    own, rules = instance.constraints, problem.rules
+    own = instance.constraints
     if (constraints := with_revision(problem, own)) is own:
         return drive(instance, run)
-    starts, pins = list(instance.starts), rules.pins or Points.none()
-    if old := rules.revised:
-        starts.insert(0, Points.join(pins[partners(problem.network, pins, old) < 0], old))
-    outcome = drive(Instance(problem, constraints, starts, instance.memory), run)
+    outcome = drive(Instance(problem, constraints, [*instance.starts], instance.memory), run)
     if outcome.values is None:
         return outcome
     added = np.arange(len(own.totals), len(constraints.totals))

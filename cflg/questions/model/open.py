@@ -161,8 +161,9 @@ class OpenModel(Model):
 
     def _export(self) -> tuple[Program, list[str]]:
         from cflg.engine.model.exporting import finite_model
+        from cflg.engine.model.revision import with_revision
 
-        if (constraints := self._constraints()[0]).counts_coverage:
+        if (constraints := with_revision(self._problem, self._constraints()[0])).counts_coverage:
             from cflg.engine.coverage.ruled.exporting import covering_model
 
             return covering_model(self._problem, constraints)

@@ -10,7 +10,7 @@ from cflg.points import Facility
 from cflg.questions.radius.bisection import PRECISION
 from cflg.reportable import Reportable, Subject, Summarised
 from cflg.result import STOPS, Result, Status, StopReason, problem_of
-from cflg.wording import NOISE, budget_text, gap_text, length_text
+from cflg.wording import NOISE, budget_text, gap_text, length_text, terms_text
 
 _STOPS = STOPS | {"tolerance": "The distances that would decide it are too close to tell apart."}
 _OWN_ROWS = "Status", "Facilities", "Lower bound", "Gap", "Delta", "Covering radius"
@@ -118,4 +118,5 @@ class RadiusResult(Summarised, Reportable):
             return ["This radius is not proven to be the smallest.", _STOPS[self.stopped_by]]
         if self.gap > NOISE:
             return ["Optimal to within one part in ten million."]
-        return ["Optimal: no placement within this budget has a smaller radius."]
+        terms = terms_text(self.solution._problem)
+        return [f"Optimal: no placement within this budget{terms} has a smaller radius."]
