@@ -108,7 +108,7 @@ def test_polygons_cut_streets_as_fine_samples_do(seed):
         frame.translate(X, Y).set_crs(32632), join_crossings=True
     )
     discs = [shapely.Point(X + x, Y + rng.uniform(120, 220)).buffer(74) for x in (60, 240)]
-    wards = geopandas.GeoDataFrame({"name": ["West", "East"]}, geometry=discs, crs=32632)
+    wards = geopandas.GeoDataFrame({"name": ["Ward 9", "Ward 10"]}, geometry=discs, crs=32632)
     stations = [(int(edge), 40.0) for edge in rng.choice(network.edge_count, 2, replace=False)]
     zones = cflg.verify(network, stations, 180).zones(wards)
 
@@ -124,7 +124,7 @@ def test_polygons_cut_streets_as_fine_samples_do(seed):
     inside = [
         shapely.contains_xy(disc, *network.geography.positions(edge, share).T) for disc in discs
     ]
-    assert [zone["zone"] for zone in zones] == ["West", "East", "(outside all zones)"]
+    assert [zone["zone"] for zone in zones] == ["Ward 9", "Ward 10", "(outside all zones)"]
     assert sum(zone["total"] for zone in zones) == pytest.approx(network.total_length)
     for zone, own in zip(zones, [*inside, ~np.any(inside, axis=0)], strict=True):
         assert zone["total"] == pytest.approx(weight[own].sum(), abs=2)
