@@ -59,16 +59,16 @@ def weigh(
         return replace(pieces, weight=share * per_edge[pieces.edge])
 
     # With factors, the rows that share a street may differ, so each adds its own part of it.
-    totals, parts = (0 * per_edge, []) if factors else (mask * per_edge, [by_edge(cut)])
+    mask &= not factors
+    totals, parts = mask * per_edge, [] if factors else [by_edge(cut)]
     weighed, lost, homes = [], 0.0, [None] * len(selections)
     for index, (selection, values) in enumerate(zip(selections, own, strict=True)):
-        if values is not None:
+        if amounts and values is not None:
             selections[index] = selection = _inhabited(selection, values, snapper)
-            assert amounts is not None
-            counted_values = _among_streets(selection, values, amounts, snapper)
-            pieces, rows = _spread(selection, counted_values, snapper)
-            lost += _lost(selection, values, snapper) + (values - counted_values).sum()
-            homes[index] = selection.outlines
+            kept = _among_streets(selection, values, amounts, snapper)
+            (pieces, rows), homes[index] = _spread(selection, kept, snapper), selection.outlines
+            lost += _lost(selection, values, snapper) + (values - kept).sum()
+            whole = (pieces.start == 0) & (pieces.end == lengths[pieces.edge]) & (pieces.end > 0)
         else:
             each = np.full(len(selection.points), float(not amounts))
             points = Stretches.at(selection.points, each, selection.ways)
@@ -77,16 +77,14 @@ def weigh(
             if not (listed or factors):
                 continue
             pieces, source = selection.streets.cut(Points.join(streets.starts, streets.ends))
-            pieces = by_edge(pieces)
-            pieces = replace(pieces, weight=pieces.weight / streets.holding(pieces.middles))
-            pieces = Stretches.join(pieces, points)
+            weight = by_edge(pieces).weight / streets.holding(pieces.middles)
+            whole = (pieces.start == 0) & (pieces.end == lengths[pieces.edge])
+            whole = np.append(whole, np.zeros(len(points), dtype=bool))
+            pieces = Stretches.join(replace(pieces, weight=weight), points)
             rows = np.append(selection.street_rows[source], selection.rows)
         if factors:
             pieces = replace(pieces, weight=pieces.weight * _factors(factors, index, pieces, rows))
         if factors or values is not None:
-            is_street = np.arange(len(pieces)) < len(pieces) - len(selection.points)
-            whole = is_street & (pieces.start == 0) & (pieces.end == lengths[pieces.edge])
-            whole = (whole & (pieces.end > 0)) | (is_street & mask[pieces.edge] & (values is None))
             mask[pieces.edge[whole]] = True
             totals += summed(pieces.edge[whole], pieces.weight[whole], len(totals))
             parts.append(pieces[~whole])

@@ -231,3 +231,9 @@ def test_the_facilities_of_a_file_to_verify_go_by_label(save):
 def test_faults(options, message):
     with pytest.raises(cflg.InputError, match=message):
         define_problem(ROAD, 8, **options)
+
+
+def test_a_polygons_factor_holds_inside_it(drawn, street):
+    land = strips(drawn, [0, 30, 400], use=["school", "farm"])
+    verdict = cflg.verify(street, [(0, 0)], 30 * TRUE, demand=land, weights="use=school:10")
+    assert (verdict.covered_weight, verdict.total_weight) == pytest.approx((300, 670), 1e-3)
