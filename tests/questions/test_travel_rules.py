@@ -129,8 +129,9 @@ def test_budgets_shares_and_radii_count_the_delay_and_keep_the_spacing():
     assert cflg.max_coverage(ROAD, 3, 2, delay=1, **QUICK).covered == pytest.approx(8)
     assert cflg.max_coverage(ROAD, 3, 2, apart=10, **QUICK).covered == pytest.approx(8)
     assert cflg.solve(ROAD, 3, share=0.5, delay=2, **QUICK).count == 3
-    radius = cflg.min_radius(ROAD, 2, delay=1, apart=8, threads=1, time_limit=120).radius
-    assert radius == pytest.approx(5)
+    scope = {"demand": "nodes", "threads": 1, "time_limit": 120}
+    assert cflg.min_radius(ROAD, 2, delay=1, **scope).radius == pytest.approx(4)
+    assert cflg.min_radius(ROAD, 2, delay=1, apart=11, **scope).radius == pytest.approx(6)
 
 
 @pytest.mark.parametrize(
