@@ -60,7 +60,7 @@ def relocated(record: dict[str, Any], network: Network, source: str) -> tuple[di
     """Return the file as it would be for this network, and a note on what that took."""
     finder = _Finder(network, record["network"].get("crs"), source)
     dropped = [key for key in _NOUNS if _hangs_on_edges(record.get(key))]
-    gone = {*dropped, "network"}
+    gone = {*dropped, "network", "floors"}  # The floors go with the claims, which no longer hold.
     if "demand" in gone or not finder.is_same_system or _hangs_on_edges(record.get("rows")):
         gone.add("rows")
     kept = finder.moved({key: value for key, value in record.items() if key not in gone})

@@ -65,3 +65,9 @@ def test_an_offset_that_was_edited_holds_on_the_same_streets(frame, stored):
     record["facilities"][0]["offset"] = 7
     path.write_text(json.dumps(record), encoding="utf-8")
     assert cflg.verify(cflg.Network.from_geodataframe(frame), path).to_dataframe()["offset"][0] == 7
+
+
+def test_a_plan_with_floors_opens_on_fewer_edges(frame, tmp_path):
+    options = {"by": "highway", "zone_share": 0.1, "sites": [(0, 690)], "threads": 1}
+    cflg.solve(cflg.Network.from_geodataframe(frame), 900, **options).write(tmp_path / "a.json")
+    assert cflg.verify(cflg.Network.from_geodataframe(frame[:2]), tmp_path / "a.json").cost == 1
