@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -41,6 +42,7 @@ class Instance:
         goal: The objective and the side constraints, or the budgets for which the most coverage is
             sought. None asks for the fewest facilities, of a problem that has no rules.
         starts: Plans on the network for the search to start from. They need not be valid.
+        least_cost: A bound that was proven in making a start.
         for_proof: Whether only those reductions may be used that a proof file records.
     """
 
@@ -49,6 +51,7 @@ class Instance:
     starts: list[Points] = field(default_factory=list)
     memory: Memory = field(default_factory=Memory)
     for_proof: bool = False
+    least_cost: float = -math.inf
 
     @property
     def is_unit_cover(self) -> bool:

@@ -93,6 +93,7 @@ class WitnessRelaxation:
         self.columns = sparse.csr_array((0, 0), dtype=np.int8)
         self.round = self._shared_work = 0
         self._tiers = [tier for each in requirements for tier in each.tiers()]
+        self._due = [0] * len(self._tiers)
         demand = requirements[0].pieces
         self.is_exact = len(demand) <= self.most_points and not graph.lengths[demand].any()
         self.is_large, self._bands = False, [np.arange(graph.edge_count)]
@@ -152,8 +153,12 @@ class WitnessRelaxation:
         """Add up to `most` witnesses of each radius where facilities of these sizes fall short."""
         before, everyone = len(self.rows), Points.join(self.existing, facilities)
         shares = np.append(np.ones(len(self.existing)), shares)
-        for tier in () if self.is_exact else self._tiers:
+        for at, tier in enumerate(() if self.is_exact else self._tiers):
+            if self.round < self._due[at] and not lasting:
+                continue
             points, covered = self.pools.least_covered(everyone, shares, tier, self.strict)
+            # A radius that is covered many times over is long, and slow to search.
+            self._due[at] = self.round + 4 * (covered.min() > 2 * tier.times)
             short = covered < tier.times - _ENOUGH
             points, covered = points[short], covered[short] + 1e-3 * self.rng.random(short.sum())
             # A point that is worse off than all on the edges around it stands for them.

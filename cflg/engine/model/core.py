@@ -42,7 +42,7 @@ class CoreProblem:
         start: The columns of that plan.
         cover: It has a row for each cell that no other implies. Those rows name the piece and the
             requirement, as one number. It is None if some cell has too few places.
-        left_out: The demand that has no rows.
+        wanted, left_out: The demand that has rows, and the rest.
         supply: Who can serve what, if there are capacities.
     """
 
@@ -54,16 +54,17 @@ class CoreProblem:
         pieces, self.cover, self.supply = self.pieces, None, None
         self.start = np.arange(len(pieces.allowed(start)))
         self.places = self._allowed(Points.join(start, others))
+        self.wanted: list[Requirement] = []
         self.left_out: list[Requirement] = []
         tiers = [tier for each in pieces.requirements for tier in each.tiers()]
         tiers.sort(key=lambda tier: tier.radius.min())
         for nearest in (2, 4, 16, 256, 256):
-            self.left_out, found, more = [], [], Points.none()
+            self.wanted, self.left_out, found, more = [], [], [], Points.none()
             for tier in tiers:
                 # The places that a short radius lacks may leave a long one ample.
                 if len(more) and tier.radius.min() > _LONG * pieces.shortest:
                     break
-                wanted = self._without_ample(tier, binds)
+                self.wanted.append(wanted := self._without_ample(tier, binds))
                 found.append(reacher.cells(self.places, wanted, minimal=True))
                 more = Points.join(more, self._sites_for(found[-1], wanted, nearest))
             if not len(more):

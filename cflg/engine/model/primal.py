@@ -144,10 +144,9 @@ class CoreSearch:
         search = min(searches, key=lambda search: search.cost)
         whole.cover.y[:], self.current = search.weights[0], core.places[search.chosen]
         if not self._has_capacity:
-            self.current = slide(self.reacher, self.current, incumbent.run.remaining)
-            wanted = incumbent.pieces.requirements
-            if all((self.reacher.depth(self.current, it) >= it.times).all() for it in wanted):
-                incumbent.offer(self.current, self.solver)
+            self.current = slide(self.reacher, self.current, incumbent.run.remaining, core.wanted)
+            if all((self.reacher.depth(self.current, it) >= it.times).all() for it in core.wanted):
+                self._offer(core, self.current)
 
     def _improve_districts(self, core: CoreProblem, whole: District) -> Task:
         """Improve a solution twice, in new districts each time, and offer it if that is due."""

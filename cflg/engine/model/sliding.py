@@ -30,7 +30,9 @@ class _Front(NamedTuple):
         return _Front._make(np.where(is_gone, *pair) for pair in zip(after, self, strict=True))
 
 
-def slide(reacher: Reacher, places: Points, seconds: float) -> Points:
+def slide(
+    reacher: Reacher, places: Points, seconds: float, demand: list[Requirement] | None = None
+) -> Points:
     """Return the places that leave the least length uncovered, if each serves what it now does.
 
     Every piece must be spanned by the facilities that reach deepest into it from its ends, which is
@@ -44,7 +46,9 @@ def slide(reacher: Reacher, places: Points, seconds: float) -> Points:
     low, high = pieces.inside(pieces.ends_of(everyone.edge)).offset.reshape(2, -1) - everyone.offset
     if not (high > low).any():
         return places
-    found = [row for each in pieces.requirements for row in _rows(reacher, everyone, each)]
+    found = [
+        row for each in demand or pieces.requirements for row in _rows(reacher, everyone, each)
+    ]
     pairs, slopes, lack = (np.concatenate(part) for part in zip(*found, strict=True))
     # Of the rows that two facilities share in the same way, the worst implies the others.
     key = (2 * pairs + (slopes > 0) + 1) * (slopes != 0) @ [2 * len(everyone) + 2, 1]
