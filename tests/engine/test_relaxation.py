@@ -28,7 +28,7 @@ GO = np.zeros(1, dtype=bool)
 def in_bands(monkeypatch):
     """Treat every network as large, with a band for each ten edges."""
     monkeypatch.setattr(rounds, "_LARGE", 0)
-    monkeypatch.setattr(rounds, "_BAND", (10, 10))
+    monkeypatch.setattr(rounds, "_BLOCK", (10, 10))
 
 
 def test_blocks_take_the_same_steps_as_the_whole():

@@ -42,8 +42,11 @@ _ENOUGH = 0.03
 _LARGE = 1_500
 """A network is large if it starts with more witnesses. That is about 500 facilities."""
 
-_BAND = 12_000, 100_000
-"""The edges in a band. Fewer would not repay a thread, and more would take too much memory."""
+_BLOCK = 12_000, 100_000
+"""The edges for a block of the linear solver. Fewer would not repay a thread, more need room."""
+
+_BAND = 25_000
+"""A block's columns are found in bands of about this many edges at most, to spare memory."""
 
 _CHEAP = 0.4
 """A witness is cheap if it is in fewer columns than this share of the mean."""
@@ -69,6 +72,7 @@ class WitnessRelaxation:
         is_exact: Whether the witnesses are all the demand.
         most_points: Demand of up to this many points is taken whole from the start.
         generous, strict: Bounds hold for the radii times the one. Gaps are sought at the other.
+        price: How dearly the steps on a large network count against those of other tasks.
         existing: The facilities that are there already, each on a loop of its own.
     """
 
@@ -76,7 +80,7 @@ class WitnessRelaxation:
     generous: float
     strict: float
     need: Ints
-    existing = Points.none()
+    existing, price = Points.none(), 1.0
 
     def __init__(
         self,
@@ -96,7 +100,7 @@ class WitnessRelaxation:
         self._due = [0] * len(self._tiers)
         demand = requirements[0].pieces
         self.is_exact = len(demand) <= self.most_points and not graph.lengths[demand].any()
-        self.is_large, self._bands = False, [np.arange(graph.edge_count)]
+        self.is_large, self._blocks, self._bands = False, 1, [np.arange(graph.edge_count)]
         for each in requirements if self.is_exact else ():
             self.add(Points(demand, np.zeros(len(demand))), each, lasting=True)
         for tier in () if self.is_exact else self._tiers:
@@ -104,8 +108,9 @@ class WitnessRelaxation:
         self.is_large = len(self.witnesses) > _LARGE and not self.is_exact
         if self.is_large:
             away = nearest(graph.two_way(), Points(np.arange(1), np.zeros(1)))[0][graph.ends[:, 0]]
-            most, fewest = (graph.edge_count // size for size in _BAND)
-            count = max(1, fewest, min(threads, most))
+            most, fewest = (graph.edge_count // size for size in _BLOCK)
+            self._blocks = max(1, fewest, min(threads, most))
+            count = max(self._blocks, round(graph.edge_count / _BAND))
             self._bands = np.array_split(np.argsort(away, kind="stable"), count)
 
     def add(self, points: Points, demand: Requirement, *, lasting: bool = False) -> None:
@@ -190,10 +195,6 @@ class WitnessRelaxation:
         """Say which of the maximal sets on some sites give way to others."""
         return places, supersets(sets, self.halt), sets
 
-    def _price(self) -> float:
-        """Return how dearly this work counts against that of other tasks."""
-        return 1.0
-
     def _keep(self, which: Mask | Ints) -> None:
         self.witnesses, self.rows = self.witnesses[which], self.rows[which]
 
@@ -204,7 +205,7 @@ class WitnessRelaxation:
         # Rows that no column meets belong to the first block.
         is_bare = np.ones(len(y), dtype=bool)
         is_bare[program.columns.indices] = False
-        ends = np.linspace(0, len(x), len(self._bands) + 1).astype(int)
+        ends = np.linspace(0, len(x), self._blocks + 1).astype(int)
         blocks = yield from share(
             self._block(program.columns, first, stop, is_bare & (first == 0))
             for first, stop in pairwise(ends)
@@ -271,7 +272,7 @@ class WitnessRelaxation:
 
     def _step(self, work: int) -> Step:
         self._shared_work += work
-        return Step(work, self._price())
+        return Step(work, self.price)
 
     def _spend(self, work: int) -> None:
         self.pools.work[0] += work + 200_000

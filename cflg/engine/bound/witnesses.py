@@ -57,9 +57,7 @@ class Relaxation(WitnessRelaxation):
     def _take(self, x: Floats, y: Floats) -> None:
         super()._take(x, y)
         self.duals = feasible_duals(self.columns, y)
+        self.price = _PRICE if self._incumbent.has_descended else 1.0
 
     def _size(self) -> float:
         return self.value
-
-    def _price(self) -> float:
-        return _PRICE if self.is_large and self._incumbent.has_descended else 1.0

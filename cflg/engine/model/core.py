@@ -16,7 +16,6 @@ from cflg.check.rules import capacities
 from cflg.engine.incumbent import Guide
 from cflg.engine.model.capacity import Supply
 from cflg.engine.model.cells import STRICT, Cells, Reacher
-from cflg.engine.model.pieces import Pieces
 from cflg.engine.pools import Requirement
 from cflg.points import Points
 from cflg.setcover.dominance import minimal_rows
@@ -25,8 +24,11 @@ from cflg.setcover.instance import SetCover
 _NOISE = 0.1
 """The random part of a reduced cost, as a share of the mean cost, so that each core differs."""
 
-_NEAR = 0.25
+_NEAR = 0.5
 """The places that are drawn on the pieces of the last solution, for each that is drawn by cost."""
+
+_STEPS = 0.03, 0.4
+"""The range of their distances from its facilities, in shortest radii."""
 
 _LONG = 2
 """Rows may be left out where the radius is more than this many times the shortest."""
@@ -128,9 +130,10 @@ class CoreProblem:
 
 
 def promising(
-    pieces: Pieces, guide: Guide, around: Points, breadth: float, rng: np.random.Generator
+    reacher: Reacher, guide: Guide, around: Points, breadth: float, rng: np.random.Generator
 ) -> Points:
     """Draw `breadth` places of small reduced cost for each facility, and some near a plan."""
+    pieces = reacher.pieces
     x, size = guide.x, abs(pieces.cost[pieces.graph.sites]).mean() or 1.0
     merit = guide.reduced_cost / size - x + _NOISE * rng.exponential(size=len(x))
     best = np.argsort(merit)[: int(breadth * (x.sum() + 10))]
@@ -140,6 +143,18 @@ def promising(
     near = around[
         rng.integers(max(1, len(around)), size=int(_NEAR * min(breadth, 8) * len(around)))
     ]
-    near = near[pieces.graph.lengths[near.edge] > 0]
-    moved = near.offset + 0.1 * pieces.shortest * rng.standard_normal(len(near))
-    return Points.join(guide.places[best[copy]], Points(near.edge, moved)).sorted()
+    return Points.join(guide.places[best[copy]], _moved(reacher, near, rng)).sorted()
+
+
+def _moved(reacher: Reacher, places: Points, rng: np.random.Generator) -> Points:
+    """Move places a little either way, and past a junction into any of its site pieces."""
+    graph = reacher.graph
+    places = places[graph.lengths[places.edge] > 0]
+    step = reacher.pieces.shortest * np.exp(rng.uniform(*np.log(_STEPS), len(places)))
+    offset = places.offset + step * rng.choice([-1, 1], len(places))
+    beyond = np.maximum(-offset, offset - graph.lengths[places.edge])
+    node = graph.ends[places.edge, (offset > 0).astype(np.int64)]
+    edge = graph.arc_edge[rng.integers(graph.starts[node], graph.starts[node + 1])]
+    turns = (beyond > 0) & graph.sites[edge]
+    onward = np.where(graph.ends[edge, 0] == node, beyond, graph.lengths[edge] - beyond)
+    return Points(np.where(turns, edge, places.edge), np.where(turns, onward, offset))

@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from cflg.engine.incumbent import Guide, Incumbent
 from cflg.engine.model.dual_bound import Surrogate
-from cflg.engine.model.incumbent import CostIncumbent, Guide
 from cflg.engine.model.relaxation import RuledRelaxation
 from cflg.engine.model.sliding import slide
 from cflg.engine.scheduler import SECOND, Step, Task
@@ -24,6 +24,9 @@ _ROUNDS = 40
 _STALL = 0.001
 """The share of the bound that five rounds must gain to count as progress."""
 
+_STALLED = 8.0
+"""How dearly a large network's rounds count against the search, once they have stalled."""
+
 _NONZEROS = 15_000
 """The solver is given a program with at most this many for each second of its turn."""
 
@@ -34,7 +37,7 @@ _SMALL = 3_000
 class RowGeneration:
     """The stages of the bound. Their budgets double with each pass."""
 
-    def __init__(self, incumbent: CostIncumbent, earlier: RuledRelaxation | None) -> None:
+    def __init__(self, incumbent: Incumbent, earlier: RuledRelaxation | None) -> None:
         self.incumbent = incumbent
         self.reacher = incumbent.new_reacher()
         self.relaxation = RuledRelaxation(
@@ -53,6 +56,8 @@ class RowGeneration:
             yield from self._linear()
             yield from self._integer()
             self.effort *= 2
+            if self.relaxation.is_large:
+                self.relaxation.price = _STALLED
 
     def _linear(self) -> Task:
         """Renew the rows until the linear bound stalls."""
@@ -144,4 +149,4 @@ class RowGeneration:
         return self._surrogate.value if not incumbent.constraints else estimate
 
     def _step(self, work: int = 0) -> Step:
-        return Step(work + self.reacher.take_work())
+        return Step(work + self.reacher.take_work(), self.relaxation.price)

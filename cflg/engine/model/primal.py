@@ -27,8 +27,11 @@ _WHOLE = 600, 60
 _SIZES = (60, 300), (20, 60)
 """The range from which the facilities in a district are drawn, in the same order."""
 
-_MOVES, _GROWTH, _STALL = (40, 1000), 1.25, 0.004
-"""The work for each nonzero, at first and at most. It grows when a round gains a smaller share."""
+_WHOLE_MOVES = 1000
+"""The work of a search of a whole core, for each of its nonzeros."""
+
+_MOVES, _GROWTH, _STALL = (40, 300), 1.25, 0.002
+"""The same for a district, at first and at most. It grows when a pass gains a smaller share."""
 
 _BREADTH = 3, 8
 """The places that are drawn for each facility. Many small cores gain more than a few large ones."""
@@ -81,7 +84,7 @@ class CoreSearch:
             self.improved_in = self.round if incumbent.cost < before else self.improved_in
 
     def _search_core(self) -> Task:
-        incumbent, pieces, guide = self.incumbent, self.incumbent.pieces, self.incumbent.guide
+        incumbent, guide = self.incumbent, self.incumbent.guide
         assert guide is not None
         suggested, incumbent.suggested = incumbent.suggested or Points.none(), None
         best, constraints = incumbent.places or Points.none(), incumbent.constraints
@@ -90,7 +93,7 @@ class CoreSearch:
         breadth = self.rng.uniform(_BREADTH[0], _BREADTH[0] + 1 if is_large else _BREADTH[1])
         if incumbent.places is None:
             breadth = _BREADTH[1] * 1.5 ** min(self.round, 8)
-        drawn = promising(pieces, guide, self.current, breadth, self.rng)
+        drawn = promising(self.reacher, guide, self.current, breadth, self.rng)
         known = [] if is_large else [best, *self._starts]
         core = self._core(Points.join(*known, suggested, drawn))
         yield self._step(SECOND // 200)
@@ -130,7 +133,7 @@ class CoreSearch:
         incumbent, halt = self.incumbent, self.incumbent.halt
         limit = incumbent.cost - incumbent.constraints.program.constant
         limit = math.inf if incumbent.constraints.has_variables else limit
-        left = max(_MOVES[1] * (whole.cover.columns.nnz + 100), _LEAST * self._has_capacity)
+        left = max(_WHOLE_MOVES * (whole.cover.columns.nnz + 100), _LEAST * self._has_capacity)
         searches = [whole.search(rng) for rng in self.rng.spawn(max(1, incumbent.run.threads - 1))]
         while left > 0 and not halt[0]:
             turn = min(left, SECOND // 4 + 5 * self._check if incumbent.places else SECOND // 20)
@@ -163,8 +166,8 @@ class CoreSearch:
             whole = whole._replace(chosen=chosen)
             chosen = yield from improve(whole, home, self.moves, rng, incumbent.halt)
         cost, self.current = costs[chosen].sum(), core.places[chosen]
-        if costs[whole.chosen].sum() - cost < _STALL * abs(cost) / 2:
-            self.moves = min(_GROWTH * self.moves, _MOVES[1] / 2)
+        if costs[whole.chosen].sum() - cost < _STALL * abs(cost):
+            self.moves = min(_GROWTH * self.moves, _MOVES[1])
         # The checker gets a tenth of the time at most, until the run is about to end.
         check, cost = self._check / SECOND, cost + incumbent.constraints.program.constant
         is_last = run.left < 2 * (run.used - started + check)

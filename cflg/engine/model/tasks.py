@@ -39,7 +39,7 @@ _LOOSE = 4
 """A radius of more than this many times the usual one seldom binds."""
 
 _NEARLY_SECONDS = 5.0
-"""If there is no other rule, that search does most of the work: it gets twice the share, or this."""
+"""If there is no other rule, that search gets twice the share, but no longer than this."""
 
 _CHEAP = 0.25
 """The least share of the site edges that it may use, from the cheapest up."""
