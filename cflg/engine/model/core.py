@@ -150,7 +150,8 @@ def _moved(reacher: Reacher, places: Points, rng: np.random.Generator) -> Points
     """Move places a little either way, and past a junction into any of its site pieces."""
     graph = reacher.graph
     places = places[graph.lengths[places.edge] > 0]
-    step = reacher.pieces.shortest * np.exp(rng.uniform(*np.log(_STEPS), len(places)))
+    low, high = _STEPS
+    step = reacher.pieces.shortest * low * (high / low) ** rng.random(len(places))
     offset = places.offset + step * rng.choice([-1, 1], len(places))
     beyond = np.maximum(-offset, offset - graph.lengths[places.edge])
     node = graph.ends[places.edge, (offset > 0).astype(np.int64)]

@@ -167,9 +167,9 @@ def _search(flow: Flow, first: int, stop: int) -> int:
             ):
                 flow.seen[other], flow.met[cells] = stamp, other
                 cells += 1
-        counters[SPENT] += 2 * (flow.reach.starts[giver + 1] - flow.reach.starts[giver])
+        counters[SPENT] += 3 * (flow.reach.starts[giver + 1] - flow.reach.starts[giver])
     counters[CELLS] = cells
-    counters[SPENT] += (stop - first) // 4 + 2 * cells
+    counters[SPENT] += (stop - first) // 4 + 4 * cells
     return reached if found else 0
 
 
@@ -181,7 +181,7 @@ def _take_over(flow: Flow, facility: int) -> None:
         cell = flow.reach.indices[at]
         if room <= flow.tiny:
             break
-        flow.counters[SPENT] += 2
+        flow.counters[SPENT] += 4
         if flow.seen[cell] != stamp and flow.unserved[cell] <= 0:
             continue
         own, start = _slot(flow, cell, facility), flow.holders.starts[cell]

@@ -91,7 +91,8 @@ class RowGeneration:
             answer = incumbent.ask(program, max(left, turn / 2), cutoff)
             incumbent.prove(answer.bound)
             # Under a work limit the clock must decide nothing.
-            spent = time.monotonic() - started if incumbent.run.work_limit is None else turn / 20
+            spent = turn / 20 if answer.status in ("optimal", "infeasible") else max(left, turn / 2)
+            spent = time.monotonic() - started if incumbent.run.work_limit is None else spent
             left -= spent
             yield self._step(int(spent * SECOND))
             if answer.values is None:

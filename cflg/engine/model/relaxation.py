@@ -21,7 +21,7 @@ from cflg.setcover.pdhg import LinearProgram
 _STAY = 2
 """The rounds for which a cut is kept after it was last of use. A new one has twice as many."""
 
-_FLOW = 60
+_FLOW = 100
 """The work for each arc that the flow of a first round may take."""
 
 _LEVELS = 12
