@@ -2,7 +2,8 @@
 
 Usage: python scripts/check_rules.py KIND FIRST_SEED COUNT [SOLVER]
 
-KIND is quotas, rules, junctions, travel (delay, access and spacing), revision, scales or large.
+KIND is quotas, rules, junctions, travel (delay, access and spacing), covered (budgets, levels and
+floors), scales or large.
 """
 
 import math
@@ -13,6 +14,7 @@ from pathlib import Path
 from cflg.engine import solver_pool
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+import covered_oracle
 import revision_oracle
 import rules_oracle as oracle
 import scale_oracle
@@ -33,12 +35,14 @@ def case_of(kind: str, seed: int) -> oracle.Case:
 
 
 def outcome(kind: str, seed: int, solver: str) -> str:
-    """Return "optimal", "infeasible" or "refused" for a right answer, and else what is wrong."""
+    """Return one of the words of the tally for a right answer, and else what is wrong."""
     settings = {"time_limit": 30, "threads": 1}
     if kind == "scales":
         return scale_oracle.outcome(seed, solver, **settings)
     if kind == "revision":
         return revision_oracle.outcome(seed, solver, **settings)
+    if kind == "covered":
+        return covered_oracle.outcome(seed, solver)
     case = case_of(kind, seed)
     right = "infeasible" if oracle.optimum(case) == math.inf else "optimal"
     return oracle.fault(case, solver, **settings) or right
@@ -46,7 +50,7 @@ def outcome(kind: str, seed: int, solver: str) -> str:
 
 def main(kind: str, first: str, count: str, solver: str = "cbc") -> int:
     solver_pool.Solver = oracle.KeptSolver
-    tally = Counter(optimal=0, infeasible=0, refused=0, faults=0)
+    tally = Counter(optimal=0, infeasible=0, bounded=0, refused=0, faults=0)
     for seed in range(int(first), int(first) + int(count)):
         if (found := outcome(kind, seed, solver)) not in tally:
             print(f"seed {seed}: {found}", flush=True)

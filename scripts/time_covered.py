@@ -43,7 +43,7 @@ def model_of(case: str, network: cflg.Network) -> cflg.Model:
         model.mip += model.count() <= FACILITIES
     gain = model.covered() / model.total()
     for each in zones if case in ("floors", "city") else ():
-        model.mip += model.covered(each) >= (0.72 if case == "floors" else 0.8) * model.total(each)
+        model.mip += model.covered(each) >= (0.72 if case == "floors" else 0.68) * model.total(each)
     if case == "expected":
         levels = (0.7 * 0.3**k * model.covered(times=k + 1) for k in range(3))
         gain = mip.xsum(levels) / model.total()

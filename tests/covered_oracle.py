@@ -161,20 +161,26 @@ def optimum(case):
     return program.maximum(form(case.gains))
 
 
-def fault(case, solver="cbc", **settings):
-    """Return how cflg's answer differs from the oracle's, or None."""
+def outcome(seed, solver="cbc"):
+    """Return "optimal" or "infeasible" for a proven answer, or else what is wrong.
+
+    Where the oracle has only a plan, cflg's must be as good, and may be just "bounded".
+    """
+    case = random_case(seed)
     best = optimum(case)
     try:
-        result = solve(case, solver, **settings)
+        result = solve(case, solver, threads=1, work_limit=30 if case.is_exact else 1.5)
     except cflg.CflgError as error:
-        return f"{error} against {best}" if case.is_exact or best > -math.inf else None
+        is_open = not case.is_exact and best == -math.inf and "before any plan" in str(error)
+        return "bounded" if is_open else f"{error} against {best}"
     if result is None:
-        return None if best == -math.inf else f"no plan against {best}"
-    objective, bound = result.objective, result.bound
-    is_right = bound >= best - 1e-6 and objective >= best - 1e-5
+        return "infeasible" if best == -math.inf else f"no plan against {best}"
+    is_right = result.bound >= best - 1e-6 and result.objective >= best - 1e-5
     if case.is_exact:
-        is_right &= result.status == "optimal" and objective <= best + 1e-5
-    return None if is_right else f"{objective} to {bound} against {best}"
+        is_right &= result.status == "optimal" and result.objective <= best + 1e-5
+    if not is_right:
+        return f"{result} against {best}"
+    return "optimal" if result.status == "optimal" else "bounded"
 
 
 def _weights(case):

@@ -225,7 +225,7 @@ class RuledSearch:
         chunk, period = int(min(1000, max(20, total / 40))), max(30, self.count)
         rise = (1 + _RISE) ** (1 / period)
         while (age := max(done / total, (self.clock.used - began) / (seconds or 1e-9))) < 1:
-            heat = scale * temperature * (_COLD / temperature) ** age
+            heat = max(scale, self._strain()) * temperature * (_COLD / temperature) ** age
             self._rows.reward[:] = _REWARD * scale * self._is_tied * (1 - age)
             fall = (1 - _FALL * min(1, 5 * (1 - age))) ** (1 / period)
             yield from self._visit(chunk, Pace(heat, _ATTEMPTS, _BIRTHS, rise, fall))
@@ -256,6 +256,17 @@ class RuledSearch:
         visit(self.search, 0, self._visited, visits, pace, self.incumbent.halt)
         self._visited += visits
         yield Step(self.search.state.balls.take_work() + self._apart.balls.take_work() + _OVERHEAD)
+
+    def _strain(self) -> float:
+        """Return the least penalty of a broken row while there is no plan, and else 0.
+
+        Rows that pull against each other raise all their penalties, which would freeze the search.
+        """
+        rows = self._rows
+        is_broken = (rows.value < -rows.tolerance)[1:]
+        if self.incumbent.places is not None or is_broken.sum() < 2:
+            return 0.0
+        return float(rows.penalty[1:][is_broken].min())
 
     def _part(self) -> float:
         """Return about what one facility adds to the objective, or takes from it."""

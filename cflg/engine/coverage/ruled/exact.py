@@ -54,7 +54,7 @@ class ExactStage:
         if answer.status == "failed":
             self._failed = 0, math.inf
         else:
-            incumbent.prove(0.0 if self._meets_zero(model, answer.bound) else answer.bound)
+            incumbent.prove(0.0 if self._meets_zero(answer.bound) else answer.bound)
         yield Step(int(SECOND * (0.05 if is_solved else seconds)) + 50 * model.profile.size)
         if answer.values is None:
             return False
@@ -84,11 +84,14 @@ class ExactStage:
             if incumbent.cost <= cost + 1e-7 * abs(cost):
                 return
 
-    def _meets_zero(self, model: RuledProgram, bound: float) -> bool:
+    def _meets_zero(self, bound: float) -> bool:
         """Say whether only the tolerances keep a bound from a plan that costs 0.
 
         No share of that cost could say that the two have met.
         """
-        cost = self.constraints.program.cost
-        steps = abs(np.append(model.conditions.earns @ cost[: len(self.constraints.totals)], cost))
+        wants, cost = self.wants, self.constraints.program.cost
+        rates = abs(wants.earns @ cost[: len(self.constraints.totals)]).reshape(-1, wants.depth)
+        length = wants.demand.end - wants.demand.start
+        weight = wants.demand.weight / np.where(length > 0, length, 1)  # of a point, or a radius
+        steps = np.append(rates[wants.kind] * weight[:, None], abs(cost))
         return self.incumbent.cost == 0 and bound > -1e-5 * steps[steps > 0].min(initial=np.inf)
