@@ -15,7 +15,7 @@ from unittest.mock import patch
 import numpy as np
 
 import cflg
-from cflg.engine.scheduler import SECOND, Scheduler
+from cflg.engine.scheduler import Scheduler
 from cflg.experiments.generate import street_network
 
 DELTA, WORK = 300, 2
@@ -58,7 +58,7 @@ def seconds_for_a_unit(question: Callable[..., Any], limit: float) -> float | No
 
     with patch.object(Scheduler, "work", noting):
         question(work_limit=limit, threads=1)
-    units = sum(each.spent for each in schedulers) / SECOND
+    units = max(each.run.work_done for each in schedulers)
     return (cpu_seconds() - min(schedulers.values())) / units if units > 0.5 else None
 
 
