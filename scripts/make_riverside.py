@@ -157,6 +157,18 @@ def write_points(name: str, xy: Any, /, **columns: Iterable[Any]) -> None:
     (FOLDER / f"riverside_{name}.csv").write_text("".join(lines))
 
 
+def write_times(streets: Path, plots: list[str]) -> None:
+    """Write the whole minutes on foot from the homes to the plots, up to 25, in r5r's layout."""
+    network, lines = cflg.read(streets, speed="5km/h"), ["from_id,to_id,travel_time_p50"]
+    for plot in plots:
+        site = f"{FOLDER}/riverside_plots.csv:id={plot}"
+        found = cflg.verify(network, site, 25, demand=FOLDER / "riverside_homes.csv")
+        rows = found.to_dataframe(allocation=True)
+        for row in rows[rows.covered].itertuples():
+            lines.append(f"{row.id},{plot},{row.distance:.0f}")
+    (FOLDER / "riverside_times.csv").write_text("\n".join(lines) + "\n")
+
+
 def wards() -> dict[str, shapely.Polygon]:
     """The old town, three wards around it, and one across the river."""
     town, centre = outline().buffer(40).simplify(20), shapely.Polygon(ring(RING + 30)).simplify(8)
@@ -205,6 +217,9 @@ def main() -> None:
     status = random.choice(["active", "broken"], 150, p=[0.93, 0.07])
     ids = (f"H{number:03}" for number in range(1, 151))
     write_points("hydrants", along(listed, 150, random), id=ids, status=status)
+    plots = [f"Plot {letter}" for letter in "ABCDEFGHIJKLMNOP"]
+    write_points("plots", along(listed, 16, random), id=plots, rent=random.integers(20, 60, 16))
+    write_times(path, plots)
 
 
 if __name__ == "__main__":

@@ -16,6 +16,7 @@ from cflg.errors import InputError, option
 from cflg.io.extras import require
 from cflg.io.files import is_present
 from cflg.io.geometry.shapes import POLYGONS
+from cflg.io.networks.matrices.batches import as_label
 from cflg.io.networks.matrices.growing import with_rows
 from cflg.io.places.linear_referencing import as_number
 from cflg.io.places.pandas_indexing import is_pandas
@@ -26,7 +27,7 @@ from cflg.io.places.snapping import Snapper
 from cflg.io.solution import Solution
 from cflg.io.text.decoding import counted, some
 from cflg.io.text.delimited import column_key
-from cflg.io.text.table import Table, as_text
+from cflg.io.text.table import Table
 from cflg.network import Network
 from cflg.points import Facility, Points, Stretch
 
@@ -45,11 +46,11 @@ class Side:
         self.first = len(matrix.sites) * is_demand
         self.noun = "point of demand" if is_demand else "site"
         self._others = matrix.sites if is_demand else matrix.demand
-        self._position = {as_text(label): at for at, label in enumerate(self.labels)}
+        self._position = {as_label(label): at for at, label in enumerate(self.labels)}
 
     def find(self, ids: Iterable[Any]) -> Ints:
         """Return each id's position, or −1. A spreadsheet may have turned 007.10 into 7.1."""
-        texts = [as_text(each).strip() for each in ids]
+        texts = [as_label(each) for each in ids]
         found = [self._position.get(text, -1) for text in texts]
         if -1 in found and any(isinstance(as_number(text), float) for text in texts[:50]):
             by_number: dict[Any, int] = {}
@@ -122,7 +123,7 @@ class Side:
         elif is_plan(table):
             choices = [(True, "site", table.named("site"))]
         elif table.noun != "line":
-            index = list(map(as_text, table.labels))
+            index = list(map(as_label, table.labels))
             is_counted = index == list(map(str, range(len(table))))
             if not is_counted and getattr(table.labels, "name", None) != "fid":
                 choices.append((True, "the index", index))
@@ -151,7 +152,7 @@ class Side:
         return [cell.strip() for cell in cells], found
 
     def _unknown(self, source: str, ids: Sequence[Any], hint: str = "") -> InputError:
-        if set(map(as_text, ids)) <= set(map(as_text, self._others)):
+        if set(map(as_label, ids)) <= set(map(as_label, self._others)):
             other = "sites" if self.is_demand else "demand"
             hint = f". They are among its {other}; check which side {option('sites_in')} names"
         return InputError(

@@ -18,6 +18,7 @@ from cflg.arrays import Floats, Ints, Mask
 from cflg.errors import InputError, option
 from cflg.io.attributes import edge_values, filter_edges, filter_rows, filtered_names
 from cflg.io.extras import require
+from cflg.io.places.joining import Side, by_node
 from cflg.io.places.labels import labelled_edges, labelled_rows, strangers
 from cflg.io.places.overlay import network_shapes
 from cflg.io.places.pandas_indexing import by_feature, is_pandas
@@ -91,6 +92,8 @@ class Values:
                 self.is_by_class = False
             elif given is None or isinstance(given, str | Real):
                 self.rest = number(given, self.quantity, self._network)
+            elif self._network.matrix and self._from_matrix(given):
+                self.is_by_class &= isinstance(given, Mapping)
             elif isinstance(given, Mapping) or is_pandas(given, "Series"):
                 self._from_labels(given)
             else:
@@ -225,6 +228,16 @@ class Values:
             f"{name}: expected a value for each of the {network.edge_count:,} edges{also}, not "
             f"{len(cells):,}"
         )
+
+    def _from_matrix(self, given: Any) -> bool:
+        """Take values by row or column of a matrix, and say whether they are such."""
+        side = Side(self._snapper, self.quantity.of_demand)
+        cells = by_node(given, self.selections[: self._named], side)
+        for index, selection in enumerate(self.selections) if cells is not None else ():
+            own = np.full(selection.row_count, None, object)
+            own[selection.rows] = cells[selection.points.edge]
+            self._fill([index], own, selection.table.labels if selection.table else ())
+        return cells is not None
 
     def _from_labels(self, given: Any) -> None:
         network, name, is_series = self._network, self.quantity.name, is_pandas(given, "Series")

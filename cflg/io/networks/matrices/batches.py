@@ -84,7 +84,7 @@ def coded_labels(table: Table, column: int) -> tuple[list[str], Ints]:
     if hasattr(cells, "dictionary_encode"):
         plain = cells.dictionary_decode() if hasattr(cells, "dictionary") else cells
         coded = plain.dictionary_encode(null_encoding="encode")
-        labels = [as_text(label).strip() for label in coded.dictionary.to_pylist()]
+        labels = list(map(as_label, coded.dictionary.to_pylist()))
         codes = coded.indices.to_numpy()
     else:
         seen: dict[str, int] = {}
@@ -95,6 +95,11 @@ def coded_labels(table: Table, column: int) -> tuple[list[str], Ints]:
             f"{table.place(int(np.argmax(codes == labels.index(''))))}: a label is missing"
         )
     return labels, codes
+
+
+def as_label(cell: Any) -> str:
+    """Return a label as text, which is how labels from different inputs are matched."""
+    return str(cell).strip() if type(cell) in (str, int) else as_text(cell).strip()
 
 
 def distances(table: Table, column: int) -> Floats:
