@@ -76,7 +76,7 @@ def test_sigterm_ends_a_run_as_ctrl_c_does(question):
 
     def terminate(state):
         if state.count and not sent:
-            sent.append(os.kill(os.getpid(), signal.SIGTERM))
+            sent.append(signal.raise_signal(signal.SIGTERM))
 
     result = QUESTIONS[question](time_limit=60, threads=1, progress=terminate)
     assert result.stopped_by == "interrupt"

@@ -110,13 +110,13 @@ def test_a_bad_reference_is_named(tmp_path, text, words):
 @pytest.mark.parametrize(("ending", "words"), [("md", r"| =\$k_1\$ |"), ("tex", r"=\$k\_1\$ &")])
 def test_the_ending_chooses_the_format(folder, ending, words):
     assert cflg("report", folder, "--output", folder / f"report.{ending}").exit_code == 0
-    assert words in (folder / f"report.{ending}").read_text()
+    assert words in (folder / f"report.{ending}").read_text(encoding="utf-8")
 
 
 def test_methods_are_plotted_against_their_neighbours(folder):
     assert method_pairs({"auto", "sfd", "f", "rf"}) == [("f", "rf"), ("rf", "auto"), ("sfd", "rf")]
     assert cflg("report", folder, "--plot", folder / "scatter.svg").exit_code == 0
-    assert "=$k_1$" in (folder / "scatter.svg").read_text()
+    assert "=$k_1$" in (folder / "scatter.svg").read_text(encoding="utf-8")
     assert cflg("report", folder, "--plot", folder / "scatter.doc").exit_code == 2
 
 
@@ -129,10 +129,10 @@ def test_a_row_that_is_no_run_is_refused(folder):
 def test_the_report_does_not_overwrite_its_input(folder):
     reference = ["--reference", folder / "published.csv"]
     assert cflg("report", folder, *reference, "--format", "text", "-o", reference[1]).exit_code == 2
-    assert (folder / "published.csv").read_text() == PUBLISHED
+    assert (folder / "published.csv").read_text(encoding="utf-8") == PUBLISHED
     chart = (folder / "published.csv").rename(folder / "published.svg")
     assert cflg("report", folder, "--reference", chart, "--plot", chart).exit_code == 2
-    assert chart.read_text() == PUBLISHED
+    assert chart.read_text(encoding="utf-8") == PUBLISHED
 
 
 def test_a_run_that_fell_back_has_one_gap_and_is_plotted(tmp_path, monkeypatch):

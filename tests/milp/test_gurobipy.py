@@ -1,7 +1,6 @@
 """Gurobi itself, through gurobipy. scripts/test-gurobi runs these, and every test of a solver."""
 
 import math
-import os
 import signal
 
 import numpy as np
@@ -38,7 +37,7 @@ def test_a_stopped_search_keeps_its_cover_and_its_bound(reason):
 
     def interrupt(progress):
         if progress.count and progress.lower_bound and reason == "interrupt" and not sent:
-            sent.append(os.kill(os.getpid(), signal.SIGINT))
+            sent.append(signal.raise_signal(signal.SIGINT))
 
     limit = math.inf if reason == "interrupt" else 8
     settings = {"method": "sf", "solver": "gurobi", "threads": 1, "progress": interrupt}

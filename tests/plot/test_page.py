@@ -69,7 +69,7 @@ def row_shown(page):
 
 
 def test_the_file_holds_no_markup_of_the_users(path):
-    assert not any(tag in path.read_text() for tag in ("<img", "<b>", "<i>"))
+    assert not any(tag in path.read_text(encoding="utf-8") for tag in ("<img", "<b>", "<i>"))
 
 
 def test_the_mouse_pans_zooms_and_chooses(page):
