@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
@@ -13,7 +14,7 @@ import numpy as np
 from cflg.network import Network
 from cflg.points import Points
 from cflg.problem import TOLERANCE, Problem
-from cflg.units import METRES, SECONDS
+from cflg.units import METRES, SECONDS, typed_unit
 
 Rounding: TypeAlias = Literal["nearest", "up", "down"]
 
@@ -123,6 +124,8 @@ def travel_rows(problem: Problem) -> dict[str, str]:
         streets = problem.site_streets.cut(rules.delay.borders)[0]
         delays = timed.delays(Points.join(streets.middles, problem.site_points))
         least, most = (length_text(problem, pick(delays, default=0)) for pick in (min, max))
+        if typed_unit(typed := problem.inputs.get("delay", "")) and least == most:
+            least = most = re.sub(r" ?([a-z]+)$", r" \1", typed)  # 80 s, and not 1.33333 min
         rows["Delay"] = least if least == most else f"{least} to {most}, by facility"
     if rules.access is not None:
         speed = f", at {3.6 / rules.access / SECONDS[unit]:.3g} km/h" if unit in SECONDS else ""

@@ -35,6 +35,7 @@ _WRITING = {
     "allocation": (0.2, 1e-5),
     "plot": (0.4, 2e-5),
     "service_areas": (0.3, 3e-5),
+    "service_polygons": (0.5, 3e-4),
 }
 """The seconds that a file takes to write: at least, and for each edge or facility."""
 

@@ -247,8 +247,10 @@ function drawFacilities(pen, growth) {
   for (const { at, colour, role } of [...markers].reverse()) { // The new ones lie on top.
     drawMarker(pen, at, role === "new" && isMixed ? newRadius : radius, byDistance ? "white" : colour, role);
   }
-  const named = () => data.facilities[0]?.name && hasRoom() && drawLabels(pen, markers, 1.4 * radius, ({ name }) => name, zones);
-  const taken = isShown(LAYERS.numbers) && (named() || drawLabels(pen, markers, radius, ({ number }) => number, zones));
+  const { offsetLeft, offsetTop, offsetWidth, offsetHeight } = element("layers");
+  const busy = [...zones, { x: offsetLeft + offsetWidth / 2, y: offsetTop + offsetHeight / 2, across: offsetWidth / 2, down: offsetHeight / 2 }];
+  const named = () => data.facilities[0]?.name && hasRoom() && drawLabels(pen, markers, 1.4 * radius, ({ name }) => name, busy);
+  const taken = isShown(LAYERS.numbers) && (named() || drawLabels(pen, markers, radius, ({ number }) => number, busy));
   drawZoneNames(pen, zones, taken || []);
   if (state.chosen === null) return;
   const { at, role } = data.facilities[state.chosen];

@@ -41,7 +41,7 @@ class GainScene(Scene):
         self.markers = [*np.where(is_shared, "existing", "new").tolist(), *["closed"] * len(gone)]
         self.marker_names = {"new": f"Only in {now}", "existing": "In both"}
         self.marker_names["closed"] = f"Only in {was}"
-        self.table.roles = [self.marker_names[marker] for marker in self.markers]
+        self.tags = self.table.roles = [self.marker_names[marker] for marker in self.markers]
         self.prefixes = [{"new": now, "closed": was}.get(marker, "") for marker in self.markers]
         self.captions = Captions(title or f"From {was} to {now}", *gain_text(plans), [*plans.notes])
         self.is_crowded, self.fills = False, ["white"] * len(self.markers)
@@ -57,7 +57,9 @@ class GainScene(Scene):
             for label, colour, width, chosen in layers:
                 own = pieces[chosen & (is_dot == are_dots)]
                 own = own if are_dots else own.union()
-                strokes += self._stroke(label, colour, width * size, own, are_dots)
+                strokes += self._stroke(
+                    label, colour, size * (width**0.5 if are_dots else width), own, are_dots
+                )
         return strokes
 
     @cached_property

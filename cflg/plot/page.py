@@ -138,7 +138,7 @@ def _data(scene: Scene) -> dict[str, Any]:
         "arrows": np.column_stack(
             [plane.place(tail), plane.place(head), _GRID * length // (scene.extent.max() or 1)]
         ).tolist(),
-        "sites": plane.place(scene.place(problem.site_points)).tolist(),
+        "sites": plane.place(scene.place(scene.free_sites)).tolist(),
         "facilities": _facilities(scene, plane),
         "columns": list(table.columns),
         "units": [units.get(name, (None, 1)) for name in table.columns],
@@ -165,6 +165,7 @@ def _facilities(scene: Scene, plane: _Plane) -> list[dict[str, Any]]:
             "at": xy[number],
             "colour": scene.fills[number],
             "role": scene.markers[number],
+            "tag": scene.tags[number],
             "title": table.titles[number] or _by_edge(scene, place),
             "name": scene.names[number] if scene.names else None,
             "row": [cells[number] for cells in table.columns.values()],

@@ -37,11 +37,11 @@ function find() {
 // The list grows as it is scrolled, since there may be a great many facilities.
 function extendList(length) {
   for (const number of matches.slice(list.children.length, length)) {
-    const { colour, role, title } = data.facilities[number];
+    const { colour, role, tag, title } = data.facilities[number];
     const marker = make("i", { className: role, style: `background: ${colour}` });
-    const tag = isMixed && role !== "existing" ? [make("small", {}, LAYERS[role].replace(/ facility$/, ""))] : [];
+    const tags = isMixed && tag !== "existing" ? [make("small", {}, tag)] : [];
     const properties = { value: number, tabIndex: list.children.length ? -1 : 0, ariaCurrent: number === state.chosen };
-    list.append(make("button", { ...properties, onclick: () => choose(number) }, marker, make("b", {}, number), make("span", {}, title), ...tag));
+    list.append(make("button", { ...properties, onclick: () => choose(number) }, marker, make("b", {}, number), make("span", {}, title), ...tags));
   }
 }
 

@@ -187,10 +187,10 @@ def _draw_areas(scene: Scene, ax: Any) -> list[Any]:
 
 
 def _draw_sites(scene: Scene, ax: Any) -> list[Line2D]:
-    if not len(scene.problem.site_points):
+    if not len(scene.free_sites):
         return []
     style: dict[str, Any] = {"ls": "", "marker": "o", "mfc": "white", "mec": QUIET_INK}
-    sites = scene.flat(scene.problem.site_points)
+    sites = scene.flat(scene.free_sites)
     size = float(np.clip(45 / math.sqrt(len(sites)), 1.7 * scene.line_width, 5.5))
     ax.plot(*sites.T, ms=size, mew=size / 7, zorder=2, **style)
     return [Line2D([], [], ms=4.5, label="Candidate site", **style)]

@@ -127,6 +127,17 @@ class Scene:
         return [kinds.get(own or role, "new") for own, role in pairs]
 
     @cached_property
+    def tags(self) -> list[str]:
+        """What a page's list says of each facility, beside its name."""
+        return self.table.tags
+
+    @cached_property
+    def free_sites(self) -> Points:
+        """The candidate points, unless each is a pin, which its own facility hides."""
+        sites, pins = self.problem.site_points, self.problem.rules.pins
+        return Points.none() if pins is not None and len(sites) <= len(pins) else sites
+
+    @cached_property
     def fills(self) -> list[str]:
         """The colour of each listed facility's marker."""
         return [colours.PALETTE[index] for index in self.colours.tolist()]

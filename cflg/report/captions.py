@@ -22,12 +22,14 @@ from cflg.wording import (
     length_text,
     number_text,
     percent,
+    travel_rows,
     weighs_length,
     weighs_metres,
 )
 
 _WAYS = {"ignore": "", "from": ", travelling from it", "to": ", travelling to it"}
 _FOLDERS = re.compile(r"^(?:[A-Za-z]:)?[^:;,]*[/\\](?=[^:/\\]+:)")
+_TRAVEL = {"Delay": "Every figure includes a delay of {}.", "Access": "In every figure, {}."}
 _OPTION = r"(?:--[a-z][\w-]+|\b[a-z_]+=)"
 _ADVICE = re.compile(
     rf" \({_OPTION}\)|; [^;]*\b(give|add|use|name|raise)\b[^;]*(option|{_OPTION})[^;]*"
@@ -133,10 +135,15 @@ def left_out_text(problem: Problem) -> str:
 
 
 def notes_of(study: Study) -> list[str]:
-    """Return what was left out or assumed."""
+    """Return what was left out, and then what was assumed."""
     problem = study.problem
     notes = (*study.subject.facts.get("notes", ()), *problem.network.notes, *problem.notes)
-    return list(dict.fromkeys(map(plain_note, notes)))
+    travel = [_TRAVEL[name].format(words) for name, words in travel_rows(problem).items()]
+    return sorted(dict.fromkeys([*travel, *map(plain_note, notes)]), key=leaves_out, reverse=True)
+
+
+def leaves_out(note: str) -> bool:
+    return bool(re.search(r"left out|leaves out|skipped|dropped the|ignored \d", note, re.I))
 
 
 def plain_note(note: str) -> str:

@@ -115,7 +115,8 @@ class FacilityTable:
         """The names of the columns that a person reads, in the order in which to read them."""
         names = [name for name, values in self.columns.items() if values in self._name_columns]
         first = "facility", "role", *["site"] * bool(self.problem.network.matrix), *names, *_READ
-        return [name for name in dict.fromkeys(first) if name in self.columns]
+        found = (f"facility_{n}" if f"facility_{n}" in self.columns else n for n in first)
+        return [name for name in dict.fromkeys(found) if name in self.columns]
 
     @cached_property
     def columns(self) -> Columns:

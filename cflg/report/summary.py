@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -13,6 +12,7 @@ from cflg.report.breakdown import amounts, coverage_of
 from cflg.report.captions import (
     choice_text,
     gain_text,
+    leaves_out,
     left_out_text,
     notes_of,
     reach_text,
@@ -28,7 +28,6 @@ from cflg.wording import (
     number_text,
     revision_rows,
     spacing_text,
-    travel_rows,
     weighs_length,
     weighs_metres,
     weight_unit,
@@ -44,13 +43,15 @@ _LABELS = {
     "sites": "Allowed sites",
     "exclude": "Forbidden places",
     "delta_by": "Radii by place",
+    "delay": "Delay before setting out",
+    "pin": "Places that the plan must have",
+    "revise": "Revised plan",
+    "changes": "Most changes to it",
     "max_snap": "Farthest from a street",
     "one_way": "One-way column",
     "largest_component": "Largest part only",
 }
 """What to call the options whose keywords do not speak for themselves."""
-
-_LEAVES_OUT = re.compile(r"left out|leaves out|skipped|dropped|ignored \d", re.I)
 
 
 def summary_of(study: Study) -> list[TextTable]:
@@ -83,20 +84,20 @@ def fields(title: str, rows: Iterable[tuple[str, str]]) -> TextTable:
 
 
 def terms(problem: Problem, notes: list[str]) -> list[TextTable]:
-    """Return the sections on what went in, what was assumed, and what was left out."""
+    """Return the sections on what was left out, what was assumed, and what went in."""
     network = problem.network
     given = {"matrix" if network.matrix else "streets": Path(network.source).name}
     given |= {key: text for key, text in options_of(problem).items() if key not in given}
     inputs = [(_LABELS.get(k) or k.replace("_", " ").capitalize(), v) for k, v in given.items()]
     inputs += [("Map data", network.credit or "")]
-    lost = [note for note in notes if _LEAVES_OUT.search(note)]
+    lost = [note for note in notes if leaves_out(note)]
     assumed = [*_assumptions(problem), *(note for note in notes if note not in lost)]
     if dropped := left_out_text(problem):
         lost.insert(0, sentence(f"{dropped}, and counts in none of the figures above"))
     return [
-        fields("Inputs", inputs),
-        TextTable((), [[line] for line in assumed], "Assumptions", labels=1),
         TextTable((), [[line] for line in lost or ["Nothing."]], "Left out", labels=1),
+        TextTable((), [[line] for line in assumed], "Assumptions", labels=1),
+        fields("Inputs", inputs),
     ]
 
 
@@ -172,6 +173,4 @@ def _assumptions(problem: Problem) -> Iterable[str]:
         yield "No facility may serve more demand than its capacity."
     if problem.rules.apart is not None:
         yield f"New facilities stand {spacing_text(problem)}, and as far from the existing ones."
-    for name, words in travel_rows(problem).items():
-        yield f"{name}, which is part of every distance: {words}."
-    yield "Shares are rounded down, and the worst distances up."
+    yield 'Shares are rounded down. "By two" is the share that a second facility also reaches.'

@@ -138,3 +138,20 @@ def test_the_command_overwrites_no_plan(save):
     road, one, other = save("a b 10"), save("node\na\n", "one.csv"), save("node\nb\n", "other.csv")
     assert "is an input" in command("compare", road, one, other, "--delta", 1, "-o", other).stderr
     assert "2 different names" in command("compare", road, one, other, "--names", "x,x").stderr
+
+
+def test_plans_on_a_matrix(save, tmp_path):
+    pairs = "site,demand,distance\nN,a,1\nN,b,2\nN,c,9\nS,a,9\nS,b,3\nS,c,1\n"
+    matrix = cflg.read(save(pairs, "pairs.csv"), matrix=True)
+    homes = save("id,people\nc,5\nb,2\na,1\n", "homes.csv")
+    best = cflg.max_coverage(matrix, 4, 1, demand=homes, weights="people", threads=1)
+    both = cflg.compare(matrix, {"north": ["N"], "best": best})
+    assert both.gains == [
+        {"zone": "(all)", "gained": 5, "lost": 1, "nearer": 0, "farther": 2, "same": 0}
+    ]
+    both.write(tmp_path / "both.xlsx", allocation=True)
+    effects = pandas.read_excel(tmp_path / "both.xlsx", "allocation")["effect"]
+    assert effects.tolist() == ["gained", "farther", "lost"]
+    assert [step["name"] for step in best.build_order()] == ["S"]
+    with pytest.raises(cflg.InputError, match="needs streets"):
+        best.write(tmp_path / "a.csv", service_polygons=True)

@@ -40,6 +40,11 @@ def test_what_was_left_out_reaches_the_map_the_page_and_the_workbook(tmp_path, i
         assert "all demand" not in text.lower() and "--max-snap" not in text
 
 
+def test_a_map_says_that_its_times_include_a_delay(tmp_path):
+    run("verify station.csv --delta 4min --speed 30km/h --delay 80s --plot map.html")
+    assert "includes a delay of 80 s" in (tmp_path / "map.html").read_text(encoding="utf-8")
+
+
 def test_skipped_demand_is_not_called_all(tmp_path):
     apart = cflg.Network.from_edges([("a", "b", 3), ("c", "d", 1)])
     cflg.verify(apart, ["a"], 3, sites=[0], skip_unreachable=True).plot("map.html")
