@@ -153,7 +153,7 @@ def test_larger_optima_agree_with_another_solver(solver):
     rng = np.random.default_rng(5)
     distances, weights = rng.uniform(0, 40, (60, 30)), rng.integers(1, 99, 60)
     covers, network = 1.0 * (distances <= RADIUS), Network.from_matrix(distances)
-    is_site, run = np.arange(90) < 30, {"solver": solver, **RUN}
+    is_site, run = np.arange(90) < 30, {"solver": solver, "threads": 1, "work_limit": 30}
     rows = [
         LinearConstraint(np.hstack([covers, -np.eye(60)]), 0),
         LinearConstraint(is_site, 0, 7),

@@ -34,7 +34,7 @@ _PATIENCE = 25
 _STAGES, _MOVES = 12, 500
 """An annealing has at least so many temperatures, and at most so many moves in a step."""
 
-_OVERHEAD = 3_000
+_OVERHEAD = 15_000
 """The work of a step, whatever its size."""
 
 
