@@ -8,7 +8,7 @@ from typing import Any
 from cflg.cli.networks import load_network
 from cflg.cli.options import Options
 from cflg.cli.scope import scope_of
-from cflg.io.rereading import FIRST_RULES, LATER_OPTIONS
+from cflg.io.rereading import FIRST_EDITION, LATER_OPTIONS
 from cflg.io.solution import Solution, recorded_reading
 from cflg.network import Network
 from cflg.problem import Problem
@@ -26,6 +26,6 @@ def load_cover(
 def network_of(path: str, plans: Iterable[str], delta: str | None, options: Options) -> Network:
     """Read a network as the options ask, and otherwise as the first solution file recorded."""
     recorded: dict[str, Any] = next(filter(None, map(recorded_reading, plans)), {})
-    if recorded == FIRST_RULES and any(map(options.get, LATER_OPTIONS)):
-        recorded = {}  # The plan is then carried over to the present rules.
+    if recorded == FIRST_EDITION and any(map(options.get, LATER_OPTIONS)):
+        recorded = {}  # The plan is then carried over to the present edition.
     return load_network(path, options, recorded, delta)

@@ -1,4 +1,4 @@
-"""A stored plan on a network whose file was read by other rules or options when it was solved."""
+"""A stored plan on a network whose file was read differently when it was solved."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from cflg.network import Network, with_loops
 from cflg.points import Stretches
 from cflg.problem import edges_and_parts
 
-FIRST_RULES = {"rules": 1}
+FIRST_EDITION = {"rules": 1}
 """How release 0.1 read. Its files do not record the options, which must be given again."""
 
 LATER_OPTIONS = {"join_crossings", "merge_twins", "one_way", "speed", "direction", "keep"}
@@ -27,9 +27,9 @@ LATER_OPTIONS = {"join_crossings", "merge_twins", "one_way", "speed", "direction
 
 def as_it_was(network: Network, reading: Mapping[str, Any]) -> Network:
     """Return the network as a plan's `reading` gives it, or itself if that is no different."""
-    if reading == FIRST_RULES:
+    if reading == FIRST_EDITION:
         options = {key: value for key, value in network.reading.items() if key not in LATER_OPTIONS}
-        reading = options | FIRST_RULES
+        reading = options | FIRST_EDITION
     if not reading or not network.reading or reading == network.reading:
         return network
     if not is_present(network.source):

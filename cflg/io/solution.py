@@ -18,7 +18,7 @@ from cflg.io.problem_record import candidate_columns, problem_fields, problem_re
 from cflg.io.problem_record.floors import floors_record, read_floors
 from cflg.io.problem_record.values import column_record, point_records, read_columns, read_points
 from cflg.io.relocating import needs_relocating, network_record, relocated
-from cflg.io.rereading import FIRST_RULES, as_it_was, carried_fields
+from cflg.io.rereading import FIRST_EDITION, as_it_was, carried_fields
 from cflg.io.text.decoding import parse_json
 from cflg.io.text.unpacking import read_bytes
 from cflg.limits import Floor, Limits
@@ -153,7 +153,7 @@ def _reading(record: dict[str, Any]) -> dict[str, Any]:
         case {"network": {"reading": dict(reading)}}:
             return reading
         case {"format": 1}:
-            return dict(FIRST_RULES)
+            return dict(FIRST_EDITION)
     return {}
 
 

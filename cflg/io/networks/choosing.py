@@ -28,7 +28,7 @@ def choose_rows(
             f"{source}: {option('ways')} does not apply, since no column holds road classes such "
             f"as residential; choose the edges by any attribute with {option('keep')}"
         )
-    usable = tags.each(lambda way: is_street(way, reading.ways or "all", reading.rules))
+    usable = tags.each(lambda way: is_street(way, reading.ways or "all", reading.edition))
     remarks: list[str] = []
     if reading.keep:
         kept = _filtered(columns, measure, reading.keep, source, remarks)
@@ -48,7 +48,7 @@ def choose_rows(
                 f'left out {_amount(~kept, measure)} that "{tags.column}" shows to be no way, such '
                 f"as streams, borders and railways; {option('keep')} chooses otherwise"
             )
-        by_car = tags.each(lambda way: is_street(way, "drive", reading.rules))
+        by_car = tags.each(lambda way: is_street(way, "drive", reading.edition))
         if reading.implies_driving and by_car.any():
             kept = by_car
             if (usable & ~by_car).any():

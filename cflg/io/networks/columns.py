@@ -80,7 +80,11 @@ def choose_columns(table: Table, reading: Reading, remarks: list[str]) -> tuple[
         return u, v, 2 if length is None else chosen_column(table, length)
     usual = (*_LENGTHS, *UNIT_OF, *_WEIGHTS)
     weight = table.find_alike(*usual) if length is None else chosen_column(table, length)
-    if length is None and not reading.first_rules and table.find(*_WITH_UNIT) not in (None, weight):
+    if (
+        length is None
+        and not reading.is_first_edition
+        and table.find(*_WITH_UNIT) not in (None, weight)
+    ):
         weight = weight if (stated := distance_column(table)) is None else stated
     rest = [index for index, name in enumerate(header) if index not in (u, v) and name]
     listed = f"the columns are {', '.join(header)}"

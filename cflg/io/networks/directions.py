@@ -129,7 +129,7 @@ def layer_directions(
         forward, backward = cost >= 0
         return forward.astype(np.int8) - backward, ~(forward | backward)
     is_export = from_osm(columns) or "access_restrictions" in columns or "connectors" in columns
-    keys = ("oneway", "junction", *(HEADED_KEYS if reading.rules >= 4 else ()))
+    keys = ("oneway", "junction", *(HEADED_KEYS if reading.edition >= 4 else ()))
     if not (tags.column and is_export and names.keys() & set(map(column_key, keys))):
         return None, nothing
     if column_key(tags.column) == "fclass" and reading.ways != "walk":
@@ -137,7 +137,7 @@ def layer_directions(
     if any(way.get("oneway") in ("f", "t", "ft", "tf", "reversed") for way in tags.distinct):
         return (np.zeros(len(nothing), np.int8) if reading.ways == "walk" else None), nothing
     ways = reading.ways or "drive"
-    return tags.each(lambda way: way_direction(way, ways, reading.rules), np.int8), nothing
+    return tags.each(lambda way: way_direction(way, ways, reading.edition), np.int8), nothing
 
 
 def layer_costs(columns: Mapping[str, Any], name: str | None) -> Floats | None:

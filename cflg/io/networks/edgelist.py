@@ -47,7 +47,7 @@ def read_edge_list(file: Input, reading: Reading) -> Draft:
     if is_plain and (plain := read_plain(file.data, file.source)):
         return Draft(plain)
     heads = partial(is_header, pairs, length)
-    if reading.first_rules and file.format == "text":
+    if reading.is_first_edition and file.format == "text":
         rows = parse_table(decode(file.data, file.source, encoding), file.source, 3, heads)
     else:
         rows = read_table(file, 3, heads, layer=reading.layer, encoding=encoding, decimal=decimal)
@@ -92,7 +92,7 @@ def _draft_from_rows(records: Records, source: str, reading: Reading) -> Draft:
     table = _table(records, reading)
     u, v, weight = choose_columns(table, reading, remarks)
     _check_widths(records, max(u, v, weight) + 1, strict=reading.from_column is None)
-    as_listed = counts is not None or reading.first_rules
+    as_listed = counts is not None or reading.is_first_edition
     arcs = None if as_listed else arcs_of(table, weight, reading)
     features = Features(range(len(table)), np.arange(len(table)))
     if arcs and np.any(arcs.closed):

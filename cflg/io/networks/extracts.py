@@ -105,7 +105,7 @@ def _is_last(ids: Ints, versions: Ints) -> Mask:
     return versions >= highest[own]
 
 
-def read_extract(file: Input, extract: Extract, keys: list[str], rules: int) -> None:
+def read_extract(file: Input, extract: Extract, keys: list[str], edition: int) -> None:
     """Fill an extract from a file. Each way that is wanted has one of the `keys`."""
     if file.format == "Overpass JSON":
         _read_json(file, extract)
@@ -113,7 +113,7 @@ def read_extract(file: Input, extract: Extract, keys: list[str], rules: int) -> 
         _read_xml(file, extract)
     else:
         with reading_pbf(file):
-            _read_pbf(file, extract, keys, rules)
+            _read_pbf(file, extract, keys, edition)
 
 
 def _read_json(file: Input, extract: Extract) -> None:
@@ -187,7 +187,7 @@ def _read_xml(file: Input, extract: Extract) -> None:
     refuse_unfinished("".join(remark), file.source)
 
 
-def _read_pbf(file: Input, extract: Extract, keys: list[str], rules: int) -> None:
+def _read_pbf(file: Input, extract: Extract, keys: list[str], edition: int) -> None:
     osmium = require("osmium")
     buffer = osmium.io.FileBuffer(file.data, "pbf")
     # Two passes, since a file may hold its ways before their nodes.
@@ -201,9 +201,9 @@ def _read_pbf(file: Input, extract: Extract, keys: list[str], rules: int) -> Non
     for way in pbf_elements(file, osmium.osm.WAY, *keys).with_filter(places):
         if extract.add_way(way.id, _members(way), dict(way.tags), way.version):
             _add_places(way, extract)
-    if rules >= 2:
+    if edition >= 2:
         _find_unindexed(osmium, file, extract, keys)
-    if rules >= 3:
+    if edition >= 3:
         for node in pbf_elements(file, osmium.osm.NODE, "barrier"):
             extract.tag_node(node.id, dict(node.tags), node.version)
 

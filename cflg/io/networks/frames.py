@@ -61,7 +61,7 @@ def draft_from_frame(frame: Any, source: str, reading: Reading) -> Draft:
         weights = share * _weights(columns, reading, lines.feature, source)
     level, reach, chosen = levels_of(columns, len(row)), 0.0, row[lines.feature]
     parted, has_ids = np.zeros(0, dtype=complex), False
-    if not reading.first_rules:
+    if not reading.is_first_edition:
         drawing = drawing if lines.xy is drawing.xy else lines.curves(crs, source)
         refuse_geocentric(drawing.crs, source)
         reach = _reach(drawing, reading.unit, weights)
@@ -69,12 +69,12 @@ def draft_from_frame(frame: Any, source: str, reading: Reading) -> Draft:
     if len(parted):
         remarks.append(f"levels or node ids keep lines apart at {counted(len(parted), 'point')}")
     if len(barriers):
-        usable = tags.each(lambda way: is_street(way, reading.ways or "all", reading.rules))
+        usable = tags.each(lambda way: is_street(way, reading.ways or "all", reading.edition))
         blocked = np.isin(lines.xy @ (1, 1j), barriers) & usable[lines.feature[lines.line]]
         lines, sides = topology.cut_at_barriers(lines, blocked)
         parted = np.append(parted, barriers)
         remarks += topology.barrier_remarks(sides)
-    network = join_lines(lines, drawing, columns, weights, cut_overlaps=reading.first_rules)
+    network = join_lines(lines, drawing, columns, weights, cut_overlaps=reading.is_first_edition)
     assert network.features
     used = network.features.row
     network = replace(
@@ -84,7 +84,7 @@ def draft_from_frame(frame: Any, source: str, reading: Reading) -> Draft:
         one_way=None if signs is None else signs[used],
     )
     dropped = _dropped(labels, feature, feature[is_line], chosen, row[used])
-    twins = Twins() if reading.first_rules else overlaid_twins(network, level[used], reach)
+    twins = Twins() if reading.is_first_edition else overlaid_twins(network, level[used], reach)
     # Where ids have joined everything, no gap is an accident of drawing.
     may_have_gaps = not has_ids or bool(network.components.any())
     return Draft(noted(network, *dropped, *remarks), twins, may_have_gaps, True, parted)
@@ -152,7 +152,7 @@ def _connected(
     flat, ids = drawing.flat(lines.xy), None
     ends = flat[lines.ends] @ (1, 1j)
     if reading.reads_tags and not reading.join_crossings:
-        ids = topology.node_ids(columns, lines, ends, reach, reading.rules)
+        ids = topology.node_ids(columns, lines, ends, reach, reading.edition)
     has_ids = ids is not None and ids.decide_all
     if not has_ids:
         refuse_crowds(flat, lines, reach, drawing.source)
@@ -165,7 +165,7 @@ def _connected(
         apart = topology.part_by_end_levels(apart, levels[1])
     elif level.any() and not has_ids:
         apart = topology.part_overpasses(apart, level[lines.feature])
-    if reading.rules >= 4:
+    if reading.edition >= 4:
         apart = topology.part_motorways(apart, columns)
     parted = np.zeros(0, dtype=complex) if apart is lines else topology.split_places(lines, apart)
     return apart, parted, has_ids

@@ -60,7 +60,7 @@ def draft_from_graph(graph: StoredGraph, reading: Reading) -> Draft:
         lengths = _lengths(graph, chosen)
     elif curves and system is not None:
         drawing = Geography.of(curves, system, graph.source)
-        if not reading.first_rules:
+        if not reading.is_first_edition:
             refuse_geocentric(drawing.crs, graph.source)
         lengths = drawing.lengths
     elif graph.arcs:
@@ -73,7 +73,7 @@ def draft_from_graph(graph: StoredGraph, reading: Reading) -> Draft:
     measure = lengths
     if chosen != usual == "length" and all(usual in arc.data for arc in graph.arcs):
         measure = _lengths(graph, "length")
-    elif reading.unit in SECONDS and not reading.first_rules:
+    elif reading.unit in SECONDS and not reading.is_first_edition:
         measure = np.zeros(len(lengths))
     arcs, geography = graph.arcs, None
     position = {name: index for index, name in enumerate(graph.nodes)}

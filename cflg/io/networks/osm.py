@@ -40,7 +40,7 @@ _LATER_TAGS = ("route", "duration", "motorroad", "area", "railway", "public_tran
 
 def read_osm(file: Input, reading: Reading) -> Draft:
     """Read the streets of an extract. Nodes are named by their OpenStreetMap identifiers."""
-    mode, source, rules = reading.ways or "drive", file.source, reading.rules
+    mode, source, edition = reading.ways or "drive", file.source, reading.edition
     extract = _extract(file, reading)
     ways, (known, xy, barriers) = extract.current_ways(), extract.current_nodes()
     if not ways or not len(known):
@@ -57,21 +57,21 @@ def read_osm(file: Input, reading: Reading) -> Draft:
         lines = _kept(lines, ways, reading, source, remarks)
     if reading.reads_tags and len(lines.key):
         lines, ways = _with_crossings(lines, ways)
-        usable = np.array([is_street(way.tags, mode, rules) for way in ways])
+        usable = np.array([is_street(way.tags, mode, edition) for way in ways])
         blocked = np.isin(lines.key, closed) & usable[lines.feature[lines.line]]
         lines, sides = cut_at_barriers(lines, blocked)
     columns = _columns(ways, reading)
     weights = None if reading.length is None else _weights(ways, lines, reading.length, source)
     drawing = lines.curves(LON_LAT, source)
     network = join_lines(
-        lines, drawing, columns, weights, keys_are_names=True, cut_overlaps=reading.first_rules
+        lines, drawing, columns, weights, keys_are_names=True, cut_overlaps=reading.is_first_edition
     )
     assert network.features
-    signs = np.array([way_direction(way.tags, mode, rules) for way in ways], dtype=np.int8)
+    signs = np.array([way_direction(way.tags, mode, edition) for way in ways], dtype=np.int8)
     names = _named(network.names, sides)
     network = replace(network, names=names, one_way=signs[network.features.row], credit=CREDIT)
     level = levels_of(network.attributes, network.edge_count)
-    twins = Twins() if reading.first_rules else overlaid_twins(network, level, NEAR)
+    twins = Twins() if reading.is_first_edition else overlaid_twins(network, level, NEAR)
     parted = xy[np.isin(known, list(sides.values()))] @ (1, 1j)
     network = noted(network, *remarks, *barrier_remarks(sides))
     return Draft(network, twins, is_chosen=True, parted=parted)
@@ -84,10 +84,10 @@ def _extract(file: Input, reading: Reading) -> Extract:
         mode, keys = "all", [*named, *map(str.lower, named)]
 
     def wanted(tags: dict[str, str]) -> bool:
-        return is_street(tags, mode, reading.rules) or not tags.keys().isdisjoint(keys)
+        return is_street(tags, mode, reading.edition) or not tags.keys().isdisjoint(keys)
 
     extract = Extract(file.source, wanted, reading.reads_tags)
-    read_extract(file, extract, [*_WAY_KEYS, *keys], reading.rules)
+    read_extract(file, extract, [*_WAY_KEYS, *keys], reading.edition)
     return extract
 
 

@@ -19,7 +19,7 @@ from cflg.io.networks.graphml import read_graphml
 from cflg.io.networks.graphs import draft_from_graph
 from cflg.io.networks.matrices.files import read_matrix
 from cflg.io.networks.osm import read_osm
-from cflg.io.networks.reading_options import RULES, Reading
+from cflg.io.networks.reading_options import EDITION, Reading
 from cflg.io.networks.tidy import tidy
 from cflg.io.networks.twins import Draft, opposite_twins
 from cflg.io.registry import GIS_FORMATS, LINK_FORMATS, OSM_FORMATS, TABLE_FORMATS, formats_taking
@@ -133,7 +133,7 @@ def _read(path: PathLike, reading: Reading, modernise: bool = False) -> Network:
             ways=reading.ways if had_ways else None,
             one_way=None if field_and_codes(reading.one_way)[1] else reading.one_way,
         )
-        reading = replace(reading, rules=RULES) if modernise and older != reading else older
+        reading = replace(reading, edition=EDITION) if modernise and older != reading else older
     record = reading.record()
     for name, formats in _APPLIES_TO.items():
         if name in record and file.format not in formats:

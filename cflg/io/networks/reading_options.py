@@ -13,10 +13,13 @@ from cflg.io.networks.ways import WAYS
 from cflg.network import SitesIn
 from cflg.problem import DIRECTIONS
 
-RULES = 4
-"""The edition of the rules of reading, by which a stored plan reads its streets again."""
+EDITION = 4
+"""The edition of the reader, by which a stored plan reads its streets again."""
 
 SITES_IN = get_args(SitesIn)
+
+_KEYS = {"edition": "rules"}
+"""The keys of a record that differ from the names of the fields."""
 
 _KINDS: dict[str, tuple[type, ...]] = {
     **dict.fromkeys(("snap", "cutoff"), (str, int, float)),
@@ -26,7 +29,7 @@ _KINDS: dict[str, tuple[type, ...]] = {
 
 @dataclass(frozen=True)
 class Reading:
-    """The keywords of `cflg.read`, and the edition of the rules to read by."""
+    """The keywords of `cflg.read`, and the edition of the reader to read with."""
 
     length: str | None = None
     unit: str | None = None
@@ -48,7 +51,7 @@ class Reading:
     matrix: bool = False
     sites_in: str | None = None
     cutoff: float | str | None = None
-    rules: int = RULES
+    edition: int = EDITION
 
     def __post_init__(self) -> None:
         if self.direction not in (None, *DIRECTIONS):
@@ -72,9 +75,9 @@ class Reading:
     @classmethod
     def from_record(cls, record: Mapping[str, Any], source: str) -> Reading:
         """Return the reading that `record` describes, which may come from an edited file."""
-        defaults = vars(cls())
+        defaults = {_KEYS.get(name, name): value for name, value in vars(cls()).items()}
         for name, value in record.items():
-            if name not in defaults or (name == "rules" and value not in range(1, RULES + 1)):
+            if name not in defaults or (name == "rules" and value not in range(1, EDITION + 1)):
                 raise InputError(
                     f"{source} was read with {name} = {value!r:.60}, which this release of cflg "
                     "does not know; use the release that wrote the solution"
@@ -82,26 +85,26 @@ class Reading:
             kinds = _KINDS.get(name, (str,)) if defaults[name] is None else (type(defaults[name]),)
             if type(value) not in kinds:
                 raise InputError(f"{source} cannot have been read with {name} = {value!r:.60}")
-        return cls(**record)
+        return cls(**{"edition" if key == "rules" else key: record[key] for key in record})
 
     @property
-    def first_rules(self) -> bool:
+    def is_first_edition(self) -> bool:
         """Whether to read as release 0.1 did, whose solution files name its edges."""
-        return self.rules == 1
+        return self.edition == 1
 
     @property
     def reads_tags(self) -> bool:
         """Whether classes, levels, ids and barriers count in every format, as since release 0.3."""
-        return self.rules >= 3
+        return self.edition >= 3
 
     @property
     def implies_driving(self) -> bool:
         """Whether only the speeds say who travels. Speed limits are for drivers."""
         by_limits = str(self.speed).strip().lower() in ("auto", "speed_limits")
-        return by_limits and self.rules >= 4 and not (self.ways or self.keep)
+        return by_limits and self.edition >= 4 and not (self.ways or self.keep)
 
     def record(self) -> dict[str, Any]:
-        """Return the rules and the options that were given, as JSON can hold them."""
+        """Return the edition and the options that were given, as JSON can hold them."""
         record: dict[str, Any] = {}
         for field in fields(self):
             value = getattr(self, field.name)
@@ -112,5 +115,5 @@ class Reading:
             elif value is not None and type(value) not in (str, int):
                 value = parse_crs(value, "crs").to_wkt() if field.name == "crs" else str(value)
             if value is not None:
-                record[field.name] = value
+                record[_KEYS.get(field.name, field.name)] = value
         return record

@@ -75,7 +75,7 @@ def _speeds(
 ) -> tuple[Any, str]:
     """Return the speed of each edge or of all, and where it comes from."""
     given, columns = str(reading.speed).strip(), network.attributes
-    parse = {3: _in_any_country, 4: parse_speed}.get(reading.rules, _any_number)
+    parse = {3: _in_any_country, 4: parse_speed}.get(reading.edition, _any_number)
     is_cut = given == "speed_limits" and _column(network, "maxspeed") is not None  # Overture's.
     if given.lower() == "auto" or (is_cut and reading.reads_tags):
         if reading.ways == "walk":

@@ -44,7 +44,7 @@ def tidy(draft: Draft, reading: Reading) -> Network:
     if reading.one_way is not None:
         network = directed(network, reading)
     elif reading.ways == "walk" and not draft.is_chosen and network.one_way is not None:
-        signs = tags.each(lambda way: way_direction(way, "walk", reading.rules), np.int8)
+        signs = tags.each(lambda way: way_direction(way, "walk", reading.edition), np.int8)
         network = replace(network, one_way=signs)
     extent = _extent(network, reading)
     if reading.speed is not None:
@@ -59,7 +59,7 @@ def tidy(draft: Draft, reading: Reading) -> Network:
         )
     if reach:
         network = close_gaps(network, reach, _levels(network, reading), draft.parted)
-    if may_have_gaps and not reading.first_rules:
+    if may_have_gaps and not reading.is_first_edition:
         offers = wider_snap(network, reach, _levels(network, reading), draft.parted)
         network = noted(network, *offers)
     if reading.largest_component or network.geography:
@@ -127,7 +127,7 @@ def _with_use(network: Network, tags: StreetTags, extent: Floats | None) -> Netw
 
 
 def _levels(network: Network, reading: Reading) -> Floats:
-    return levels_of({} if reading.first_rules else network.attributes, network.edge_count)
+    return levels_of({} if reading.is_first_edition else network.attributes, network.edge_count)
 
 
 def _in_one_piece(network: Network, reading: Reading) -> Network:

@@ -60,14 +60,14 @@ class NodeIds(NamedTuple):
 
 
 def node_ids(
-    columns: Mapping[str, Any], lines: Lines, at: Any, reach: float, rules: int
+    columns: Mapping[str, Any], lines: Lines, at: Any, reach: float, edition: int
 ) -> NodeIds | None:
     """Find the ids of the lines' ends, whose places on the plane are the complex numbers `at`.
 
     Columns count as ids only if they mostly agree with the drawing: the ends that have one id lie
     together, and the ends that lie together have one id.
     """
-    for words, codes in _pairs(columns, _NODE_IDS + (_PIPE_IDS if rules >= 4 else ())):
+    for words, codes in _pairs(columns, _NODE_IDS + (_PIPE_IDS if edition >= 4 else ())):
         ids = codes[lines.feature]
         is_whole = np.bincount(lines.feature)[lines.feature] == 1
         has_ids = is_whole & ~np.array([word in BLANKS for word in words])[ids].any(axis=1)

@@ -57,34 +57,34 @@ RULE_KEYS = (
     *(*_CAR_KEYS, "foot", "emergency", "motorroad", "bridge", "tunnel", *sorted(_GONE)),
     *(*_ONE_WAY_KEYS, "oneway:foot", "oneway:emergency", *HEADED_KEYS),
 )
-"""The tags that the rules for ways look at."""
+"""The tags that say who may use a way, and in which direction."""
 
 CROSSING = "crossing"
 """The `area` of a straight walk across a square, which the reader adds."""
 
 
-def is_street(tags: Tags, ways: str, rules: int) -> bool:
-    """Say whether a way belongs to the network for one of `WAYS`, by an edition of the rules."""
-    if rules >= 4 and ways != "all" and not tags.keys().isdisjoint(HEADED_KEYS):
+def is_street(tags: Tags, ways: str, edition: int) -> bool:
+    """Say whether a way belongs to the network for one of `WAYS`, by an edition of the reader."""
+    if edition >= 4 and ways != "all" and not tags.keys().isdisjoint(HEADED_KEYS):
         return any(_open_headings(tags, ways))
-    if rules >= 3 and is_ferry(tags):
+    if edition >= 3 and is_ferry(tags):
         by_car = _access(tags, *_CAR_KEYS[:3], default="") in _OPEN or (
             tags.get("ferry") in _DRIVABLE and _open_to_cars(tags)
         )
         return _open_to_walkers(tags) if ways == "walk" else by_car or ways == "all"
-    if rules >= 3 and is_walking_area(tags):
+    if edition >= 3 and is_walking_area(tags):
         return ways == "all" or (ways == "walk" and _open_to_walkers(tags))
     kind = tags.get("highway")
     if kind is None or kind in _NOT_THERE or kind in _NOT_WAYS or tags.get("area") == "yes":
         return False
-    if rules >= 2 and (kind in _GONE or any(tags.get(word) == "yes" for word in _GONE)):
+    if edition >= 2 and (kind in _GONE or any(tags.get(word) == "yes" for word in _GONE)):
         return False
     if ways == "walk":
         usual = kind not in _NOT_WALKABLE and tags.get("motorroad") != "yes"
         return (usual or tags.get("foot") in _OPEN) and _open_to_walkers(tags)
     if ways == "all" or (ways == "emergency" and _for_emergencies(tags) and kind != "steps"):
         return True
-    by_car = _open_to_cars(tags) if rules >= 2 else _access(tags, *_CAR_KEYS) not in _CLOSED
+    by_car = _open_to_cars(tags) if edition >= 2 else _access(tags, *_CAR_KEYS) not in _CLOSED
     return kind in _DRIVABLE and by_car
 
 
@@ -123,9 +123,9 @@ def is_set(word: str) -> bool:
     return word not in _ON_THE_GROUND
 
 
-def way_direction(tags: Tags, ways: str, rules: int) -> int:
+def way_direction(tags: Tags, ways: str, edition: int) -> int:
     """Return 1 if a way leads only in the order of its nodes, −1 if only against it, or else 0."""
-    if rules >= 4 and not tags.keys().isdisjoint(HEADED_KEYS):
+    if edition >= 4 and not tags.keys().isdisjoint(HEADED_KEYS):
         forward, backward = _open_headings(tags, "drive" if ways == "all" else ways)
         if forward or backward:
             return forward - backward
