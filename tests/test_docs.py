@@ -61,7 +61,8 @@ def test_the_python_runs(page, succeeds):
 
 
 @pytest.mark.parametrize(
-    "name", ["batch", "own-formulation", "comparing", "places", "planning", "rules", "values"]
+    "name",
+    ["batch", "own-formulation", "comparing", "model", "places", "planning", "rules", "values"],
 )
 def test_the_examples_of_the_reference_run_to_their_end(name, succeeds):
     first, *rest = blocks(ROOT / "docs" / "reference" / f"{name}.md", "python")

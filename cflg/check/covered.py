@@ -61,7 +61,8 @@ class Flows(NamedTuple):
         if not full.any() or not assign(wanted, self.facilities, self.capacity).full.any():
             return wanted @ self.counts, True
         share = np.divide(self.capacity, load, where=load > self.capacity, out=np.ones(len(load)))
-        return (flow.tocsr() @ share) @ self.counts, False
+        terms = (flow.tocsr() @ share) @ self.counts
+        return np.array([float(f"{term:.14g}") for term in terms]), False  # Full loads are whole.
 
 
 class CoveredWeights:

@@ -130,7 +130,7 @@ class Instance:
     def step(self) -> float:
         """Every plan's cost is the constant and a multiple of this, unless it is 0."""
         if self.has_rules:
-            return self.constraints.step(self.pieces.cost[self.pieces.graph.sites])
+            return self.constraints.step(self.problem, self.pieces.cost[self.pieces.graph.sites])
         return float(self.is_unit_cover)
 
     @property

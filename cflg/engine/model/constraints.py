@@ -209,13 +209,19 @@ class SideConstraints:
             return math.inf
         return math.fsum(program.cost * values) + program.constant
 
-    def step(self, costs: Floats) -> float:
+    def step(self, problem: Problem, costs: Floats) -> float:
         """Return a step of which the objective, less its constant, is always a multiple, or 0."""
         own = self.program.cost[self.own]
-        if own[~self.program.integer[self.own]].any() or self.program.cost[self.covered].any():
+        if own[~self.program.integer[self.own]].any():
             return 0.0
+        most = 0.0
+        for term, cost in zip(self.terms, self.program.cost[self.covered], strict=True):
+            if cost and (term.is_flow(problem) or (term.demand.start < term.demand.end).any()):
+                return 0.0
+            costs, most = np.append(costs, cost * term.demand.weight), most - cost * term.total
         scaled = np.unique(np.append(costs, own)) * _DIGITS
         whole = scaled.round()
         if abs(whole).max(initial=0) > 2**53 or (abs(scaled - whole) > 1e-14 * abs(scaled)).any():
             return 0.0
-        return int(np.gcd.reduce(whole.astype(np.int64))) / _DIGITS or 1.0
+        step = int(np.gcd.reduce(whole.astype(np.int64))) / _DIGITS or 1.0
+        return step if most < 1e7 * step else 0.0  # No solver tells finer steps of weight apart.

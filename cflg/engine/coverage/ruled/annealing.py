@@ -59,7 +59,7 @@ _FLOW_WIDTH = 0.2
 _SPARE = 4 * TOLERANCE
 """A facility is spare if it gains less than this share of what one usually does."""
 
-_CHECKED = 50_000
+_CHECKED = 10_000
 """The most facilities times pieces for which the checker tries leaving out each facility."""
 
 _STILL = Pace(0.0, 0, 0.0, 1.0, 1.0)
@@ -103,15 +103,17 @@ class RuledSearch:
 
     def run(self, start: Points) -> Task:
         """Search from these places on the pieces, until the run ends."""
-        incumbent, visits, seconds, temperature = self.incumbent, _FIRST_VISITS, 0.0, _HOT
-        self.load(self._with_quotas(self.wants.lower(start)), incumbent.relaxed)
+        visits, seconds, ending, temperature = _FIRST_VISITS, 0.0, 0.0, _HOT
+        self.load(self._with_quotas(self.wants.lower(start)), self.incumbent.relaxed)
         yield from self._construct()
         while True:
             began, is_last = self.clock.used, self.clock.left < 2.5 * _GROWTH * seconds
             self._restart()
-            allowed = 0.85 * self.clock.left
+            allowed = max(0.95 * self.clock.left - 2 * ending, 0.5 * self.clock.left)
             yield from self._anneal(temperature, math.inf if is_last else visits, allowed)
+            ending = self.clock.used
             yield from self._finish()
+            ending = self.clock.used - ending
             if is_last:  # What time is left would not do to reheat.
                 temperature = 2 * _COLD
             else:

@@ -19,7 +19,6 @@ from scipy import sparse
 from cflg.arrays import Floats, Mask, summed
 from cflg.engine.balls import Balls
 from cflg.engine.coverage.primal_dual import level_down
-from cflg.engine.coverage.profile import Reach
 from cflg.engine.coverage.ruled.conditions import Conditions
 from cflg.engine.coverage.ruled.requirements import BOUNDING, FEW_CLASSES, FLOW, Requirements
 from cflg.engine.coverage.sweep import sweep_all
@@ -34,14 +33,20 @@ _WIDTH = 0.26
 _STEPS = 300
 """The steps of the linear program between two searches for better places."""
 
+_STRESS = 5.0, 30.0
+"""The scale of a side constraint with covered weight, and without. Their steps grow with it."""
+
 _OVERHEAD = 3_000_000
 """The work of a round, whatever its size."""
 
 _MOST_CELLS, _CELL_LIMIT = 6, 600_000
 """How many times as many cells there may come to be, and how many in all."""
 
-_RATES = 0.1, 0.3, 0.5, 0.7, 0.9, 1.0
-"""The quantiles of the multipliers that are tried as the price of a unit of capacity."""
+_SMOOTHING = 0.8
+"""Under capacity the multipliers swing, so they keep this share of their last values."""
+
+_PRICES = 9
+"""A unit of capacity is tried at so many even prices, and so many quantiles of the multipliers."""
 
 
 class Multipliers(NamedTuple):
@@ -51,7 +56,7 @@ class Multipliers(NamedTuple):
     duals: Floats
 
     def profits(
-        self, ranges: Stretches, halt: Mask, reach: Reach = BOUNDING
+        self, ranges: Stretches, halt: Mask
     ) -> Generator[Step, None, tuple[Points, Floats]]:
         """Return the best place on each range of a host, and no less than its profit.
 
@@ -60,16 +65,26 @@ class Multipliers(NamedTuple):
         """
         repeated, is_flow = self.conditions.repeated, self.conditions.role == FLOW
         rate, capacity = self.duals / repeated.weight, self.conditions.wants.capacity[ranges.edge]
-        paid = rate[is_flow & (rate > 0)]
-        best, least, unlimited = ranges.starts, np.full(len(ranges), np.inf), np.zeros(len(ranges))
-        for price in np.unique([0.0, *(np.quantile(paid, _RATES) if len(paid) else ())]):
-            weight = repeated.pieces.weight * np.maximum(rate - price * is_flow, 0)[repeated.cell]
-            state = self.conditions.state.weighing(weight)
-            places, profit = yield from sweep_all(state, ranges, reach, halt)
-            profit += price * capacity
-            best = Points(ranges.edge, np.where(profit < least, places.offset, best.offset))
-            least, unlimited = np.minimum(least, profit), unlimited if price else profit
-        return best, np.array([least, unlimited])
+        paid, even = np.append(rate[is_flow & (rate > 0)], 0), np.linspace(0, 1, _PRICES)
+        prices = np.unique([even * paid.max(), np.quantile(paid, even)])
+        offset, choice = np.zeros(len(ranges)), np.zeros(len(ranges), dtype=np.int64)
+        least, unlimited = np.full((2, len(ranges)), np.inf)
+        # The bound is convex in the price, so each range can climb down to its own best one.
+        for stride in (0, 8, 4, -4, 2, -2, 1, -1)[: None if len(prices) > 1 else 1]:
+            tried = choice + stride
+            for at in np.intersect1d(tried, np.arange(len(prices))):
+                left = np.maximum(rate - prices[at] * is_flow, 0)[repeated.cell]
+                state, own = (
+                    self.conditions.state.weighing(repeated.pieces.weight * left),
+                    np.flatnonzero(tried == at),
+                )
+                places, profit = yield from sweep_all(state, ranges[own], BOUNDING, halt)
+                profit += prices[at] * capacity[own]
+                is_less = profit < least[own]
+                own = own[is_less]
+                least[own], offset[own], choice[own] = profit[is_less], places.offset[is_less], at
+            unlimited = unlimited if stride else least.copy()
+        return Points(ranges.edge, offset), np.array([least, unlimited])
 
 
 class RuledBound(NamedTuple):
@@ -108,6 +123,7 @@ class RuledLagrangian:
         self.places, self.sizes, self.value = Points.none(), np.zeros(0), np.inf
         self.side_duals = 0 * self.constraints.side
         self.own = 0 * self.constraints.program.cost[self.constraints.own]
+        self._calm: Floats | None = None
         self._rng = np.random.default_rng(0)
         self._room_duals = np.zeros(len(wants.upper))
 
@@ -118,7 +134,11 @@ class RuledLagrangian:
             yield from self._seed()
         yield from self._relax(refine)
         conditions, price = self.conditions, self._prices()[hosts.edge]
-        multipliers = Multipliers(conditions, self._duals.copy())
+        if self.wants.has_flow and self._calm is not None:
+            self._calm = self._duals + _SMOOTHING * (self._calm - self._duals)
+        else:
+            self._calm = self._duals.copy()
+        multipliers = Multipliers(conditions, self._calm)
         best, profit = yield from multipliers.profits(hosts, self.halt)
         most = int(400 + 10 * self.sizes.sum())
         yield from self._add(best, profit[0] - price - self._room_duals[self._groups], most)
@@ -160,7 +180,13 @@ class RuledLagrangian:
         x = [self.sizes, self._levels, self.own]
         later = np.flatnonzero(conditions.is_later)
         y = [self._room_duals[groups], self._duals, self._order_duals[later], self.side_duals]
-        primal, dual = _solve_roughly(program, np.concatenate(x), np.concatenate(y), self.halt)
+        stress = np.ones(len(program.row_lower))
+        stress[len(stress) - len(self.side_duals) :] = np.where(
+            self.constraints.floors > 0, *_STRESS
+        )
+        primal, dual = _solve_roughly(
+            program, np.concatenate(x), np.concatenate(y), stress, self.halt
+        )
         self.sizes, self._levels, self.own = _split(primal, x)
         self._room_duals[groups], self._duals, self._order_duals[later], self.side_duals = _split(
             dual, y
@@ -215,7 +241,7 @@ class RuledLagrangian:
         if not self.wants.has_flow:
             return shares
         weight = self.conditions.repeated.weight * (self.conditions.role == FLOW)
-        rate = self._duals / self.conditions.repeated.weight
+        rate = (self._duals if self._calm is None else self._calm) / self.conditions.repeated.weight
         row, cell = np.repeat(np.arange(len(capacity)), np.diff(shares.indptr)), shares.indices
         order = np.lexsort((self._rng.random(len(row)), -rate[cell], row))
         load = (shares.data * weight[cell])[order]
@@ -293,11 +319,13 @@ class RuledLagrangian:
         )
 
 
-def _solve_roughly(program: Program, x: Floats, y: Floats, halt: Mask) -> tuple[Floats, Floats]:
-    """Return better primal and dual points than these. Every row must be a ≥ row."""
+def _solve_roughly(
+    program: Program, x: Floats, y: Floats, stress: Floats, halt: Mask
+) -> tuple[Floats, Floats]:
+    """Return better primal and dual points. Each row is ≥, and is scaled up to its `stress`."""
     columns, height = program.matrix.T.tocsr().astype(float), np.zeros(len(y))
     np.maximum.at(height, columns.indices, abs(columns.data))
-    height[height == 0] = 1
+    height = np.where(height > 0, height, 1) / stress
     columns.data /= height[columns.indices]
     unit = abs(program.cost).mean() or 1.0
     scaled = program.cost / unit, program.row_lower / height, program.lower, program.upper
