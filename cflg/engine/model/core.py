@@ -24,8 +24,8 @@ from cflg.setcover.instance import SetCover
 _NOISE = 0.1
 """The random part of a reduced cost, as a share of the mean cost, so that each core differs."""
 
-_NEAR = 0.5
-"""The places that are drawn on the pieces of the last solution, for each that is drawn by cost."""
+_NEAR = 1.5
+"""The places that are drawn near the last solution, for each of its facilities."""
 
 _STEPS = 0.03, 0.4
 """The range of their distances from its facilities, in shortest radii."""
@@ -141,7 +141,7 @@ def promising(
     copy, _ = expand(np.maximum(1, np.ceil(x[best] - 0.01) + shares).astype(np.int64))
     around = Points.from_keys(np.unique(around.keys))
     near = around[
-        rng.integers(max(1, len(around)), size=int(_NEAR * min(breadth, 8) * len(around)))
+        rng.integers(max(1, len(around)), size=int(_NEAR * len(around)))
     ]
     return Points.join(guide.places[best[copy]], _moved(reacher, near, rng)).sorted()
 

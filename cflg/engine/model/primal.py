@@ -30,11 +30,11 @@ _SIZES = (60, 300), (20, 60)
 _WHOLE_MOVES = 1000
 """The work of a search of a whole core, for each of its nonzeros."""
 
-_MOVES, _GROWTH, _STALL = (40, 300), 1.25, 0.002
+_MOVES, _GROWTH, _STALL = (30, 300), 1.15, 0.001
 """The same for a district, at first and at most. It grows when a pass gains a smaller share."""
 
-_BREADTH = 3, 8
-"""The places that are drawn for each facility. Many small cores gain more than a few large ones."""
+_BREADTH = (3, 8), (3, 5)
+"""The range of the places for each facility. Many small cores gain more than a few large ones."""
 
 _LEAST = 40_000_000
 """The work that even a small search may take under capacity."""
@@ -90,9 +90,9 @@ class CoreSearch:
         best, constraints = incumbent.places or Points.none(), incumbent.constraints
         is_large = max(len(self.current), guide.x.sum()) > _WHOLE[self._has_capacity]
         is_large &= not constraints.has_variables
-        breadth = self.rng.uniform(_BREADTH[0], _BREADTH[0] + 1 if is_large else _BREADTH[1])
+        breadth = self.rng.uniform(*_BREADTH[is_large and self._has_capacity])
         if incumbent.places is None:
-            breadth = _BREADTH[1] * 1.5 ** min(self.round, 8)
+            breadth = 8 * 1.5 ** min(self.round, 8)
         drawn = promising(self.reacher, guide, self.current, breadth, self.rng)
         known = [] if is_large else [best, *self._starts]
         core = self._core(Points.join(*known, suggested, drawn))
