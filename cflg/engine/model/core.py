@@ -140,9 +140,7 @@ def promising(
     shares = pieces.problem.rules.limits_candidates * (x[best] > 0.5)
     copy, _ = expand(np.maximum(1, np.ceil(x[best] - 0.01) + shares).astype(np.int64))
     around = Points.from_keys(np.unique(around.keys))
-    near = around[
-        rng.integers(max(1, len(around)), size=int(_NEAR * len(around)))
-    ]
+    near = around[rng.integers(max(1, len(around)), size=int(_NEAR * len(around)))]
     return Points.join(guide.places[best[copy]], _moved(reacher, near, rng)).sorted()
 
 

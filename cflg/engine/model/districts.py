@@ -117,9 +117,10 @@ def improve(
 
     split = _Split(whole, home, rng, halt)
     yield Step(split.work)
-    busy = np.unique(split.zone[whole.chosen]).tolist()
+    stays = split.rests[split.zone[whole.chosen]]
+    busy = np.unique(split.zone[whole.chosen[~stays]]).tolist()
     found = yield from share(map(improved, busy, rng.spawn(len(busy))))
-    return np.concatenate(found)
+    return np.concatenate([whole.chosen[stays], *found])
 
 
 class _Split:
@@ -145,10 +146,13 @@ class _Split:
         self._heir = np.zeros(len(whole.side), dtype=np.int64)
         self._heir[row] = zone[column]
         self._spare = whole.sides @ self._is_chosen - whole.side
-        self.work = 40 * given.nnz
+        self.work, self.rests = 40 * given.nnz, np.zeros(count, dtype=bool)
         if (supply := whole.supply) is not None:
             used = np.flatnonzero(np.append(np.ones(supply.existing, bool), self._is_chosen))
             flow = supply.only(used).flow()
+            # Half of the districts serve all that they can, so the others have room to give up.
+            self.rests = rng.permutation(count) < count // 2
+            flow.solve(self.rests[home[used]].astype(float), halt)
             flow.solve(np.ones(len(used)), halt)
             cell, facility, amount = flow.served()
             kept = amount > flow.tiny

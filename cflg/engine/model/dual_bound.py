@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from cflg.arrays import Mask, summed
-from cflg.engine.model.incumbent import CostIncumbent
+from cflg.engine.incumbent import Incumbent
 from cflg.engine.model.relaxation import RuledRelaxation
 from cflg.errors import InputError
 from cflg.milp import Program
@@ -30,7 +30,7 @@ class Surrogate:
     """
 
     def __init__(
-        self, relaxation: RuledRelaxation, incumbent: CostIncumbent, *, as_ray: bool = False
+        self, relaxation: RuledRelaxation, incumbent: Incumbent, *, as_ray: bool = False
     ) -> None:
         self._incumbent = incumbent
         covering, constraints, pieces = relaxation.covering, incumbent.constraints, incumbent.pieces
@@ -97,7 +97,7 @@ class Surrogate:
         return self.slack <= most + 1e-6 * self.slack.max(initial=0) + 1e-9 * abs(self.value)
 
 
-def first_bound(incumbent: CostIncumbent) -> float:
+def first_bound(incumbent: Incumbent) -> float:
     """Return a bound from the side constraints alone, or refuse an objective that has none."""
     pieces, constraints = incumbent.pieces, incumbent.constraints
     sites = np.flatnonzero(pieces.graph.sites)

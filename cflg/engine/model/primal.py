@@ -24,7 +24,7 @@ from cflg.setcover.instance import SetCover
 _WHOLE = 600, 60
 """Up to this many facilities a core is searched whole, without capacity and with it."""
 
-_SIZES = (60, 300), (20, 60)
+_SIZES = (60, 300), (20, 90)
 """The range from which the facilities in a district are drawn, in the same order."""
 
 _WHOLE_MOVES = 1000
