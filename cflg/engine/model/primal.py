@@ -88,7 +88,7 @@ class CoreSearch:
         assert guide is not None
         suggested, incumbent.suggested = incumbent.suggested or Points.none(), None
         best, constraints = incumbent.places or Points.none(), incumbent.constraints
-        is_large = max(len(self.current), guide.x.sum()) > _WHOLE[self._has_capacity]
+        is_large = max(len(self.current), float(guide.x.sum())) > _WHOLE[self._has_capacity]
         is_large &= not constraints.has_variables
         breadth = self.rng.uniform(*_BREADTH[is_large and self._has_capacity])
         if incumbent.places is None:
