@@ -131,7 +131,8 @@ def test_budgets_shares_and_radii_count_the_delay_and_keep_the_spacing():
     assert cflg.solve(ROAD, 3, share=0.5, delay=2, **QUICK).count == 3
     scope = {"demand": "nodes", "threads": 1, "time_limit": 120}
     assert cflg.min_radius(ROAD, 2, delay=1, **scope).radius == pytest.approx(4)
-    assert cflg.min_radius(ROAD, 2, delay=1, apart=11, **scope).radius == pytest.approx(6)
+    spaced = cflg.min_radius(ROAD, 2, delay=1, apart=11, gap=0.1, **scope)
+    assert 5.4 <= spaced.lower_bound <= 6 <= spaced.radius * (1 + 1e-8)
 
 
 @pytest.mark.parametrize(

@@ -24,7 +24,7 @@ from cflg.prepare.chains import merge_chains
 from cflg.prepare.graph import NOISE, Graph, cut
 from cflg.prepare.marking import interior, nodes_at, on_pieces, with_empty_loops
 from cflg.problem import TOLERANCE, Problem
-from cflg.rules import canonical, distinct, find, numbered
+from cflg.rules import canonical, distinct, find
 
 MAX_PIECES = 3_000_000
 
@@ -313,7 +313,12 @@ class Pieces:
             places, place = distinct(problem.network, own)
             host = find(places, canonical(problem.network, junctions.hosts))
             end, row = expand(np.append(np.bincount(place), 1)[host])
-            own = numbered(problem.network, problem.site_points)
+            # Each row at a junction may also be recorded on the edge that another row names.
+            _, first = np.unique(own.keys, return_index=True)
+            named, turn = expand(np.bincount(place)[place[first]])
+            own, rules = replace(own[first[named]], row=turn), problem.rules
+            for table in filter(None, (rules.costs, rules.capacity, rules.delay)):
+                own = own[~np.isnan(problem.value_at(table, own))]
             points = Points.join(own, known, replace(junctions.ends[end], row=row))
         shares, capacity, delay = _parted(self._traits(points))
         place = np.column_stack([self._nodes(points), room_at(problem, points)[0], delay])
