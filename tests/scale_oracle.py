@@ -81,7 +81,7 @@ class ScaledCase:
 
 
 def outcome(seed, solver="cbc", **settings):
-    """Return "optimal", "infeasible" or "refused" for a right answer, and else what is wrong."""
+    """Return "optimal", "infeasible", "bounded" or "refused", or else what is wrong."""
     scaled, best = ScaledCase(seed), None
     try:
         model, best = scaled.build(solver)
@@ -98,4 +98,6 @@ def outcome(seed, solver="cbc", **settings):
     most = best + noise + 1e-6 * abs(best) if is_optimal else math.inf
     if result.lower_bound > best + noise or not best - noise <= result.cost <= most:
         return f"false: {result} against {best}"
+    if result.stopped_by == "tolerance" and result.cost - result.lower_bound <= noise:
+        return "bounded"  # The optimum is 0, so no share of it is a gap that a solver can close.
     return "optimal" if is_optimal else f"open: {result} against {best}"

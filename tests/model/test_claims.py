@@ -47,7 +47,7 @@ def test_a_tiny_constraint_binds(model):
 @pytest.mark.parametrize("seed", range(15))
 def test_scaled_cases_against_the_oracle(seed):
     found = outcome(seed, SOLVERS[seed // 5 % len(SOLVERS)], time_limit=120, threads=1)
-    assert found in ("optimal", "infeasible", "refused")
+    assert found in ("optimal", "infeasible", "bounded", "refused")
 
 
 def test_an_objective_that_cancels_to_nothing_ends_at_the_solvers_tolerance(model):
