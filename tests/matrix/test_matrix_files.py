@@ -88,6 +88,8 @@ LONG = {
     ),
     "OSRM": (long_table("source,destination,duration_s", "{},{},{}", gap="NA"), "s"),
     "decimal commas": (long_table("origin;destination;cost", "{};{};{}").replace(".", ","), None),
+    "a second header": (long_table("Pair,,Result\norigin,destination,cost", "{},{},{}"), None),
+    "stray commas": (long_table("origin,destination,cost", "{},{},{},"), None),
     "repeated rows": (long_table("from,to,time", "{0},{1},{2}\n{0},{1},{2}"), None),
 }
 WIDE = {
@@ -142,6 +144,13 @@ def test_either_side_may_hold_the_sites(read):
     assert "Took the 2 columns as sites" in read(WIDE["pandas"]).notes[0]
 
 
+def test_labels_that_are_or_may_be_the_same(read):
+    network = read("site,demand,time\nCafe\u0301,x,1\nCaf\u00e9,y,1\nCAF\u00c9,Total,2\n")
+    assert network.matrix.sites == ["Caf\u00e9", "CAF\u00c9"]
+    assert "look alike" in network.notes[0]
+    assert '"Total" was read as a place' in network.notes[1]
+
+
 def test_a_symmetric_matrix_needs_no_side(save):
     path = save("from,to,time\na,a,0\na,b,3\nb,a,3\nb,b,0\n")
     assert cflg.read(path, matrix=True).notes == ()
@@ -182,6 +191,8 @@ def test_entries_beyond_the_cutoff_are_not_kept_and_no_radius_may_need_them(read
     for options in ({"delta": 5}, {"delta": 4, "backup": 10}, {"delta": 4, "delta_by": [4, 4, 5]}):
         with pytest.raises(InputError, match="beyond the cutoff of 4"):
             cflg.solve(network, **options)
+    with pytest.raises(InputError, match="beyond the cutoff of 4"):
+        cflg.build_model(network, 4).covered(within=5)
 
 
 def test_a_command_cuts_a_large_file_at_its_radius(save, monkeypatch):

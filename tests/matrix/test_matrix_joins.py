@@ -202,3 +202,5 @@ def test_what_does_not_join_is_named(scope, message, network):
 def test_the_user_may_name_the_column_of_ids(network, save):
     save("id,name\nNorth,South\n", "both.csv")
     assert covered(network, [], existing="both.csv:id=name", weights=[1, 1, 5, 5]) == 10
+    save("id\nNorth\nSouth\n", "ids.csv")
+    assert covered(network, [], existing="ids.csv:id=North", weights=[1, 1, 5, 5]) == 2

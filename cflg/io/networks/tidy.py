@@ -64,7 +64,7 @@ def tidy(draft: Draft, reading: Reading) -> Network:
         network = noted(network, *offers)
     if reading.largest_component or network.geography:
         network = _in_one_piece(network, reading)
-    return noted(network, *unread_directions(network), *_lookalikes(network.names))
+    return noted(network, *unread_directions(network), *lookalikes(network.names))
 
 
 def _labelled(network: Network, reading: Reading) -> Network:
@@ -167,7 +167,7 @@ def strong_components(network: Network) -> Ints:
     return label_components(size, arcs, strong=True)
 
 
-def _lookalikes(names: list[Any]) -> list[str]:
+def lookalikes(names: list[Any]) -> list[str]:
     """Remark on names that differ only as typists and programs vary: Elm and elm., 7 and 7.0."""
     texts = [name for name in names if isinstance(name, str)]
     words = list(filterfalse(str.isdecimal, texts))

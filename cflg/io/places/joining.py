@@ -168,12 +168,12 @@ def select_by_id(given: Any, source: str, side: Side, keeps_areas: bool) -> Sele
     """Return the places for a table, a file, labels or a mask. None and "nodes" are all."""
     snapper, column = side.snapper, None
     if is_file(given):
-        source, column = os.fspath(given), _NAMED_ID.search(os.fspath(given))
-        given = open_places(_NAMED_ID.sub("", source), snapper, ("Point", "Polygon"))
+        source = os.fspath(given)
+        given, column = _opened(source, snapper)
     if isinstance(given, Solution):
         return _of_plan(given, given.network or snapper.network, side, source)
     if isinstance(given, Table):
-        return _of_table(given, side, column and column[1], keeps_areas)
+        return _of_table(given, side, column, keeps_areas)
     if given is None or (isinstance(given, str) and given == "nodes"):
         return side.select(np.arange(len(side.labels)), source)
     if isinstance(given, str):
@@ -218,6 +218,16 @@ def is_file(given: Any) -> bool:
         name = split_layer(given)[0]
         return is_present(name) and (not os.path.isdir(name) or name.lower().endswith(".gdb"))  # noqa: PTH112
     return isinstance(given, os.PathLike)
+
+
+def _opened(path: str, snapper: Snapper) -> tuple[Table | Solution, str | None]:
+    """Read a file, and the column that `:id=` names. If it names none, that is a filter."""
+    layers = "Point", "Polygon"
+    if named := _NAMED_ID.search(path):
+        table = open_places(_NAMED_ID.sub("", path), snapper, layers)
+        if isinstance(table, Table) and table.find(named[1]) is not None:
+            return table, named[1]
+    return open_places(path, snapper, layers), None
 
 
 def _of_table(table: Table, side: Side, column: str | None, keeps_areas: bool) -> Selection:

@@ -221,8 +221,10 @@ def _unusual_header(rows: list[list[str]], snapper: Snapper) -> int | None:
         at -= 1
     if at < 0 or any(is_number(cell) or GEOMETRY.match(cell) for cell in rows[at]):
         return None
-    is_table = paired or (len(rows[0]) > 1 and len(rows) > 1)
-    return at if is_table and snapper.node_names.isdisjoint(rows[at]) else None
+    is_table = paired or (len(rows) > 1 and (len(rows[0]) > 1 or snapper.network.matrix))
+    names = snapper.node_names
+    is_named = any(cell in names or f"demand {cell}" in names for cell in rows[at])
+    return at if is_table and not is_named else None
 
 
 def _stops(file: Input, encoding: str | None, wanted: str | None, snapper: Snapper) -> Table:

@@ -90,6 +90,9 @@ class OpenModel(Model):
             radius = None if within is None else parse_delta(within, self.network)
         except InputError as error:
             raise InputError(str(error).replace("delta", "within", 1)) from None
+        if radius and self.network.matrix and radius > self.network.matrix.cutoff:
+            cutoff = self.network.matrix.cutoff
+            raise InputError(f"within {within} needs entries beyond the cutoff of {cutoff:g}")
         demand, model = self._demand(places), self.mip
         key = radius, int(times), *(column.tobytes() for column in vars(demand).values())
         if key not in self._totals:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -52,15 +53,15 @@ def is_large(path: PathLike) -> bool:
     return False
 
 
-def open_batches(path: PathLike, reading: Reading) -> Batches:
-    """Open delimited text, a workbook, Parquet, or the attributes of a GIS layer."""
+def open_batches(path: PathLike, reading: Reading, whole: bool = False) -> Batches:
+    """Open delimited text, a workbook, Parquet, or a GIS layer. Text may be wanted `whole`."""
     source, start = str(path), b""
     with suppress(OSError, ValueError), Path(path).open("rb") as stream:
         start = stream.read(4) if Path(path).is_file() else b""
     if start == b"PAR1":
         return _parquet(source, source)
-    if is_large(path) and re.search(r"\.(csv|tsv|txt)(\.gz|\.bz2)?$", source, re.IGNORECASE):
-        with suppress(_NotPlain):
+    if not whole and is_large(path) and re.search(r"(?i)\.(csv|tsv|txt)(\.gz|\.bz2)?$", source):
+        with suppress(NotPlainError):
             return _large_text(source, reading)
     file = open_input(path)
     if file.format == "GeoParquet":
@@ -89,7 +90,7 @@ def coded_labels(table: Table, column: int) -> tuple[list[str], Ints]:
     else:
         seen: dict[str, int] = {}
         codes = np.array([seen.setdefault(text, len(seen)) for text in table.texts(column)], int)
-        labels = list(seen)
+        labels = list(map(as_label, seen))
     if "" in labels:
         raise InputError(
             f"{table.place(int(np.argmax(codes == labels.index(''))))}: a label is missing"
@@ -99,7 +100,8 @@ def coded_labels(table: Table, column: int) -> tuple[list[str], Ints]:
 
 def as_label(cell: Any) -> str:
     """Return a label as text, which is how labels from different inputs are matched."""
-    return str(cell).strip() if type(cell) in (str, int) else as_text(cell).strip()
+    text = str(cell) if type(cell) in (str, int) else as_text(cell)
+    return unicodedata.normalize("NFC", text.strip())
 
 
 def distances(table: Table, column: int) -> Floats:
@@ -126,8 +128,8 @@ def _text(file: Input, reading: Reading) -> Table:
     return Table.from_records(records, reading.decimal)
 
 
-class _NotPlain(Exception):
-    """The file is not one that Arrow can read as it stands."""
+class NotPlainError(InputError):
+    """The text is not one that Arrow can read as it stands."""
 
 
 def _large_text(source: str, reading: Reading) -> Batches:
@@ -140,10 +142,10 @@ def _large_text(source: str, reading: Reading) -> Batches:
         or start.startswith(b"PK")
         or unicode_encoding(start) not in (None, "utf-8-sig")
     ):
-        raise _NotPlain
+        raise NotPlainError(source)
     head = _text(Input(source, b"\n".join(lines), "text"), reading)
     if head.delimiter is None:
-        raise _NotPlain
+        raise NotPlainError(source)
 
     def read(labels: list[int], numbers: list[int]) -> Iterator[Table]:
         names = list(map(str, range(len(head.columns))))
@@ -151,7 +153,7 @@ def _large_text(source: str, reading: Reading) -> Batches:
         types = {names[n]: arrow.string() for n in labels} | {
             names[n]: arrow.float64() for n in numbers
         }
-        with blaming(source, "text"):
+        try:
             reader = csv.open_csv(
                 source,
                 csv.ReadOptions(
@@ -170,6 +172,8 @@ def _large_text(source: str, reading: Reading) -> Batches:
                 ),
             )
             yield from _tables(head, names, reader)
+        except (arrow.ArrowException, OSError, UnicodeError) as error:
+            raise NotPlainError(f"{source}: cannot be read as text: {error}") from None
 
     return Batches(head, read)
 

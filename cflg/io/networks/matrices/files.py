@@ -10,6 +10,7 @@ from cflg.io.files import PathLike
 from cflg.io.networks.edits import noted
 from cflg.io.networks.matrices.batches import (
     Batches,
+    NotPlainError,
     coded_labels,
     distances,
     is_large,
@@ -18,6 +19,7 @@ from cflg.io.networks.matrices.batches import (
 from cflg.io.networks.matrices.entries import Entries, numbered
 from cflg.io.networks.matrices.layout import Long, has_row_labels, long_layout, sites_come_first
 from cflg.io.networks.reading_options import Reading
+from cflg.io.networks.tidy import lookalikes
 from cflg.io.text.decoding import counted, some
 from cflg.io.text.table import Table
 from cflg.matrix import Matrix
@@ -34,19 +36,32 @@ def read_matrix(path: PathLike, reading: Reading) -> Network:
     """Read a table with a row for each pair, or one with a column for each destination."""
     for name in sorted(reading.record().keys() - _OPTIONS):
         raise InputError(f"{path}: {option(name)} is for streets, and does not apply to a matrix")
-    batches = open_batches(path, reading)
+    try:
+        network = _read(open_batches(path, reading), reading, is_large(path))
+    except NotPlainError as error:  # Our own reader of text is slower, but takes more forms.
+        try:
+            network = _read(open_batches(path, reading, whole=True), reading, is_slow=True)
+        except InputError:
+            raise error from None
+    matrix = network.matrix
+    assert matrix
+    remarks = [*lookalikes(matrix.sites), *lookalikes(matrix.demand)]
+    for label in (matrix.sites[-1], matrix.demand[-1]):
+        if str(label).casefold() in ("total", "sum", "grand total"):
+            remarks.append(f'"{label}" was read as a place; if it holds sums, delete it')
+    if matrix.cutoff < np.inf:
+        limit = f"{matrix.cutoff:g} {network.unit or ''}".rstrip()
+        remarks.append(f"entries beyond {limit} were not kept, and count as no route")
+    return noted(network, *dict.fromkeys(remarks))
+
+
+def _read(batches: Batches, reading: Reading, is_slow: bool) -> Network:
     layout = long_layout(batches.head, reading)
     stated = None if reading.sites_in is None else reading.sites_in in ("origins", "rows")
     if layout is None:
-        network = _wide(batches, reading, stated)
-    else:
-        side = layout.sites_are_origins if stated is None else stated
-        network = _long(batches, layout._replace(sites_are_origins=side), reading, is_large(path))
-    assert network.matrix
-    if (cutoff := network.matrix.cutoff) < np.inf:
-        limit = f"{cutoff:g} {network.unit or ''}".rstrip()
-        return noted(network, f"entries beyond {limit} were not kept, and count as no route")
-    return network
+        return _wide(batches, reading, stated)
+    side = layout.sites_are_origins if stated is None else stated
+    return _long(batches, layout._replace(sites_are_origins=side), reading, is_slow)
 
 
 def _long(batches: Batches, layout: Long, reading: Reading, is_slow: bool) -> Network:

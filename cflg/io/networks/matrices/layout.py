@@ -116,6 +116,8 @@ def _cost(table: Table, keys: list[str], ends: tuple[int, int], reading: Reading
 
 def settle_header(records: Records, reading: Reading) -> None:
     """Put back a header that is a row of data, and give R's short header its corner."""
+    if records.rows and any({*pair} <= set(map(column_key, records.rows[0])) for pair in _ENDS):
+        records.take_header(0)  # The row above only named groups of columns.
     header, rows = records.header, records.rows
     if header is None:
         return
