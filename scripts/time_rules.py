@@ -1,9 +1,10 @@
-"""Solve the open model under each kind of rule, and print cost / bound, time and peak memory.
+"""Solve the open model under each kind of rule.
 
     python scripts/time_rules.py NETWORK DELTA SECONDS RULE...
     python scripts/time_rules.py cases FOLDER [CASE...]
     python scripts/time_rules.py set-covers FOLDER SECONDS
 
+Each row has cost / bound, the gap, the time to the first plan and to the end, and the peak memory.
 Edges are numbered from 0, and P is the count of a plain cover. RULE may join several with "+".
 
     costs      A facility costs 2 + (edge mod 3)
@@ -56,7 +57,7 @@ CASES = {
     "771-capacity": Case("benchmarks/city/city_771.txt", "small", 60, "capacity", 300),
     "cambridge-backup": Case(CAMBRIDGE, "100m", 10, keywords={"backup": "1km"}),
     "cambridge-capacity": Case(CAMBRIDGE, "150m", 30, keywords={"capacity": 400}),
-    "cambridge-radii": Case(CAMBRIDGE, "3km", 60, keywords={"delta_by": {"MajorRoad=1": "30m"}}),
+    "cambridge-radii": Case(CAMBRIDGE, "3km", 5, keywords={"delta_by": {"MajorRoad=1": "30m"}}),
 }
 
 
@@ -114,11 +115,13 @@ def set_covers(folder: str, seconds: str) -> None:
 
 
 def show(name: str, model: cflg.Model, seconds: float) -> None:
-    result = model.solve(time_limit=seconds, threads=2)
+    reports: list[Any] = []
+    result = model.solve(time_limit=seconds, threads=2, progress=reports.append)
+    first = min(each.seconds for each in reports if each.count is not None)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     print(
         f"| {name} | {result.cost:,} / {result.lower_bound:,} | {result.gap:.1%} | "
-        f"{result.seconds:.1f} s | {peak:,.0f} MB |",
+        f"{first:.1f} s | {result.seconds:.1f} s | {peak:,.0f} MB |",
         flush=True,
     )
 

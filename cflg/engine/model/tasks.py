@@ -38,8 +38,8 @@ _SEED_SHARE, _SEED_SECONDS = 0.2, 4e-5
 _LOOSE = 4
 """A radius of more than this many times the usual one seldom binds."""
 
-_NEARLY_SECONDS = 5.0
-"""If there is no other rule, that search gets twice the share, but no longer than this."""
+_NEARLY_SECONDS = 4.0
+"""If every rule is that loose, the search gets twice the share, but no longer than this."""
 
 _CHEAP = 0.25
 """The least share of the site edges that it may use, from the cheapest up."""
@@ -85,9 +85,10 @@ def seed(instance: Instance, run: Run) -> None:
         instance.starts.append(greedy_cover(plain))
         return
     is_relaxation &= instance.constraints.minimises_first
-    has_loose_backup = (rules.backup or math.inf) > _LOOSE * plain.delta
     seconds = min(_SEED_SECONDS * problem.network.edge_count, _SEED_SHARE * run.left)
-    if is_relaxation and has_loose_backup and rules.capacity is None and not instance.constraints:
+    is_loose = (rules.backup or math.inf) > _LOOSE * plain.delta and rules.capacity is None
+    is_loose &= bool((problem.radius_on(problem.needs) >= plain.delta).all())
+    if is_relaxation and is_loose and not instance.constraints:
         seconds = max(seconds, min(_NEARLY_SECONDS, 2 * _SEED_SHARE * run.left))
     settings = {"start": None, "known_bound": -math.inf, "target": None, "warm_start": "none"}
     with run.lent(seconds, progress=None, gap=0.0, **settings):
