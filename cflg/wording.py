@@ -83,7 +83,8 @@ def weighs_metres(problem: Problem) -> bool:
         return False
     times = np.append(network.lengths, np.zeros(len(network.lone_nodes)))[needs.edge]
     metres = network.geography.lengths[needs.edge]
-    return np.allclose(needs.weight * times, metres * (needs.end - needs.start), 1e-3, 0)
+    along = needs.end - needs.start
+    return bool(along.any()) and np.allclose(needs.weight * times, metres * along, 1e-3, 0)
 
 
 def weight_unit(problem: Problem) -> tuple[str | None, float]:

@@ -55,7 +55,7 @@ class GainScene(Scene):
         strokes, is_dot = [], pieces.start == pieces.end
         for are_dots, size in [(False, self.line_width), (True, self.dot_width)]:
             for label, colour, width, chosen in layers:
-                own = pieces[chosen & (is_dot == are_dots)]
+                own = pieces[chosen & (is_dot == are_dots) & self.has_place(pieces.edge)]
                 own = own if are_dots else own.union()
                 strokes += self._stroke(
                     label, colour, size * (width**0.5 if are_dots else width), own, are_dots

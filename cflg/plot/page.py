@@ -99,7 +99,7 @@ class _Plane:
 def _data(scene: Scene) -> dict[str, Any]:
     plane, table, problem = _Plane(scene), scene.table, scene.problem
     alone = table.alone.parts
-    kept = (alone.start < alone.end) | (alone.weight > 0)
+    kept = ((alone.start < alone.end) | (alone.weight > 0)) & scene.has_place(alone.edge)
     units = dict.fromkeys(_LENGTHS, shown_unit(problem))
     units |= dict.fromkeys(_WEIGHTS, weight_unit(problem))
     tail, head, length = scene.arrows()

@@ -77,7 +77,9 @@ class Scene:
         self.network = study.problem.network
         self.geography: Geography = self.network.geography or lay_out(self.network)
         self._lines = service_areas(self.problem, self.table.survey)
-        self._dots, self._away, self._weight = point_areas(self.problem, self.table.survey)
+        dots, away, weight = point_areas(self.problem, self.table.survey)
+        drawn = self.has_place(dots.edge)
+        self._dots, self._away, self._weight = dots.only(drawn), away[drawn], weight[drawn]
         self.line_width = float(np.clip(60 / math.sqrt(len(self.geography.lengths)), 0.45, 3.2))
         self.dot_width = float(np.clip(150 / math.sqrt(len(self._away) + 1), 1, 6))
         self.captions = caption(study)
@@ -135,7 +137,11 @@ class Scene:
     def free_sites(self) -> Points:
         """The candidate points, unless each is a pin, which its own facility hides."""
         sites, pins = self.problem.site_points, self.problem.rules.pins
-        return Points.none() if pins is not None and len(sites) <= len(pins) else sites
+        return (
+            Points.none()
+            if pins is not None and len(sites) <= len(pins)
+            else sites[self.has_place(sites.edge)]
+        )
 
     @cached_property
     def fills(self) -> list[str]:
@@ -174,6 +180,8 @@ class Scene:
     def ground(self) -> list[Stroke]:
         """What lies beneath the demand: sites, and streets that need no cover or were skipped."""
         problem, lines, width = self.problem, self._lines, self.line_width
+        if self.network.matrix:
+            return []
         edges = Stretches.whole(self.network, np.flatnonzero(problem.site_edges))
         sites, forbidden = Stretches.join(edges, problem.site_parts), problem.excluded.streets
         in_areas = lie_in(problem.excluded.areas, self.place(forbidden.middles))
@@ -279,6 +287,11 @@ class Scene:
         is_imperial = ground_unit(self.problem) == "ft"
         return {unit: METRES[unit] for unit in (("ft", "mi") if is_imperial else ("m", "km"))}
 
+    def has_place(self, edges: Ints) -> Mask:
+        """Say which edges can be drawn. Some of a matrix's places may have no coordinates."""
+        known = self.geography.known
+        return np.ones(len(edges), dtype=bool) if known is None else known[edges]
+
     def place(self, points: Points) -> Floats:
         """Return the coordinates of points on the network."""
         along = shares(self.network, points.edge, points.offset)
@@ -318,7 +331,7 @@ class Scene:
             ("No backup", colours.NO_BACKUP, lacking_backup(problem, points)),
             ("Short of capacity", colours.NO_CAPACITY, short_of_capacity(problem, points)[0]),
         ]:
-            parts = parts.split(gaps)[1]
+            parts = parts[self.has_place(parts.edge)].split(gaps)[1]
             is_dot = parts.start == parts.end
             strokes += self._stroke(label, colour, 1.4 * self.line_width, parts[~is_dot])
             strokes += self._stroke(label, colour, 1.4 * self.dot_width, parts[is_dot], True)

@@ -1,6 +1,7 @@
 """Files of demand and sites join a matrix by id, and its plans reach every output."""
 
 import json
+from pathlib import Path
 
 import geopandas
 import numpy as np
@@ -117,6 +118,10 @@ def test_maps(demand):
     )
     done = run("coverage", "times.csv", *scope, "--facilities", 1, "--threads", 1, *outputs)
     assert ("4 points of demand with no coordinates" in done.stderr) == (demand == "bare.csv")
+    assert "70 of 100 (verified)" in done.stdout
+    picture = Path("map.svg").read_text(encoding="utf-8")
+    assert ("Missed" in picture) == (demand == "tracts.csv")
+    assert "Needs no cover" not in picture
     assert geopandas.read_file("plan.gpkg", layer="facilities").geometry.y.tolist() == [51.005]
     assert geopandas.read_file("rows.geojson").geometry.notna().all() == (demand == "tracts.csv")
 
