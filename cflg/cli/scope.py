@@ -106,4 +106,5 @@ def scope_of(options: Options) -> dict[str, Any]:
 
 def load_problem(network_path: PathLike, delta: str | None, options: Options) -> Problem:
     """Read a network, and pose the problem that `problem_options` describe."""
-    return pose(load_network(network_path, options, delta=delta), delta, scope_of(options))
+    network = load_network(network_path, options, delta=delta)
+    return pose(network, delta, scope_of(options) | {"close": options.get("close")})

@@ -82,9 +82,12 @@ def pose(network: Network, delta: float | str | None, options: Options) -> Probl
     A question that tries many radii has no delta here, and skips for itself.
     """
     problem = cautioned(define(network, delta, options), has_delta=delta is not None)
-    require_pins(problem)
+    # A facility that closes no longer keeps others away, so spacing rules nothing out yet.
+    rules = problem.rules
+    free = replace(problem, rules=replace(rules, apart=None)) if options.get("close") else problem
+    require_pins(free)
     skips = delta is not None and options.get("skip_unreachable")
-    return reachable_part(problem) if skips else problem
+    return replace(reachable_part(free), rules=rules) if skips else problem
 
 
 def define(

@@ -16,7 +16,7 @@ from cflg.check.rules import lacking_backup, short_of_capacity
 from cflg.engine.model.constraints import SideConstraints
 from cflg.errors import CflgError, InfeasibleError, InputError, option
 from cflg.points import Points, Stretches
-from cflg.problem import Problem, edges_and_parts
+from cflg.problem import TOLERANCE, Problem, edges_and_parts
 from cflg.questions.keywords import refuse
 from cflg.questions.steps import MAX_FACILITIES, admit, listed, plan_fields, running
 from cflg.result import Result, whole
@@ -68,7 +68,7 @@ def least_cost(
     cost, bound, notes = constraints.value(values), outcome.bound, outcome.notes
     if not is_valid or cost == math.inf:
         raise CflgError("the open model made a plan that fails the checker; please report this")
-    if outcome.bound == outcome.cost:
+    if outcome.bound == outcome.cost or 0 < bound - cost <= 10 * TOLERANCE * abs(cost):
         bound = cost  # The same sum, in another order.
     elif bound > cost:
         raise CflgError(f"a bound of {bound:g} exceeds a verified plan; please report this")

@@ -14,9 +14,10 @@ from cflg.check.cover import measure
 from cflg.errors import CflgError, InfeasibleError
 from cflg.limits import Limits
 from cflg.points import Points, locate
-from cflg.problem import Problem
+from cflg.problem import TOLERANCE, Problem
 from cflg.questions.coverage.curve import with_upper_bound
 from cflg.questions.coverage.limited import most_within
+from cflg.questions.pins import changes_in, is_better
 from cflg.questions.ruled import NoPlanError
 from cflg.result import COVERAGE_GAP, CoverageResult, StopReason
 from cflg.run import Run
@@ -47,6 +48,8 @@ def race_closures(
     problem: Problem, limits: Limits, allowed: Ints, first: Ints, upper: float, run: Run
 ) -> CoverageResult:
     """Return the best of the choices of closures. `upper` is a bound that holds for them all."""
+    from cflg.engine.model.revision import MAY_KEEP_MORE  # On use only: it is slow to import.
+
     is_all = math.comb(len(allowed), len(first)) <= _MOST
     listed = dict.fromkeys([tuple(first.tolist()), *_choices(allowed, first, is_all)])
     choices = [_Choice(problem.closing(np.array(closed)), upper) for closed in listed]
@@ -60,8 +63,12 @@ def race_closures(
         reserve = run.left * (1 - 1 / rounds)
         for turn, choice in enumerate(waiting):
             if not run.is_over and _may_win(choice, leader, run):
-                _advance(choice, leader, limits, (run.left - reserve) / (len(waiting) - turn), run)
-                leader = max(leader, choice, key=lambda each: each.covered)
+                part = (run.left - reserve) / (len(waiting) - turn)
+                _advance(choice, leader, limits, part, run)
+                if choice is not leader and choice.best and is_better(choice.best, leader.best):
+                    leader = choice
+                    if not run.is_over and _may_win(leader, leader, run):
+                        _advance(leader, leader, limits, part, run)
                 if leader.best is not None:
                     most = max(each.upper for each in choices) if is_all else upper
                     run.report(leader.best.count, 0, covered=leader.covered, upper_bound=most)
@@ -72,7 +79,10 @@ def race_closures(
     is_short = any(_may_win(choice, leader, run) for choice in choices)
     reason: StopReason = run.stop_reason if run.is_over else "stall" if is_short else "gap"
     reason = reason if is_all or run.is_over else "stall"
-    return with_upper_bound(replace(leader.best, seconds=run.elapsed), upper, reason, run)
+    best = replace(leader.best, seconds=run.elapsed)
+    if (is_short or not is_all) and changes_in(best):
+        best = replace(best, notes=tuple(dict.fromkeys((MAY_KEEP_MORE, *best.notes))))
+    return with_upper_bound(best, upper, reason, run)
 
 
 def _choices(allowed: Ints, first: Ints, is_all: bool) -> Iterator[tuple[int, ...]]:
@@ -93,17 +103,26 @@ def _covered(problem: Problem, points: Points, run: Run) -> float:
 
 
 def _may_win(choice: _Choice, leader: _Choice, run: Run) -> bool:
-    enough = max(run.gap, 0.9 * COVERAGE_GAP)
-    return not choice.is_settled and choice.upper * (1 - enough) > leader.covered
+    if choice.is_settled:
+        return False
+    if choice is not leader and _may_lose_tie(leader):
+        return choice.upper >= leader.covered * (1 - TOLERANCE)
+    return choice.upper * (1 - max(run.gap, 0.9 * COVERAGE_GAP)) > leader.covered
+
+
+def _may_lose_tie(leader: _Choice) -> bool:
+    """Say whether a plan that covers just as much could keep more of a revised one."""
+    return leader.best is not None and changes_in(leader.best) > 0
 
 
 def _advance(choice: _Choice, leader: _Choice, limits: Limits, part: float, run: Run) -> None:
     """Solve one choice for a while, or until it is known to beat the leader or not to."""
     known = choice.best or leader.best
+    challenges = choice is not leader and leader.best is not None and not _may_lose_tie(leader)
     hints = {
         "start": known and locate(known.network, known),
         "known_bound": -choice.upper,
-        "target": None if choice is leader else -leader.covered * (1 + 0.9 * COVERAGE_GAP),
+        "target": -leader.covered * (1 + 0.9 * COVERAGE_GAP) if challenges else None,
     }
     try:
         with run.lent(part, progress=None, **hints):
@@ -116,21 +135,22 @@ def _advance(choice: _Choice, leader: _Choice, limits: Limits, part: float, run:
         if leader.best is None:
             raise
     else:
-        choice.best = found if found.covered > choice.covered else choice.best
+        choice.best = found if is_better(found, choice.best) else choice.best
         choice.upper = min(choice.upper, found.upper_bound)
-        choice.is_settled = found.stopped_by in ("optimal", "gap", "tolerance", "stall")
+        # A challenger stops at any plan that takes the lead, and a revision may even give some up.
+        has_ended = found.stopped_by in ("optimal", "gap", "tolerance", "stall")
+        choice.is_settled = has_ended and not (challenges and found.covered > leader.covered)
 
 
 def _without_plan(first: _Choice, limits: Limits, upper: float, run: Run) -> CoverageResult:
-    """Say why the floors were not met, for the first choice, unless that finds a plan after all."""
+    """Say why the first choice has no plan, unless that finds one after all."""
     try:
         found = most_within(first.problem, limits, run)
     except InfeasibleError as error:
+        why = f"{str(error).rstrip('.')}. That is for one choice of closures."
         if upper == -math.inf:
-            message = f"{error} That is for one choice of closures. No other meets the floors."
-            raise InfeasibleError(message) from None
+            raise InfeasibleError(f"{why} No other has a plan either.") from None
         raise CflgError(
-            f"{error} That is for one choice of closures. No plan was found for any other, though "
-            "there may be one."
+            f"{why} No plan was found for any other, though there may be one."
         ) from None
     return with_upper_bound(found, upper, run.stop_reason, run)

@@ -17,6 +17,7 @@ from cflg.limits import Limits
 from cflg.points import locate
 from cflg.problem import TOLERANCE, Problem
 from cflg.questions.coverage.limited import is_plain, most_within
+from cflg.questions.pins import is_better
 from cflg.questions.ruled import NoPlanError
 from cflg.questions.steps import checked_budget, plan_fields, running
 from cflg.result import COVERAGE_GAP, CoverageResult, StopReason
@@ -54,9 +55,7 @@ def trace_limits(
         for index, limits in enumerate(rising):
             left, last = len(rising) - index, results[-1] if results else None
             if last and run.is_over:
-                log.warning(_HURRIED)
-                last = replace(last, notes=tuple(dict.fromkeys((_HURRIED, *last.notes))))
-                results.append(_repeated(last, limits, last.total, run.stop_reason, run))
+                results.append(_hurried(last, limits, run))
                 continue
             if run.is_over and left > 1:
                 continue
@@ -66,12 +65,15 @@ def trace_limits(
             share = run.lent(run.left / left) if left > 1 else nullcontext()
             try:
                 with share, run.changed(progress=progress, patience=patience):
-                    found = most_within(problem, limits, run, memory, explains=left == 1)
-            except (InfeasibleError, NoPlanError):
-                if left == 1 and not results:
+                    explains = left == 1 and not last
+                    found = most_within(problem, limits, run, memory, explains)
+            except (InfeasibleError, NoPlanError, KeyboardInterrupt) as error:
+                if not last and (left == 1 or isinstance(error, KeyboardInterrupt)):
                     raise
+                if last:  # Its plan is one for this budget too.
+                    results.append(_hurried(last, limits, run))
                 continue
-            if last and last.covered > found.covered:
+            if last and is_better(last, found):
                 found = _repeated(last, limits, found.upper_bound, found.stopped_by, run)
             results.append(replace(found, seconds=run.elapsed))
         if missing := len(rising) - len(results):
@@ -83,6 +85,12 @@ def trace_limits(
         own, upper = results[index], results[index + 1].upper_bound
         results[index] = with_upper_bound(own, min(own.upper_bound, upper), own.stopped_by, run)
     return results
+
+
+def _hurried(plan: CoverageResult, limits: Limits, run: Run) -> CoverageResult:
+    log.warning(_HURRIED)
+    plan = replace(plan, notes=tuple(dict.fromkeys((_HURRIED, *plan.notes))))
+    return _repeated(plan, limits, plan.total, run.stop_reason, run)
 
 
 def _repeated(

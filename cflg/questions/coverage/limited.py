@@ -129,11 +129,7 @@ def _solved(
     except (InfeasibleError, NoPlanError) as error:
         is_proven = isinstance(error, InfeasibleError)
         if is_proven and not limits.floors and limits.share is None:
-            raise InfeasibleError(
-                f"{problem.network.source}: a budget of "
-                f"{budget_text(limits.facilities, limits.max_cost)} cannot have all the facilities "
-                "that are pinned or must stay, under these rules"
-            ) from None
+            raise _unaffordable(problem, limits) from None
         if is_proven and not limits.floors:
             raise InfeasibleError(
                 f"{problem.network.source}: it is proven that no plan covers "
@@ -159,6 +155,17 @@ def _solve(
     return replace(result, covered=covered, scope="continuous", _limits=limits, _zone_shares=shares)
 
 
+def _unaffordable(problem: Problem, limits: Limits) -> InfeasibleError:
+    """Say that there is no plan, even if it need cover nothing."""
+    who = "a plan"
+    if limits.facilities is not None or limits.max_cost is not None:
+        who = f"a budget of {budget_text(limits.facilities, limits.max_cost)}"
+    return InfeasibleError(
+        f"{problem.network.source}: {who} cannot have all the facilities that are pinned or must "
+        "stay, under these rules"
+    )
+
+
 @contextmanager
 def _overtime(run: Run) -> Iterator[None]:
     """Let a block have some seconds, or some work, even if the limit has been reached."""
@@ -174,23 +181,31 @@ def _fairest(problem: Problem, limits: Limits, run: Run, is_proven: bool) -> Poi
     """Return the plan that is best for its worst zone if that meets the floors, or say why not."""
     assert limits.zone_share is not None
     settings = {"progress": None, "target": None, "known_bound": -math.inf}
-    with run.lent(max(_EXPLAINING, min(run.used / 2, 30)), **settings, gap=0.001):
-        fairest = _solve(problem, replace(limits, share=None), "best worst zone", run)
-    shares = zip(limits.floors, fairest._zone_shares, strict=True)
-    short = [(floor, share) for floor, share in shares if share < limits.zone_share * (1 - 1e-12)]
-    if not short and not is_proven:
-        return locate(problem.network, fairest)
-    most = min(1.0, 0 - fairest.lower_bound)
     asked = f"{asked_share(limits.zone_share)} of every zone"
     asked += f" and {asked_share(limits.share)} in all" if limits.share else ""
     within = "under these rules"
     if limits.facilities is not None or limits.max_cost is not None:
         within = f"with a budget of {budget_text(limits.facilities, limits.max_cost)}"
+    refusal = f"{problem.network.source}: no plan covers {asked} {within}."
+    try:
+        with run.lent(max(_EXPLAINING, min(run.used / 2, 30)), **settings, gap=0.001):
+            fairest = _solve(problem, replace(limits, share=None), "best worst zone", run)
+    except InfeasibleError:
+        raise _unaffordable(problem, limits) from None
+    except NoPlanError:
+        if not is_proven:
+            raise
+        raise InfeasibleError(refusal) from None
+    shares = zip(limits.floors, fairest._zone_shares, strict=True)
+    short = [(floor, share) for floor, share in shares if share < limits.zone_share * (1 - 1e-12)]
+    if not short and not is_proven:
+        return locate(problem.network, fairest)
+    most = min(1.0, 0 - fairest.lower_bound)
     reach = f" The fairest plan that was found leaves these short: {_listed(short)}." * bool(short)
     if most < limits.zone_share:
         reach += f" No plan gives every zone more than {percent(most, up=True)}."
     if is_proven or most < limits.zone_share:
-        raise InfeasibleError(f"{problem.network.source}: no plan covers {asked} {within}.{reach}")
+        raise InfeasibleError(refusal + reach)
     raise CflgError(
         f"{problem.network.source}: the limit came before any plan was found that covers {asked} "
         f"{within}.{reach} A higher limit may find one, or prove that there is none."

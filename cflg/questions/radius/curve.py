@@ -8,9 +8,11 @@ from dataclasses import dataclass, replace
 
 from cflg.check.feasibility import least_radius, reachable_part
 from cflg.errors import CflgError, InfeasibleError, log
+from cflg.io.places.matrix_scope import require_entries
 from cflg.points import locate
-from cflg.problem import Problem
+from cflg.problem import TOLERANCE, Problem
 from cflg.questions.fewest import solve_step
+from cflg.questions.pins import is_better
 from cflg.questions.ruled import NoPlanError
 from cflg.questions.steps import require_feasible, running, with_bound
 from cflg.result import Result, StopReason
@@ -52,6 +54,7 @@ def trace_curve(
 ) -> list[Result]:
     """Solve a problem, whose own delta is ignored, at each of these radii."""
     problems = [replace(problem, delta=delta) for delta in sorted(set(deltas))]
+    require_entries(problems[-1], has_delta=True)
     has_radii = problem.rules.radii is not None
     curve = list(
         map(_CurvePoint, problems if skip_unreachable or has_radii else _feasible(problems))
@@ -125,7 +128,7 @@ def _solve(
     is_measured = rules.radii is None and rules.capacity is None  # Is the covering radius all?
     for other in [point] if point.skips else [each for each in curve if not each.skips]:
         is_near = is_measured and result.covering_radius <= other.problem.reach
-        if (is_near or other.problem.delta >= delta) and result.cost < other.cost:
+        if (is_near or other.problem.delta >= delta) and is_better(result, other.best):
             other.best = result
         if other.problem.delta <= delta:
             other.bound = max(other.bound, result.lower_bound)
@@ -136,4 +139,5 @@ def _conclude(point: _CurvePoint, run: Run) -> Result:
     assert point.best is not None
     stopped_by = run.stop_reason if point.needs_time else point.stopped_by or "optimal"
     result = replace(point.best, _problem=point.problem, seconds=run.elapsed, timings={})
-    return with_bound(result, point.bound, stopped_by)
+    is_met = math.isclose(point.bound, result.cost, rel_tol=TOLERANCE)  # Sums of costs round.
+    return with_bound(result, min(point.bound, result.cost) if is_met else point.bound, stopped_by)

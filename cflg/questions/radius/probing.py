@@ -9,11 +9,12 @@ from dataclasses import replace
 from typing import Any
 
 from cflg.check.cover import covering_radius, measure, on_sites
-from cflg.check.feasibility import least_radius
+from cflg.check.feasibility import least_changes, least_radius
 from cflg.check.revision import changes
 from cflg.check.rules import short_of_capacity
 from cflg.engine.monitor import Monitor
 from cflg.errors import CflgError, InfeasibleError, InputError, option
+from cflg.io.places.matrix_scope import require_entries
 from cflg.limits import Limits
 from cflg.points import Points, locate
 from cflg.problem import TOLERANCE, Problem
@@ -47,6 +48,13 @@ class RadiusSearch:
     """A probe asks for the least cost of a cover at some radius, until the budget is decided."""
 
     def __init__(self, problem: Problem, limits: Limits, run: Run, listener: Listener) -> None:
+        self._no_radius = f"{problem.network.source}: no radius would do"
+        if (matrix := problem.network.matrix) and matrix.cutoff < math.inf:
+            problem = replace(problem, delta=matrix.cutoff)  # Nothing is known beyond it.
+            require_entries(problem, has_delta=True)
+            self._no_radius += (
+                f" up to the matrix's cutoff of {length_text(problem, matrix.cutoff)}"
+            )
         self.problem, self.limits, self.run = problem, limits, run
         self.budget = limits.facilities or 0 if limits.max_cost is None else limits.max_cost
         self.points = Points.none()
@@ -60,7 +68,7 @@ class RadiusSearch:
         else:
             self.points = self._fewest_at_any_radius()
             self.bracket.achieve(covering_radius(problem, self.points))
-        if limits.facilities == 0:
+        if limits.facilities == 0 and problem.rules.capacity is None:
             self.bracket.lower = self.bracket.upper
 
     def reason_to_stop(self) -> StopReason | None:
@@ -117,9 +125,12 @@ class RadiusSearch:
 
     def finish(self) -> RadiusResult:
         """Make the placement a solution, with a short try at proving that none of it is spare."""
+        from cflg.engine.model.revision import MAY_KEEP_MORE
+
         run, bracket = self.run, self.bracket
         stopped_by = self.reason_to_stop() or self.undecided_by
         outcome = Outcome(self.points, 0, stopped_by)
+        fewest_changes = least_changes(self.problem)
         if bracket.upper > self.finest and not run.should_stop() and (last := self._last_try()):
             fewer, radius = locate(self.problem.network, last), bracket.upper
             is_spare = last.cost < math.fsum(self.problem.costs_at(self.points))
@@ -130,6 +141,10 @@ class RadiusSearch:
                 self.offer(fewer, radius)  # What is spare may shrink the radius elsewhere.
             points = fewer if is_spare and bracket.upper == radius else self.points
             outcome = Outcome(points, last.lower_bound, last.stopped_by)
+            if MAY_KEEP_MORE not in last.notes and bracket.upper == radius:
+                fewest_changes = changes(self.problem, fewer)
+        if changes(self.problem, outcome.points) > fewest_changes:
+            outcome = replace(outcome, notes=(MAY_KEEP_MORE,))
         problem = replace(self.problem, delta=bracket.upper or TINY)
         moved = outcome.points if problem.rules else balanced(problem, outcome.points, run)
         # The bound on the count holds for no larger radius, however slightly.
@@ -180,7 +195,10 @@ class RadiusSearch:
         problem, run = replace(self.problem, delta=self.bracket.upper), self.run
         with suppress(NoPlanError, InputError, KeyboardInterrupt):
             if problem.rules.revised:
-                return self._cheapest(problem.delta)
+                found = self._cheapest(problem.delta)
+                # Under a limit on the count, its bound is not one on the cost of every cover.
+                is_bound = problem.rules.costs is None or self.limits.facilities is None
+                return found if is_bound else replace(found, lower_bound=0)
             return solve_step(problem, run, 1 + min(run.elapsed / 4, self.seconds), **self._hints)
         return None
 
@@ -198,7 +216,7 @@ class RadiusSearch:
             self.probe(delta := min(delta, widest))
             source, budget = problem.network.source, f"a budget of {self._budget_text}"
             if bracket.upper == math.inf and bracket.lower >= widest:
-                raise InfeasibleError(f"{source}: no radius would do with {budget} and these rules")
+                raise InfeasibleError(f"{self._no_radius} with {budget} and these rules")
             is_stuck = delta == widest and not any(p.timed_out for p in bracket.undecided[-1:])
             if bracket.upper == math.inf and (run.should_stop() or is_stuck):
                 raise CflgError(f"{source}: no plan for {budget} and these rules was found in time")
@@ -210,9 +228,8 @@ class RadiusSearch:
         if not (problem.flow.any() or problem.network.matrix):
             if len(points := one_for_each_part(problem)) > self.budget:
                 raise InfeasibleError(
-                    f"{problem.network.source}: no radius would do with {self.budget} new "
-                    f"facilities, since {len(points)} separate parts of the network each need "
-                    "their own"
+                    f"{self._no_radius} with {self.budget} new facilities, since {len(points)} "
+                    "separate parts of the network each need their own"
                 )
             return points
         hints = {"target": self.budget, "progress": None, "gap": 0.0, "balance": False}
@@ -224,7 +241,7 @@ class RadiusSearch:
             why = f"parts cannot be reached from each other; {stubs}"
             why = "are needed for all demand to have a route" if problem.network.matrix else why
             raise InfeasibleError(
-                f"{problem.network.source}: no radius would do with {self.budget} new facilities, "
+                f"{self._no_radius} with {self.budget} new facilities, "
                 f"since at least {result.lower_bound} {why}"
             )
         return locate(problem.network, result)
@@ -252,11 +269,13 @@ class RadiusSearch:
             return not short_of_capacity(replace(self.problem, delta=radius or TINY), points)[1]
 
         if serves(low):
-            return low
-        if high == math.inf or not serves(high):
+            high = low
+        elif high == math.inf or not serves(high):
             return math.inf
         until = self.run.elapsed + min(self.seconds / 2, self.run.remaining)
         while high - low > TOLERANCE * high and self.run.elapsed < until:
             middle = (low + high) / 2
             low, high = (low, middle) if serves(middle) else (middle, high)
-        return plain if serves(plain := float(f"{high:.8g}")) else high
+        if self.limits.facilities == 0 and not len(points):  # There is no other plan.
+            self.bracket.refute(low)
+        return plain if low < high and serves(plain := float(f"{high:.8g}")) else high
