@@ -6,9 +6,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import zip_longest
 
 import click
+import numpy as np
 
 from cflg.io.outputs.text_tables import TextTable, as_text, printable
-from cflg.points import Facilities, Facility, Points, Stretch
+from cflg.points import Facilities, Facility, Stretch
 from cflg.problem import Problem
 from cflg.report.captions import plain_note
 from cflg.report.facility_table import FacilityTable
@@ -39,11 +40,13 @@ def unsaid(notes: Iterable[str]) -> list[str]:
 def print_plan(study: Study, *, saved: bool) -> None:
     """List the new facilities, or the first if a file holds them all, and those that close."""
     problem, network, table = study.problem, study.problem.network, study.table
-    points = table.new[: LISTED if saved else None]
-    if len(points):
-        click.echo(as_text(_facility_table(table, points)))
-        if len(points) < len(table.new):
-            click.echo(f"... and {len(table.new) - len(points)} more in the output file")
+    rows = list(range(len(table.new)))
+    if saved:  # What was pinned or has changed matters most.
+        rows = sorted(sorted(rows, key=lambda row: table.tags[row] in ("new", "kept"))[:LISTED])
+    if rows:
+        click.echo(as_text(_facility_table(table, rows)))
+        if len(rows) < len(table.new):
+            click.echo(f"... and {len(table.new) - len(rows)} more in the output file")
         click.echo()
     for role, gone in [("closed", problem.closed), ("dropped", table.dropped)]:
         if not len(gone):
@@ -80,15 +83,18 @@ def print_places(
     click.echo()
 
 
-def _facility_table(table: FacilityTable, points: Points) -> TextTable:
-    problem, network, names = table.problem, table.problem.network, table.names[: len(points)]
+def _facility_table(table: FacilityTable, rows: list[int]) -> TextTable:
+    problem, network, names = table.problem, table.problem.network, [table.names[n] for n in rows]
+    points = table.new[np.array(rows)]
     facilities = list(Facilities(network, points))
     streets, position = street_columns(network, points), coordinate_columns(network, points)
-    columns: dict[str, Sequence[object]] = {"facility": range(len(points))}
+    columns: dict[str, Sequence[object]] = {"facility": rows}
     if network.matrix:
         columns["site"] = [facility.u for facility in facilities]
-    if table.revision:
-        columns["change" if table.changes else "role"] = table.tags[: len(points)]
+    if change := table.revision.get("change"):
+        columns["change"] = [change[row] for row in rows]
+    if pinned := table.revision.get("pinned"):
+        columns["pinned"] = ["yes" if pinned[row] else "" for row in rows]
     if any(names) and names != list(map(str, columns.get("site", ()))):
         columns["name"] = names
     if streets:
@@ -103,5 +109,7 @@ def _facility_table(table: FacilityTable, points: Points) -> TextTable:
             columns |= {"u": [f.u for f in facilities], "v": [f.v for f in facilities]}
         columns["offset"] = [f"{f.offset:.{6 if in_degrees else 12}g}" for f in facilities]
     if problem.rules.costs is not None:
-        columns["cost"] = [number_text(cost, digits=10) for cost in problem.costs_at(points)]
+        columns["cost"] = [
+            number_text(cost, digits=10) for cost in problem.costs_at(table.new)[rows]
+        ]
     return TextTable(list(columns), list(zip(*columns.values(), strict=True)), labels=labels)

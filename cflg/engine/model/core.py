@@ -134,7 +134,7 @@ def promising(
 ) -> Points:
     """Draw `breadth` places of small reduced cost for each facility, and some near a plan."""
     pieces = reacher.pieces
-    x, size = guide.x, abs(pieces.cost[pieces.graph.sites]).mean() or 1.0
+    x, size = guide.x, abs(pieces.cost).sum() / max(1, pieces.graph.sites.sum()) or 1.0
     merit = guide.reduced_cost / size - x + _NOISE * rng.exponential(size=len(x))
     best = np.argsort(merit)[: int(breadth * (x.sum() + 10))]
     shares = pieces.problem.rules.limits_candidates * (x[best] > 0.5)

@@ -22,10 +22,14 @@ from cflg.engine.model.constraints import SideConstraints, Total
 from cflg.engine.model.tasks import seed
 from cflg.points import Points, Stretches
 from cflg.problem import TOLERANCE, Problem
+from cflg.result import COST_GAP
 from cflg.run import Outcome, Run
 
 _FIRST_SHARE = 0.6
-"""The share of a run that seeks the best plan. The rest seeks an equal one that changes less."""
+"""The share of what is left that seeks the best plan, before an equal one that changes less."""
+
+_LAST_SHARE = 0.1
+"""With less than this share of the run left, no further round begins."""
 
 MAY_KEEP_MORE = (
     "The limit came before it was proven that no equally good plan keeps more of the revised one."
@@ -70,18 +74,36 @@ def drive_revising(instance: Instance, run: Run) -> Outcome:
         instance.starts += _starts(instance, run)
     if not problem.rules.revised:
         return _drive(instance, problem, run)
-    with run.lent(_FIRST_SHARE * run.left):
-        best = _drive(instance, problem, run)
-    if best.values is None:
-        is_over = best.bound == math.inf or best.stopped_by not in ("time_limit", "work_limit")
-        return best if is_over or run.is_over else _drive(instance, problem, run)
-    if run.target is not None and best.cost > run.target:
+    best, least = None, _LAST_SHARE * run.left
+    while True:
+        with run.lent(_FIRST_SHARE * run.left, known_bound=best.bound if best else run.known_bound):
+            found = _drive(instance, problem, run)
+        if best is None or found.cost < best.cost:
+            best = _keeping_most(instance, found, run)
+        else:
+            best = replace(best, bound=max(best.bound, found.bound), stopped_by=found.stopped_by)
+        instance.memory.plan = None if best.values is None else best.points
+        is_decided = run.target is not None and not best.bound <= run.target < best.cost
+        was_cut_short = best.stopped_by in ("time_limit", "work_limit")
+        if is_decided or not was_cut_short or run.is_over or run.left <= least:
+            return best
+
+
+def _keeping_most(instance: Instance, best: Outcome, run: Run) -> Outcome:
+    """Bisect on the limit on changes, for a plan that is as good or meets the run's target."""
+    problem, target = instance.problem, run.target
+    if target is None:
+        target = best.cost + TOLERANCE * abs(best.cost)
+        goal, needs = instance.constraints, problem.needs
+        if goal.program.cost[goal.covered].any() and (needs.start < needs.end).all():
+            # Nothing should move to cover a sliver that could not change the status.
+            target = max(target, best.bound + 0.9 * COST_GAP * abs(best.cost))
+    if best.values is None or best.cost > target:
         return best
     # Most often all can stay that may, so that is tried first.
     low = probe = least_changes(problem)
     is_proven = True
     while low < (high := changes(problem, best.points)) and not run.is_over:
-        target = best.cost + TOLERANCE * abs(best.cost) if run.target is None else run.target
         tighter = replace(problem, rules=replace(problem.rules, changes=probe))
         part = run.left / (1 + math.log2(high - low))
         with run.lent(part, target=target, known_bound=best.bound, gap=0.0, progress=None):
@@ -92,7 +114,6 @@ def drive_revising(instance: Instance, run: Run) -> Outcome:
         else:
             low, is_proven = probe + 1, found.bound > target
         probe = (low + changes(problem, best.points) - 1) // 2
-    instance.memory.plan = best.points
     is_proven &= low >= changes(problem, best.points)
     return best if is_proven else replace(best, notes=(*best.notes, MAY_KEEP_MORE))
 
