@@ -12,6 +12,7 @@ from cflg.arrays import Floats, Ints
 from cflg.engine.model.cells import MARGIN, Reacher
 from cflg.engine.pools import Requirement
 from cflg.points import Points
+from cflg.problem import TOLERANCE
 
 _FIRMNESS = 8
 """What a length that is missing from the spacing weighs against one that is not covered."""
@@ -49,6 +50,8 @@ def slide(
     found = [
         row for each in demand or pieces.requirements for row in _rows(reacher, everyone, each)
     ]
+    if reacher.spacing is not None and pieces.problem.rules.capacity is not None:
+        found.append(_keeping_points(reacher, everyone))
     pairs, slopes, lack = (np.concatenate(part) for part in zip(*found, strict=True))
     # Of the rows that two facilities share in the same way, the worst implies the others.
     key = (2 * pairs + (slopes > 0) + 1) * (slopes != 0) @ [2 * len(everyone) + 2, 1]
@@ -95,6 +98,21 @@ def _rows(
         pairs = np.column_stack([one.facility, other.facility]).clip(0)
         slopes = np.column_stack([one.slope * uses_one, other.slope * uses_other])
         yield pairs[lack < np.inf], slopes[lack < np.inf], lack[lack < np.inf]
+
+
+def _keeping_points(reacher: Reacher, everyone: Points) -> tuple[Ints, Floats, Floats]:
+    """Return rows by which no facility loses a point of demand that may need its capacity."""
+    graph, count, demand = reacher.graph, len(everyone), reacher.pieces.requirements[0]
+    demand = demand.only(graph.lengths[demand.pieces] == 0)
+    radius = min(reacher.limit, MARGIN * demand.radius.max(initial=0))
+    from_ends = reacher.outward(reacher.pieces.ends_of(everyone.edge), radius)
+    piece, way, depth, _ = reacher.depths(from_ends, radius, demand, 1.0)
+    facility, slope = way % count, np.where(way < count, -1.0, 1.0)
+    host, offset = everyone.edge[facility], everyone.offset[facility]
+    depth -= np.where(way < count, offset, graph.lengths[host] - offset)
+    kept = (depth >= -2 * TOLERANCE * demand.radius[piece]) & (~graph.one_way[host] | (slope > 0))
+    pairs, slopes = np.column_stack([facility, facility]), np.column_stack([slope, 0 * slope])
+    return pairs[kept], slopes[kept], -depth[kept]
 
 
 def _fronts(reacher: Reacher, everyone: Points, demand: Requirement) -> list[list[_Front]]:
