@@ -186,6 +186,13 @@ def asked_share(share: float) -> str:
     return f"{100 * share:.12g}%"
 
 
+def budget_phrase(facilities: int | None, max_cost: float | None) -> str:
+    """Return words such as "a budget of 3", or "a budget of 4,000,000 in cost"."""
+    if facilities is None and max_cost is not None:
+        return f"a budget of {number_text(max_cost, digits=12)} in cost"
+    return f"a budget of {budget_text(facilities, max_cost)}"
+
+
 def budget_text(facilities: int | None, max_cost: float | None) -> str:
     """Return words such as "3", or "3, at a cost of up to 4,000,000"."""
     if max_cost is None:

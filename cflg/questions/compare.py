@@ -33,6 +33,7 @@ from cflg.report.files import write_comparison
 from cflg.report.gains import pairing
 from cflg.report.study import Study
 from cflg.reportable import Bands, Reportable, Zones, is_partial
+from cflg.rules import numbered
 
 _LISTED = 10
 
@@ -287,4 +288,4 @@ def _layout(standing: Problem, plan: Solution, adds: bool) -> tuple[Solution, Po
     own, added = stacked([(plan.columns, len(plan.facilities)), theirs]), partner < 0
     columns = {key: list(compress(cells, added)) for key, cells in own.items()}
     new = Solution(points[added], notes=plan.notes, columns=columns, is_plan=plan.is_plan)
-    return new, standing.existing[closed]
+    return new, numbered(network, standing.existing)[closed]

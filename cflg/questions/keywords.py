@@ -23,6 +23,7 @@ from cflg.io.places.problems import define_problem
 from cflg.milp import installed
 from cflg.network import Direction as Direction
 from cflg.network import Network
+from cflg.points import Points
 from cflg.problem import Problem
 from cflg.questions.cautions import cautioned
 from cflg.questions.pins import require_pins
@@ -85,7 +86,7 @@ def pose(network: Network, delta: float | str | None, options: Options) -> Probl
     # A facility that closes no longer keeps others away, so spacing rules nothing out yet.
     rules = problem.rules
     free = replace(problem, rules=replace(rules, apart=None)) if options.get("close") else problem
-    require_pins(free)
+    require_pins(problem if free is problem else replace(problem, existing=Points.none()))
     skips = delta is not None and options.get("skip_unreachable")
     return replace(reachable_part(free), rules=rules) if skips else problem
 

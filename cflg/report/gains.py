@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +12,7 @@ from cflg.check.spans import Spans, Survey
 from cflg.network import Network
 from cflg.points import Points, Stretches
 from cflg.problem import Problem
-from cflg.rules import distinct
+from cflg.rules import distinct, numbered
 
 EFFECTS = {
     "gained": "Newly covered",
@@ -73,12 +72,20 @@ def effect_of(problem: Problem, distance: Floats, missed: Mask) -> Ints:
 
 
 def pairing(network: Network, points: Points, others: Points) -> Ints:
-    """Return for each point one of the others at the same place, or −1. None is taken twice."""
+    """Return for each point one of the others at the same place, or −1. None is taken twice.
+
+    Where several share a place, those that are the same row of the user's are paired first.
+    """
     places, place = distinct(network, Points.join(points, others))
-    own, theirs = np.split(place, [len(points)])
-    partner = dict(zip((theirs + len(places) * ranks(theirs)).tolist(), count()))
-    wanted = (own + len(places) * ranks(own)).tolist()
-    return np.array([partner.get(key, -1) for key in wanted], dtype=np.int64)
+    both = Points.join(numbered(network, points), numbered(network, others))
+    assert both.row is not None
+    partner = np.full(len(points), -1)
+    for key in (place + len(places) * both.row, place):
+        these, those = np.flatnonzero(partner < 0), np.setdiff1d(np.arange(len(others)), partner)
+        own, theirs = (each + 1j * ranks(each) for each in (key[these], key[len(points) + those]))
+        _, one, other = np.intersect1d(own, theirs, return_indices=True)
+        partner[these[one]] = those[other]
+    return partner
 
 
 def _spans(survey: Survey, pieces: Stretches) -> Spans:

@@ -18,7 +18,7 @@ def places(result):
     return sorted(facility.u for facility in result.facilities)
 
 
-@pytest.mark.parametrize("seed", [*range(6), 9, 11, 12, 36, 42])
+@pytest.mark.parametrize("seed", [*range(6), 9, 11, 12, 36, 42, 59])
 def test_every_question_matches_enumeration(seed, tmp_path):
     found, right = finite_oracle.answers(seed, tmp_path, **RUN)
     assert found == right
@@ -113,3 +113,25 @@ def test_no_question_looks_past_the_cutoff_of_a_matrix():
     for asked in ({"facilities": 1}, {"facilities": 2, "delay": [10, 0]}):
         with pytest.raises(cflg.InfeasibleError, match="up to the matrix's cutoff of 5"):
             cflg.min_radius(network, **asked, **RUN)
+
+
+SHARED = pd.DataFrame({"node": list("aacc"), "price": [1, 3, 1, 3], "room": [2, 9, 2, 9]})
+
+
+def test_a_comparison_closes_the_right_one_of_two_facilities_at_one_place():
+    asked = {"demand": ["a", "c"], "weights": [8, 2], "existing": SHARED, "capacity": "room"}
+    plans = [cflg.max_coverage(ROAD, 2, 0, close=n, sites=SHARED, **asked, **RUN) for n in (3, 2)]
+    assert [plan["covered"] for plan in cflg.compare(ROAD, plans).plans] == [8, 10]
+    assert [plan["covered"] for plan in cflg.compare(ROAD, plans[::-1]).plans] == [10, 8]
+
+
+@pytest.mark.parametrize("rule", [{"pin": ["a", "c"]}, {"revise": ["a", "c"], "changes": 0}])
+def test_two_candidates_at_one_place_do_not_stand_in_for_another_place(rule):
+    asked = {"demand": ["a"], "weights": [10], "costs": "price", "capacity": "room"}
+    result = cflg.solve(ROAD, 2, sites=SHARED, **asked, **rule, **RUN)
+    assert (result.cost, result.count, result.status) == (5, 3, "optimal")
+
+
+def test_pins_too_close_to_each_other_are_refused_whatever_closes():
+    with pytest.raises(cflg.InfeasibleError, match="some pins are too close"):
+        cflg.max_coverage(ROAD, 2, 2, pin=[(0, 1), (0, 2)], apart=3, existing=["b", "c"], close=1)

@@ -1,7 +1,8 @@
 """Pins and a limit on changes as rows of the model, and keeping most of a revised plan.
 
 Each is a least count at some places. The checker lets such a place hold no more facilities than
-were pinned or stored there, so that count cannot be made up by doubling.
+were pinned or stored there, unless several candidates share it. Where that would let doubling make
+up the count, a place that must be filled has a count of its own.
 """
 
 from __future__ import annotations
@@ -23,6 +24,7 @@ from cflg.engine.model.tasks import seed
 from cflg.points import Points, Stretches
 from cflg.problem import TOLERANCE, Problem
 from cflg.result import COST_GAP
+from cflg.rules import distinct
 from cflg.run import Outcome, Run
 
 _FIRST_SHARE = 0.6
@@ -44,6 +46,11 @@ def with_revision(problem: Problem, constraints: SideConstraints) -> SideConstra
     rows = {name: (own, max(0, len(own) - less)) for name, (own, less) in wanted.items() if own}
     if not rows:
         return constraints
+    for name, (own, least) in list(rows.items()):
+        if least == len(own):
+            rest, *roomy = _by_room(problem, own)
+            rows[name] = rest, len(rest)
+            rows |= {f"{name}_{n}": (each, len(each)) for n, each in enumerate(roomy)}
     edges, none = np.zeros_like(problem.demand), np.zeros(len(rows))
     totals = [
         Total.count(problem.network, (edges, Stretches.none(), own))[1] for own, _ in rows.values()
@@ -65,6 +72,18 @@ def with_revision(problem: Problem, constraints: SideConstraints) -> SideConstra
         ],
     )
     return SideConstraints([*constraints.totals, *totals], wider, constraints.covers_all)
+
+
+def _by_room(problem: Problem, points: Points) -> list[Points]:
+    """Return the points at places that hold no more, and then those of each place that may."""
+    rules = problem.rules
+    others = [rules.pins, rules.revised, problem.site_points if rules.limits_candidates else None]
+    groups = [points, *filter(None, others)]
+    places, place = distinct(problem.network, Points.join(*groups))
+    own, *theirs = np.split(place, np.cumsum(list(map(len, groups)))[:-1])
+    had, *room = (np.bincount(each, minlength=len(places)) for each in (own, *theirs))
+    is_roomy = (np.max(room, axis=0) > had)[own]
+    return [points[~is_roomy], *(points[own == each] for each in np.unique(own[is_roomy]))]
 
 
 def drive_revising(instance: Instance, run: Run) -> Outcome:

@@ -77,9 +77,7 @@ def trace_limits(
                 found = _repeated(last, limits, found.upper_bound, found.stopped_by, run)
             results.append(replace(found, seconds=run.elapsed))
         if missing := len(rising) - len(results):
-            log.warning(
-                "%d of the budgets are left out, as no plan for the floors was found", missing
-            )
+            log.warning("%d of the budgets are left out, as no plan was found for them", missing)
     # A bound for one budget holds for every smaller one.
     for index in reversed(range(len(results) - 1)):
         own, upper = results[index], results[index + 1].upper_bound

@@ -21,7 +21,7 @@ from cflg.reportable import Zones
 from cflg.result import COVERAGE_GAP, CoverageResult, Result, shared_fields
 from cflg.rules import Rules
 from cflg.run import Progress, Run, parse_share
-from cflg.wording import asked_share, budget_text, percent
+from cflg.wording import asked_share, budget_phrase, percent
 
 if TYPE_CHECKING:
     from cflg.engine.instance import Memory
@@ -159,7 +159,7 @@ def _unaffordable(problem: Problem, limits: Limits) -> InfeasibleError:
     """Say that there is no plan, even if it need cover nothing."""
     who = "a plan"
     if limits.facilities is not None or limits.max_cost is not None:
-        who = f"a budget of {budget_text(limits.facilities, limits.max_cost)}"
+        who = budget_phrase(limits.facilities, limits.max_cost)
     return InfeasibleError(
         f"{problem.network.source}: {who} cannot have all the facilities that are pinned or must "
         "stay, under these rules"
@@ -185,7 +185,7 @@ def _fairest(problem: Problem, limits: Limits, run: Run, is_proven: bool) -> Poi
     asked += f" and {asked_share(limits.share)} in all" if limits.share else ""
     within = "under these rules"
     if limits.facilities is not None or limits.max_cost is not None:
-        within = f"with a budget of {budget_text(limits.facilities, limits.max_cost)}"
+        within = f"with {budget_phrase(limits.facilities, limits.max_cost)}"
     refusal = f"{problem.network.source}: no plan covers {asked} {within}."
     try:
         with run.lent(max(_EXPLAINING, min(run.used / 2, 30)), **settings, gap=0.001):

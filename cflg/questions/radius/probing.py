@@ -32,7 +32,7 @@ from cflg.questions.steps import (
 from cflg.result import Result, StopReason, relative_gap
 from cflg.rules import Rules
 from cflg.run import Outcome, Run
-from cflg.wording import budget_text, length_text
+from cflg.wording import budget_phrase, length_text
 
 TINY = 1e-12
 """The delta of a solution whose radius is 0, since a delta must be positive."""
@@ -156,7 +156,7 @@ class RadiusSearch:
         radius = solution.covering_radius if problem.rules.capacity is None else bracket.upper
         lower = min(bracket.lower, radius)
         least = length_text(problem, lower, "down", 10)
-        proven = f"With a budget of {self._budget_text}, no radius below {least} is possible."
+        proven = f"With {self._budget_text}, no radius below {least} is possible."
         notes = [proven] if lower > 0 else []
         if bracket.lower > problem.reach:
             notes = [f"A bound of {bracket.lower:.10g} exceeds this radius, and was discarded."]
@@ -173,7 +173,7 @@ class RadiusSearch:
 
     @property
     def _budget_text(self) -> str:
-        return budget_text(self.limits.facilities, self.limits.max_cost)
+        return budget_phrase(self.limits.facilities, self.limits.max_cost)
 
     @property
     def _hints(self) -> dict[str, Any]:
@@ -214,7 +214,7 @@ class RadiusSearch:
         delta = max(covering_radius(problem, guess), bracket.lower) or widest / 1000
         while bracket.upper == math.inf:
             self.probe(delta := min(delta, widest))
-            source, budget = problem.network.source, f"a budget of {self._budget_text}"
+            source, budget = problem.network.source, self._budget_text
             if bracket.upper == math.inf and bracket.lower >= widest:
                 raise InfeasibleError(f"{self._no_radius} with {budget} and these rules")
             is_stuck = delta == widest and not any(p.timed_out for p in bracket.undecided[-1:])
