@@ -27,7 +27,7 @@ class BuildOrder(NamedTuple):
     share: Floats
 
 
-class _Coverage:
+class _Shortfall:
     """The demand that needs some number of facilities within a radius, and how many it has."""
 
     def __init__(self, problem: Problem, new: Points, radius: Floats, needed: int) -> None:
@@ -51,7 +51,7 @@ class _Coverage:
         return float(self.weight[self._count < self.needed].sum())
 
 
-class _Service(_Coverage):
+class _Unserved(_Shortfall):
     """The same under capacity, where demand counts only as far as there is room for it."""
 
     def __init__(self, problem: Problem, new: Points, radius: Floats) -> None:
@@ -87,9 +87,9 @@ def build_order(problem: Problem, new: Points) -> BuildOrder:
         return BuildOrder(np.arange(len(new)), np.zeros(len(new)), np.ones(len(new)))
     radius = problem.radius_on(needs)
     is_limited = problem.rules.capacity is not None
-    aims = [_Service(problem, new, radius) if is_limited else _Coverage(problem, new, radius, 1)]
+    aims = [_Unserved(problem, new, radius) if is_limited else _Shortfall(problem, new, radius, 1)]
     if problem.rules.backup is not None:
-        aims.append(_Coverage(problem, new, np.full(len(needs), problem.rules.backup), 2))
+        aims.append(_Shortfall(problem, new, np.full(len(needs), problem.rules.backup), 2))
 
     def rank(facility: int) -> tuple[list[float], int]:
         """Gains that differ only by rounding are equal, so that the lower number goes first."""

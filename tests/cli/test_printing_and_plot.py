@@ -48,7 +48,7 @@ def test_a_map_repeats_a_files_status_only_where_it_holds(
     plan.write_text(json.dumps(record))
     run = CliRunner().invoke(main, ["plot", str(network), str(plan), "-o", str(page), *options])
     assert run.exit_code == 0, run.output
-    assert ("Optimal: the lower bound is 1" in page.read_text()) == is_claimed
+    assert ("Proven best: no plan has fewer facilities" in page.read_text()) == is_claimed
 
 
 def test_a_page_calls_the_users_own_points_by_their_names(save, tmp_path):

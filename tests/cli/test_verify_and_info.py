@@ -101,7 +101,7 @@ def test_verify_reports_today_and_writes_though_it_is_no_cover(homes, tmp_path):
         "h3 1.19 2",
         "h2 1.06 1",
     ]
-    assert {"East 3 0.00% 1.14 1.19", "0.5 km 5 50.00%", "Delta 1 mi"} <= set(lines)
+    assert {"East 3 0.00% 0.00% 1.14 1.19", "0.5 km 5 50.00% 0.00%", "Delta 1 mi"} <= set(lines)
     assert lines[-2:] == ["Weight covered 70.00%", "Status not covered"]
     assert [row["covered"] for row in table(tmp_path / "h.csv")] == [
         "True",
