@@ -60,7 +60,7 @@ class ScaledCase:
             best = dear * self.dear / unit + round(rest - 1e-6, 7)
         elif self.habit == "big_m":
             depot = model.mip.add_var("depot", var_type="B")
-            model.mip += counts[1] <= self._power(3, 12) * depot
+            model.mip += counts[1] <= self._power(3, 7) * depot
             goal += 3 * unit * depot
             best = min(best + 3, optimum(self._with([0, -1, 0], 0)))
         elif self.habit == "grant":

@@ -20,7 +20,7 @@ from cflg.milp.scaling import Scaling
 from cflg.milp.worker import load
 from cflg.result import Result
 
-SMALLEST, LARGEST, WIDEST = 1e-11, 1e14, 1e9
+SMALLEST, LARGEST, WIDEST = 1e-11, 1e14, 1e6
 """The sizes that a coefficient may have, and by how much those of one scaled row may differ."""
 
 _INFINITE = 1e20

@@ -64,7 +64,8 @@ class Scaling:
                 break
             unit[is_new] = _tamed(np.minimum(found, most))[is_new]
         unit = np.nan_to_num(unit)
-        low, high = np.nan_to_num(_extremes(row, entry + unit[column], height))
+        low, high = _extremes(row, entry + unit[column], height)
+        low, high = np.nan_to_num(np.where(np.isnan(low), side, [low, high]))  # A row may be empty.
         return cls(2 ** -_tamed((low + high) / 2), 2**unit, 2 ** (high - low))
 
     def apply(self, program: Program) -> Program:

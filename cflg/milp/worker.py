@@ -28,6 +28,12 @@ import numpy as np
 _SLACK = 1e-5
 """An objective that passes the cutoff by no more than this is at the cutoff."""
 
+_WHOLE = 1e-9
+"""How close to a whole number an integer must be, beside a big M.
+
+At the usual 1e-6, a solver takes 1/M for 0, finds that this breaks the row, and drops the node.
+"""
+
 _GUROBI_MIP = 3
 """Gurobi's code for a callback from its search, which python-mip does not name."""
 
@@ -210,6 +216,10 @@ def solve(solver: str, feed: Newsfeed, request: Request) -> tuple[str, np.ndarra
         model.preprocess = 0  # It can cut off the optimum of a program with general integers.
     if solver == "cbc" and cutoff < math.inf and not program["integer"].all():
         model.preprocess = 0  # It then often gives wrong values for the continuous columns.
+    if _has_big_m(program):
+        model.integer_tol = _WHOLE
+        if solver == "highs":
+            model.solver._set_double_option_value("mip_feasibility_tolerance", _WHOLE)
     feed.cutoff = cutoff
     if solver == "cbc":
         now = time.monotonic()
@@ -243,6 +253,15 @@ def _widened(cutoff: float) -> float:
     millions it is too little.
     """
     return cutoff + max(0.5, 1e-4 * abs(cutoff))
+
+
+def _has_big_m(program: dict[str, Any]) -> bool:
+    """Say whether an integer has a coefficient that dwarfs another in its row."""
+    size, starts = abs(program["entries"]), np.unique(program["starts"])[:-1]
+    if not len(size):
+        return False
+    most = np.maximum.reduceat(size * program["integer"][program["columns"]], starts)
+    return bool((most > 1e4 * np.minimum.reduceat(np.where(size > 0, size, np.inf), starts)).any())
 
 
 def _has_floor(program: dict[str, Any]) -> bool:
@@ -333,7 +352,8 @@ def solve_by_gurobipy(
             x.Start = request.start
         options = model.Params
         options.Threads, options.Seed = request.threads, request.seed % GRB.MAXINT
-        options.MIPGap, options.MIPGapAbs, options.IntFeasTol = 0, 1e-7, 1e-6
+        options.MIPGap, options.MIPGapAbs = 0, 1e-7
+        options.IntFeasTol = _WHOLE if _has_big_m(program) else 1e-6
         options.Cutoff = _widened(cutoff)
         options.NodeLimit = request.node_limit
         options.SolutionLimit = 1 if request.first_solution else GRB.MAXINT

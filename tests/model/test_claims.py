@@ -4,7 +4,7 @@ import math
 
 import mip
 import pytest
-from scale_oracle import outcome
+from scale_oracle import ScaledCase, outcome
 from solvers import SOLVERS
 
 import cflg
@@ -64,6 +64,20 @@ def test_an_objective_that_cancels_to_nothing_ends_at_the_solvers_tolerance(mode
 def test_costs_of_any_size(costs):
     result = cflg.build_model(ROAD, 3, costs=costs).solve()
     assert (result.status, result.cost) == ("optimal", sum(costs))
+
+
+def test_a_big_m_at_the_limit_gives_no_false_optimum(monkeypatch):
+    drawn = ScaledCase._power
+    monkeypatch.setattr(ScaledCase, "_power", lambda *span: (drawn(*span), 1e6)[span[1] == 3])
+    for seed in (1332, 1512, 1567, 1582):
+        for solver in SOLVERS:
+            assert outcome(seed, solver, time_limit=120, threads=1) == "optimal"
+
+
+def test_an_empty_constraint_binds_at_any_size(model):
+    model.mip += 0 * model.count() >= 1e-8
+    with pytest.raises(cflg.InfeasibleError):
+        model.solve()
 
 
 def test_the_constant_of_the_objective_counts(model):
