@@ -55,7 +55,8 @@ def _close(case: Case, budget: int, rng: np.random.Generator, run: Run) -> bool:
     allowed = rng.permutation(count)[: rng.integers(2, count + 1)].tolist()
     close = int(rng.integers(1, len(allowed)))
     result = cover_closing(case.problem, budget, close, allowed, run)
-    if len(problem_of(result).closed) != close:
+    stay = close - len(problem_of(result).closed)  # A move that gains nothing is not made.
+    if not 0 <= stay <= budget - result.count:
         raise Wrong(f"it closes {len(problem_of(result).closed)} facilities, not {close}")
     return judge(result, max(case.most(budget, closed) for closed in combinations(allowed, close)))
 
