@@ -54,7 +54,7 @@ def _close(case: Case, budget: int, rng: np.random.Generator, run: Run) -> bool:
     count = len(case.problem.existing)
     allowed = rng.permutation(count)[: rng.integers(2, count + 1)].tolist()
     close = int(rng.integers(1, len(allowed)))
-    result = cover_closing(case.problem, budget, close, allowed, run)
+    result = cover_closing(case.problem, Limits(budget), close, allowed, run)
     stay = close - len(problem_of(result).closed)  # A move that gains nothing is not made.
     if not 0 <= stay <= budget - result.count:
         raise Wrong(f"it closes {len(problem_of(result).closed)} facilities, not {close}")
