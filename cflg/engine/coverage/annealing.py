@@ -1,7 +1,4 @@
-"""A greedy start, and then ever longer runs of simulated annealing from the best solution.
-
-See Kirkpatrick, Gelatt and Vecchi, "Optimization by simulated annealing", 1983.
-"""
+"""A greedy start, and then ever longer runs of simulated annealing from the best solution."""
 
 from __future__ import annotations
 
@@ -12,6 +9,7 @@ import numpy as np
 
 from cflg.compiled.random import random_state
 from cflg.engine.balls import Balls
+from cflg.engine.coverage.cooling import Cooling
 from cflg.engine.coverage.moves import Neighbourhood, relocate
 from cflg.engine.coverage.profile import CoverageState
 from cflg.engine.coverage.solution import PartialCover
@@ -20,21 +18,6 @@ from cflg.engine.incumbent import Incumbent
 from cflg.engine.scheduler import Step, Task
 from cflg.points import Points
 from cflg.problem import TOLERANCE
-
-_HOT, _COLD = 0.07, 0.005
-"""The temperatures between which a run cools, as shares of a facility's mean gain."""
-
-_FEW = 6
-"""So few facilities start twice as hot, as they must cross wider gaps to trade places."""
-
-_STAGES = 40
-"""A run has at least this many temperatures."""
-
-_FIRST_VISITS = 40
-"""The visits to each facility in the first run."""
-
-_GROWTH = 3
-"""How much longer each run is than the last."""
 
 _VISITS_PER_EXCHANGE = 10
 """A run is followed by one exchange of closures for so many of its visits to each facility."""
@@ -90,22 +73,19 @@ class CoverageSearch:
                 self.solution.trim(budget, self.goal.enough)
                 yield from self.finish(budget)
                 self.incumbent.has_descended = True
-        visits, seconds, temperature = _FIRST_VISITS, 0.0, _HOT
+        cooling = Cooling(self.clock)
         while budgets := self.goal.to_search():
-            began, is_last = self.clock.used, self.clock.left < 2.5 * _GROWTH * seconds
+            cooling.begin()
             for index, budget in enumerate(budgets):
                 if budget in self.goal.to_search():
                     allowed = 0.9 * self.clock.left / (len(budgets) - index)
                     yield from self._start(budget)
-                    yield from self._anneal(temperature, math.inf if is_last else visits, allowed)
+                    yield from self._anneal(cooling, allowed)
                     yield from self.finish(budget)
                     self.incumbent.has_descended = True
-            for _ in range(visits // _VISITS_PER_EXCHANGE if self.weighted.keep else 0):
+            for _ in range(cooling.visits // _VISITS_PER_EXCHANGE if self.weighted.keep else 0):
                 yield from self._exchange(budgets[0])
-            if is_last:  # What time is left would not do to reheat.
-                temperature = 2 * _COLD
-            elif set(budgets) & set(self.goal.to_search()):
-                visits, seconds = visits * _GROWTH, self.clock.used - began
+            cooling.end(longer=bool(set(budgets) & set(self.goal.to_search())))
 
     def finish(self, budget: int) -> Generator[Step, None, None]:
         """Settle the facilities, drop those that are not needed, use the budget, and offer."""
@@ -174,23 +154,15 @@ class CoverageSearch:
             solution.trim(budget, math.inf)
         yield from solution.fill(self.weighted.hosts, budget, math.inf)
 
-    def _anneal(
-        self, temperature: float, visits: float, seconds: float
-    ) -> Generator[Step, None, None]:
-        """Cool over so many visits to each facility, or sooner if the time runs out."""
-        solution, began, done = self.solution, self.clock.used, 0
-        if not solution.count:
+    def _anneal(self, cooling: Cooling, seconds: float) -> Generator[Step, None, None]:
+        if not (solution := self.solution).count:
             return
-        mean, total = solution.covered / solution.count, visits * solution.count
-        temperature *= 1 + _FEW / solution.count
-        chunk = int(min(2000, max(solution.count, total / _STAGES)))
-        best = solution.covered, solution.points
-        while (age := max(done / total, (self.clock.used - began) / (seconds or 1e-9))) < 1:
-            yield from self._visit(chunk, mean * temperature * (_COLD / temperature) ** age, done)
-            done += chunk
+        mean, best = solution.covered / solution.count, (solution.covered, solution.points)
+        for stage in cooling.stages(solution.count, seconds):
+            yield from self._visit(stage.visits, mean * stage.temperature, stage.done)
             if solution.covered >= self.goal.enough:
                 return
-            if solution.covered > best[0] or age < 0.5:
+            if solution.covered > best[0] or stage.age < 0.5:
                 best = solution.covered, solution.points
         solution.reset(best[1])
 

@@ -61,7 +61,8 @@ class Levels(NamedTuple):
         kind, rows = conditions.kind[conditions.owner], 4 * len(role) + 10_000
         times, levels = wants.times[kind], wants.levels[kind]
         count = (1 - times[:, INNER] + _BACKUP * (2 - times[:, BACKUP])) * (role != COUNT)
-        whole = np.empty((2, _LINKS), dtype=np.int64)
+        room = min(_LINKS, 500_000 + 100 * len(role))
+        whole = np.empty((2, room), dtype=np.int64)
         return cls(
             role,
             home=np.searchsorted(conditions.owner, conditions.owner),
@@ -71,7 +72,7 @@ class Levels(NamedTuple):
             fronts=np.full(len(role), -1),
             weight=state.demand.weight,
             open=state.demand.weight.copy(),
-            links=Links(np.empty(_LINKS), whole[0], whole[1], np.array([-1, 0])),
+            links=Links(np.empty(room), whole[0], whole[1], np.array([-1, 0])),
             margins=Profile.of(rows),
             earner=np.empty(rows, dtype=np.int64),
             mass=np.empty(rows),
