@@ -45,13 +45,14 @@ class Demand(NamedTuple):
     start: Floats
     end: Floats
     weight: Floats
-    radius: Floats
+    radius: Floats | None  # None for all 1, which compiles to faster kernels
 
     @classmethod
-    def of(cls, graph: Adjacency, pieces: Stretches, radius: Floats) -> Demand:
+    def of(cls, graph: Adjacency, pieces: Stretches, radius: Floats | None) -> Demand:
         starts = starts_of(np.bincount(pieces.edge, minlength=len(graph.lengths)))
-        columns = pieces.start, pieces.end, pieces.weight, radius
-        return cls(starts, *map(np.ascontiguousarray, columns))
+        columns = pieces.start, pieces.end, pieces.weight
+        start, end, weight = map(np.ascontiguousarray, columns)
+        return cls(starts, start, end, weight, radius)
 
 
 class Profile(NamedTuple):
@@ -88,7 +89,7 @@ class CoverageState(NamedTuple):
     graph: Adjacency
     balls: Balls
     demand: Demand
-    delay: Floats  # by edge: what a facility there loses of every radius
+    delay: Floats | None  # by edge: what a facility there loses of every radius
     near: Frontier  # its distances are those from the nearest facility, up to the radius
     first: Floats  # by edge: the least offset of a facility on it
     away: Floats  # by node and way: the distance from the range, if that is nearer
@@ -110,8 +111,8 @@ class CoverageState(NamedTuple):
         return cls(
             graph,
             balls,
-            Demand.of(graph, pieces, np.ones(len(pieces)) if radius is None else radius),
-            delay=np.zeros(edges) if delay is None else delay,
+            Demand.of(graph, pieces, radius),
+            delay,
             near=Frontier.of(graph),
             first=np.full(edges, np.inf),
             away=np.full((nodes, 2), np.inf),
@@ -157,11 +158,17 @@ def covered_share(profile: Profile, row: int) -> float:
 
 
 @step
+def _value(values: Floats | None, index: int, default: float) -> float:
+    return default if values is None else values[index]
+
+
+@step
 def _touch(state: CoverageState, host: int, low: float, high: float, radius: float) -> int:
     """List the nodes to which the range is nearer than any facility, with their distances."""
     graph, balls, count = state.graph, state.balls, 0
     for way in range(int(graph.one_way[host]), 2):
-        lead = state.delay[host] + (graph.lengths[host] - high if way else low)
+        lead = graph.lengths[host] - high if way else low
+        lead += _value(state.delay, host, 0.0)
         start, stop = fetch(graph, balls, graph.ends[host, way])
         for at in range(start, stop):
             node, distance = np.uint32(balls.node[at]), lead + balls.distance[at]
@@ -185,7 +192,7 @@ def _write_edge(state: CoverageState, row: int, edge: int, guest: float, reach: 
     back_u, forth_u = reach.radius - state.away[u, 0], reach.radius - state.away[u, 1]
     back_v = reach.radius - state.away[v, 0] - length
     forth_v, grace_v = reach.radius - state.away[v, 1] - length, reach.grace
-    one_way, late = graph.one_way[edge], state.delay[edge] if guest < np.inf else 0.0
+    one_way, late = graph.one_way[edge], _value(state.delay, edge, 0.0) if guest < np.inf else 0.0
     if one_way:
         high, held = state.first[edge], HELD * _AGAINST_FLOW
         back_v, forth_v, grace_v = -guest, -np.inf, reach.grace * _AGAINST_FLOW
@@ -195,7 +202,7 @@ def _write_edge(state: CoverageState, row: int, edge: int, guest: float, reach: 
         return row
     for piece in range(demand.starts[edge], demand.starts[edge + 1]):
         start, end, weight = demand.start[piece], demand.end[piece], demand.weight[piece]
-        radius = demand.radius[piece]
+        radius = _value(demand.radius, piece, 1.0)
         if not weight or late > radius * (1 - TOLERANCE if start < end else 1 + TOLERANCE):
             continue
         if start < end:
