@@ -27,6 +27,9 @@ _REACH = Reach(1.0, GENEROUS.radius - 1 + GENEROUS.grace)
 _TIE = 1e-13
 """Breakpoints that are this close are one."""
 
+SLIGHT, _ROUNDING = 1e-8, 1e-11
+"""No solver is trusted with a share below the first. One below the second is only rounding."""
+
 
 class Segments(NamedTuple):
     """The segments of one host, and what a facility on each covers."""
@@ -58,6 +61,7 @@ class Segments(NamedTuple):
         least = np.maximum(reach[segment, row, way, side] - rise / 2, 0)
         is_level = rise < POINT * length[row]
         depths = np.column_stack([least + rise * is_level, rise * ~is_level]) / length[row, None]
+        depths = np.where(depths > _ROUNDING, np.maximum(depths, SLIGHT), 0)
         place, covered = np.nonzero(is_whole[kept])
         return cls(
             Stretches(np.full(len(low), host), low, high, high - low),

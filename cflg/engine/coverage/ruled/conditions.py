@@ -16,6 +16,7 @@ from cflg.arrays import Floats, Ints, Mask, expand, starts_of
 from cflg.engine.balls import Balls
 from cflg.engine.coverage.cells import DemandCells, cut_at_fronts
 from cflg.engine.coverage.profile import POINT, Reach
+from cflg.engine.coverage.program import SLIGHT
 from cflg.engine.coverage.ruled.requirements import BACKUP, BOUNDING, COUNT, FLOW, Requirements
 from cflg.engine.scheduler import Step
 from cflg.milp import Program
@@ -151,7 +152,8 @@ class Conditions:
         rows = sparse.block_array([[reached, -self.takes], [None, unit[later - 1] - unit[later]]])
         side = -self.allowance * (lenient & (wants.need[self.kind[self.owner]] > 0))
         program = program.with_rows(rows, np.pad(side, (0, len(later))))
-        constant = self.constant if lenient else wants.constant
-        return wants.constraints.around(
-            program, sparse.vstack([shares, self.earns], "csr"), constant
-        )
+        earns = self.earns.copy()
+        earns.data[earns.data < SLIGHT * wants.most[earns.indices] / max(1, count)] = 0
+        earns.eliminate_zeros()
+        constant = self.constant + (self.earns - earns).sum(axis=0) if lenient else wants.constant
+        return wants.constraints.around(program, sparse.vstack([shares, earns], "csr"), constant)

@@ -25,6 +25,7 @@ from cflg.engine.coverage.sweep import sweep_all
 from cflg.engine.scheduler import Step
 from cflg.milp import Program
 from cflg.points import Points, Stretches
+from cflg.problem import TOLERANCE
 from cflg.setcover.pdhg import CoveringLP, LinearProgram
 
 _WIDTH = 0.26
@@ -292,7 +293,8 @@ class RuledLagrangian:
         """Return the program over the counts of the classes of hosts, and the covered totals.
 
         It has the row twice. A class earns the highest profit of its hosts, or else just its price,
-        and then each host that has more adds the difference once and for all.
+        and then each host that has more adds the difference once and for all. Under capacity, a
+        third row says that no more is served than the capacities add up to.
         """
         wants, pieces, edge = self.wants, self.wants.pieces, self.wants.hosts.edge
         first, label = wants.classes(edge)
@@ -307,6 +309,10 @@ class RuledLagrangian:
         # A solver may drop a tiny entry, which must not make a row stronger.
         rows = np.where(abs(rows) < 1e-7 * size, 1e-7 * (rows > 0), rows / size)
         side = -np.array([earned, earned + extra]) / size - 1e-9
+        if wants.meter.is_flow.any() and not self.constraints.covers_all:
+            widest = np.arange(len(most)) == np.argmax(most * wants.meter.is_flow)
+            supply = np.append(wants.capacity[edge[first]] * (1 + TOLERANCE), -most * widest)
+            rows, side = np.vstack([rows, supply]), np.append(side, 0)
         upper = np.append(summed(label, wants.upper[edge], len(first)), np.ones(len(covered)))
         whole = np.arange(len(upper)) < len(first) * (len(first) <= FEW_CLASSES)
         counts = replace(Program.of_columns(np.zeros(len(upper)), upper), integer=whole)

@@ -15,7 +15,7 @@ from scipy import sparse
 
 from cflg.arrays import Floats, Ints, Mask
 from cflg.engine.coverage.half_integral import places_on, whole_units
-from cflg.engine.coverage.program import Placement, Segments, open_segments
+from cflg.engine.coverage.program import SLIGHT, Placement, Segments, open_segments
 from cflg.engine.coverage.ruled.conditions import Conditions
 from cflg.engine.coverage.ruled.requirements import COUNT, FEW_CLASSES, FLOW, Requirements
 from cflg.engine.model.spacing import Spacing
@@ -101,7 +101,8 @@ class RuledProgram:
         conditions, host = self.conditions, self.profile.segments.edge
         is_flow, capacity = conditions.role[condition] == FLOW, conditions.wants.capacity[host]
         flows = self.builder.reals("flow", where=is_flow, upper=1)
-        load = (conditions.repeated.weight[condition] * flows).grouped(segment, len(host))
+        weight = conditions.repeated.weight[condition]
+        load = (weight * (weight > SLIGHT * capacity[segment]) * flows).grouped(segment, len(host))
         room = capacity * (1 + TOLERANCE) * self.placement.stands
         self.builder.require(
             [
@@ -177,7 +178,7 @@ def _may_lie_between(wants: Requirements) -> bool:
 
 def _whole_unit(wants: Requirements) -> float | None:
     """Return a unit in which every length of the problem is whole, unless it is too fine."""
-    problem, constraints = wants.pieces.problem, wants.constraints
+    problem, constraints = wants.meter.problem, wants.constraints
     if problem.rules.apart_in_metres:
         return None
     demand = Stretches.join(problem.needs, *(term.demand for term in constraints.terms))

@@ -71,7 +71,7 @@ class Requirements:
     def __init__(
         self, pieces: Pieces, constraints: SideConstraints, meter: CoveredWeights, pool: int
     ) -> None:
-        self.pieces, self.constraints, self._meter, self.pool = pieces, constraints, meter, pool
+        self.pieces, self.constraints, self.meter, self.pool = pieces, constraints, meter, pool
         problem, graph, layers = pieces.problem, pieces.graph, list(_layers(meter, constraints))
         self._own = problem.radius_on(meter.parts)
         radii = [each.within or self._own.max(initial=0) for each in layers]
@@ -143,7 +143,7 @@ class Requirements:
         self.group[sites[shared.indices]] = np.repeat(sites[leaders], np.diff(shared.indptr))
 
     def _mark_demand(self, layers: list[_Layer]) -> None:
-        meter, constraints, balls = self._meter, self.constraints, self.new_balls()
+        meter, constraints, balls = self.meter, self.constraints, self.new_balls()
         self._times = np.array([term.times for term in meter.terms], dtype=np.int64)
         self._required = self._times * _is_required(constraints)
         whole = replace(meter.parts, weight=np.ones(len(meter.parts)))
@@ -186,7 +186,7 @@ class Requirements:
         self, layer: _Layer, carried: Stretches, part: Ints, balls: Balls
     ) -> tuple[Stretches, sparse.csr_array, Floats]:
         """Return a layer's demand, what a unit of it adds to each term, and its other traits."""
-        parts, weights = self._meter.parts, self._meter.weights.multiply(layer.terms).tocsr()
+        parts, weights = self.meter.parts, self.meter.weights.multiply(layer.terms).tocsr()
         weights.eliminate_zeros()
         weight = parts.weight * ((np.diff(weights.indptr) > 0) | (layer.need > 0))
         asked = (weights > 0).multiply(self._required).tocsr()

@@ -72,7 +72,7 @@ def _raise_bound(incumbent: Incumbent, wants: Requirements) -> Task:
             bound = yield from priced(relaxation.improve(refine), 1 + rounds / _PATIENCE)
             best = bound if best is None or bound.value >= best.value else best
             incumbent.prove(bound.value)
-            if bound.value == -math.inf or rounds % _ROUNDS == 0:
+            if bound.value == -math.inf or rounds % _ROUNDS == (1 if wants.has_flow else 0):
                 yield from _ask_master(incumbent, bound)
             new = wants.graph.sites[relaxation.places.edge]
             places, sizes = wants.lift(relaxation.places), relaxation.sizes[new]
