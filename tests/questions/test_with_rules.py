@@ -81,7 +81,8 @@ def test_closures_match_enumeration(seed, tmp_path):
     )
     keywords = budget | base.keywords | RUN
     result = cflg.max_coverage(base.network, base.delta, close=close, **keywords)
-    assert (result.status, len(result.closed)) == ("optimal", close)
+    assert result.status == "optimal" and len(result.closed) <= close
+    assert ("move helps, so" in result.summary()) == (len(result.closed) < close)
     assert result.covered == pytest.approx(best, abs=1e-5)
     assert_stored(result, tmp_path)
 
