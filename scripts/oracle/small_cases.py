@@ -42,7 +42,7 @@ def check(number: int) -> tuple[str, bool]:
 def _share(case: Case, share: float, run: Run) -> bool:
     owed = share * case.problem.needs.weight.sum() - 1e-7
     try:
-        result = cover_share(case.problem, share, run)
+        result = cover_share(case.problem, Limits(share=share), run)
     except InfeasibleError:
         if case.most(1000) >= owed:
             raise
