@@ -50,7 +50,7 @@ class Posed:
         most = abs(cost).max() or 1.0
         wanted = most / _DEAR * 2 if most > _DEAR else most if most < 1e-3 else 1
         self.unit = 2.0 ** math.floor(math.log2(wanted))
-        self.program = replace(program, cost=cost / self.unit, constant=0.0)
+        self.program = replace(_eased(program), cost=cost / self.unit, constant=0.0)
         self.cutoff = (cutoff - program.constant) / self.unit
         self.cutoff += 1e-9 * abs(self.cutoff)  # A large sum is off by more than a fixed tolerance.
         self.start = None if start is None else np.asarray(start, dtype=float) / self._units
@@ -98,6 +98,17 @@ def _capped(program: Program, cutoff: float) -> Floats:
     may_fall = (program.cost > 0) & (program.lower == 0)
     usual = max(abs(program.cost[~may_fall]).max(initial=0), abs(cutoff))
     return np.where(may_fall, np.minimum(program.cost, max(_DEAR, 10 * usual)), program.cost)
+
+
+def _eased(program: Program) -> Program:
+    """Ease fractional limits on sums of integers, where CBC takes one ulp for infeasibility."""
+    limits = np.stack([program.row_lower, program.row_upper])
+    is_fraction = limits != limits.round()
+    if not is_fraction.any():
+        return program
+    is_fraction &= abs(program.matrix) @ (1.0 * ~program.integer) == 0
+    ease = 1e-13 * abs(np.where(is_fraction, limits, 0))
+    return replace(program, row_lower=limits[0] - ease[0], row_upper=limits[1] + ease[1])
 
 
 def _slack(cost: float) -> float:

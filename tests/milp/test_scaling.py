@@ -53,6 +53,13 @@ def test_a_prohibitive_cost_hides_none_of_the_others(solver, seed):
     assert solve(solver, program, cutoff=best).bound == pytest.approx(best)
 
 
+def test_a_rounding_error_in_a_limit_is_no_infeasibility(solver):
+    program = Program.of_columns(np.array([4.0, 6.0]), np.array([2.0, 1.0]))
+    rows = sparse.csr_array([[1.31072, 0], [2.62144, 0], [0, 1e4]])
+    answer = solve(solver, program.with_rows(rows, np.array([2.6214400000000007, 3.93216, 4])))
+    assert (answer.status, answer.bound) == ("optimal", 14)
+
+
 def test_a_row_that_no_scale_can_mend_gives_no_claim(solver):
     program = Program.of_columns(np.ones(2), np.full(2, np.inf))
     answer = solve(solver, program.with_rows(sparse.csr_array([[1e12, -1.0], [0, 1]]), np.ones(2)))
