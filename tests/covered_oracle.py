@@ -217,15 +217,15 @@ class _Program:
 
     def maximum(self, terms):
         matrix = sparse.csr_array(np.array(list(map(self._dense, self.rows))))
-        answer = milp(
-            -self._dense(terms),
-            constraints=LinearConstraint(matrix, self.sides),
-            integrality=self.whole,
-            bounds=Bounds(self.lower, self.upper),
-            options={"mip_rel_gap": 0},
-        )
+        cost, rows = -self._dense(terms), LinearConstraint(matrix, self.sides)
+        settings = {"integrality": self.whole, "options": {"mip_rel_gap": 0}}
+        answer = milp(cost, constraints=rows, bounds=Bounds(self.lower, self.upper), **settings)
         assert answer.status in (0, 2), answer.message
-        return -math.inf if answer.status else -answer.fun
+        if answer.status:
+            return -math.inf
+        # HiGHS takes 1.000001 for a whole number, so the rest is solved again for exact ones.
+        fixed = (np.where(self.whole, answer.x.round(), each) for each in (self.lower, self.upper))
+        return -milp(cost, constraints=rows, bounds=Bounds(*fixed)).fun
 
     def _dense(self, terms):
         row = np.zeros(len(self.lower))
