@@ -20,7 +20,7 @@ from cflg.problem import TOLERANCE, Problem, edges_and_parts
 from cflg.questions.keywords import refuse
 from cflg.questions.steps import MAX_FACILITIES, admit, listed, plan_fields, running
 from cflg.result import Result, whole
-from cflg.rules import distinct
+from cflg.rules import ByPlace, distinct
 from cflg.run import Outcome, Run
 from cflg.wording import length_text
 
@@ -100,10 +100,13 @@ def _verified(instance: Instance, points: Points) -> tuple[Verification, bool]:
 def admit_rules(problem: Problem) -> Problem:
     """Return a problem whose rules could each be kept, or say where one cannot."""
     admit(problem)
-    rules, source = problem.rules, problem.network.source
+    rules, source, soonest = problem.rules, problem.network.source, problem
+    if rules.delay is not None and rules.limits_candidates:
+        delay = _at_best_edge(problem, rules.delay, np.fmin)
+        soonest = replace(problem, rules=replace(rules, delay=delay))
     if rules.backup is not None:
         # Two facilities may share a place on a street, so only the rest depends on the points.
-        alone = lacking_backup(problem, problem.site_points, _beyond_streets(problem, rules.backup))
+        alone = lacking_backup(soonest, problem.site_points, _beyond_streets(problem, rules.backup))
         if len(alone):
             places = alone.named(problem.network)
             raise InfeasibleError(
@@ -114,7 +117,7 @@ def admit_rules(problem: Problem) -> Problem:
                 places,
             )
     if rules.capacity is not None:
-        _require_capacity(problem)
+        _require_capacity(soonest)
     return problem
 
 
@@ -135,15 +138,7 @@ def _require_capacity(problem: Problem) -> None:
     edges, parts = edges_and_parts(problem.network, with_room)
     roomy = replace(problem, site_edges=edges, site_parts=parts)
     rest = replace(problem, demand=problem.demand & False, parts=_beyond_streets(roomy, None))
-    # A candidate at a junction may have the capacity of any of its edges.
-    network, points = problem.network, problem.site_points
-    spots, place = distinct(network, Points.join(points, junctions.hosts))
-    best = np.zeros(len(spots))
-    np.fmax.at(best, place, capacity.along(Points.join(points, junctions.ends)))
-    own = capacity.own(network, points)
-    table = capacity.with_points(
-        network, points, np.where(np.isnan(own), best[place[: len(own)]], own)
-    )
+    table = _at_best_edge(problem, capacity, np.fmax)
     rest = replace(rest, rules=replace(problem.rules, capacity=table))
     short, sentences = short_of_capacity(rest, problem.site_points if most else sites)
     if sentences:
@@ -153,6 +148,16 @@ def _require_capacity(problem: Problem) -> None:
             f"{sentences[0]} It is at: {listed(problem, places)}",
             places,
         )
+
+
+def _at_best_edge(problem: Problem, table: ByPlace, pick: np.ufunc) -> ByPlace:
+    """Give each candidate that has no value of its own the best of the edges at its junction."""
+    network, points, junctions = problem.network, problem.site_points, problem.junctions
+    spots, place = distinct(network, Points.join(points, junctions.hosts))
+    best = np.full(len(spots), np.nan)
+    pick.at(best, place, table.along(Points.join(points, junctions.ends)))
+    own = table.own(network, points)
+    return table.with_points(network, points, np.where(np.isnan(own), best[place[: len(own)]], own))
 
 
 def _beyond_streets(problem: Problem, radius: float | None) -> Stretches:

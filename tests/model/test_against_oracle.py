@@ -37,7 +37,7 @@ def test_junctions_and_edges_of_no_length(seed):
     assert fault(junction_case(seed), **SETTINGS) is None
 
 
-@pytest.mark.parametrize("seed", [*range(40), 95, 549])
+@pytest.mark.parametrize("seed", [*range(40), 95, 549, 795, 833])
 def test_delay_access_and_spacing(seed):
     assert fault(travel_case(seed), **SETTINGS) is None
 
