@@ -44,6 +44,11 @@ class ExactStage:
             _, (profit, _) = yield from bound.multipliers.profits(ranges, incumbent.halt)
             return bound.price[ranges.edge] - profit <= slack
 
+        if (model := (yield from self._programs.restricted(is_open, most))) is not None:
+            found = incumbent.ask(model.program(lenient=False), seconds, cutoff).values
+            if found is not None:
+                self._offer(model, found)
+            yield Step(SECOND // 20 + 50 * model.profile.size)
         if (model := (yield from self._programs.build(is_open, most))) is None:
             return False
         answer = incumbent.ask(model.program(lenient=True), seconds, cutoff)

@@ -34,14 +34,29 @@ class RuledPrograms:
     """Makes the program for ever fewer places, and on ever finer cells."""
 
     def __init__(self, wants: Requirements) -> None:
-        self.wants, self._places = wants, _dominating_set(wants)
+        self.wants, self._grid = wants, _finite_places(wants)
+        self._places = None if wants.hosts.end.any() and _may_lie_between(wants) else self._grid
         self._conditions = Conditions.by_piece(wants, wants.new_balls())
 
     def build(self, is_open: IsOpen, most: float) -> Generator[Step, None, RuledProgram | None]:
         """Return the program of the open places, unless it has more than about `most` nonzeros."""
         if self._places is None:
             return (yield from self._on_segments(is_open, most))
-        places, conditions = self._places[(yield from is_open(self._places))], self._conditions
+        return (yield from self._on_places(self._places, is_open, most))
+
+    def restricted(
+        self, is_open: IsOpen, most: float
+    ) -> Generator[Step, None, RuledProgram | None]:
+        """Return, once, the program on half units that are no dominating set. It gives no bound."""
+        grid, self._grid = self._grid, None
+        if grid is None or self._places is not None:
+            return None
+        return (yield from self._on_places(grid, is_open, most))
+
+    def _on_places(
+        self, places: Stretches, is_open: IsOpen, most: float
+    ) -> Generator[Step, None, RuledProgram | None]:
+        places, conditions = places[(yield from is_open(places))], self._conditions
         sample = places.starts[:: 1 + len(places) // 200]
         if (yield from conditions.shares(sample)).nnz * len(places) > most * len(sample):
             return None
@@ -153,12 +168,12 @@ def _needs_one(conditions: Conditions) -> Mask:
     return (wants.levels[kind] == 1) & (wants.times[kind, COUNT] > 0)
 
 
-def _dominating_set(wants: Requirements) -> Stretches | None:
-    """Return places on the hosts among which some best plan lies, if there are few enough."""
+def _finite_places(wants: Requirements) -> Stretches | None:
+    """Return the sites if they are points, or else their half units if there are few enough."""
     hosts, pieces, network = wants.hosts, wants.pieces, wants.pieces.problem.network
     if not hosts.end.any():
         return hosts
-    if _may_lie_between(wants) or (unit := _whole_unit(wants)) is None:
+    if (unit := _whole_unit(wants)) is None:
         return None
     grid = places_on(Stretches.whole(network, np.arange(len(pieces.problem.demand))), unit / 2)
     ends = pieces.ends_of(np.flatnonzero(pieces.graph.sites))
