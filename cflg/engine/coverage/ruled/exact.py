@@ -59,11 +59,14 @@ class ExactStage:
         if answer.status == "failed":
             self._failed = 0, math.inf
         else:
-            incumbent.prove(0.0 if self._meets_zero(answer.bound) else answer.bound)
+            self.prove(answer.bound)
         yield Step(int(SECOND * (0.05 if is_solved else seconds)) + 50 * model.profile.size)
         if answer.values is None:
             return False
         return self._programs.refine(model.placement.points(answer.values)) and is_solved
+
+    def prove(self, bound: float) -> None:
+        self.incumbent.prove(0.0 if self.incumbent.cost == 0 and self._is_zero(bound) else bound)
 
     @cached_property
     def _search(self) -> RuledSearch:
@@ -89,7 +92,7 @@ class ExactStage:
             if incumbent.cost <= cost + 1e-7 * abs(cost):
                 return
 
-    def _meets_zero(self, bound: float) -> bool:
+    def _is_zero(self, bound: float) -> bool:
         """Say whether only the tolerances keep a bound from a plan that costs 0.
 
         No share of that cost could say that the two have met.
@@ -99,4 +102,4 @@ class ExactStage:
         length = wants.demand.end - wants.demand.start
         weight = wants.demand.weight / np.where(length > 0, length, 1)  # of a point, or a radius
         steps = np.append(rates[wants.kind] * weight[:, None], abs(cost))
-        return self.incumbent.cost == 0 and bound > -1e-5 * steps[steps > 0].min(initial=np.inf)
+        return 0 > bound > -1e-5 * steps[steps > 0].min(initial=np.inf)

@@ -71,9 +71,9 @@ def _raise_bound(incumbent: Incumbent, wants: Requirements) -> Task:
             rounds += 1
             bound = yield from priced(relaxation.improve(refine), 1 + rounds / _PATIENCE)
             best = bound if best is None or bound.value >= best.value else best
-            incumbent.prove(bound.value)
+            exact.prove(bound.value)
             if bound.value == -math.inf or rounds % _ROUNDS == (1 if wants.has_flow else 0):
-                yield from _ask_master(incumbent, bound)
+                yield from _ask_master(exact, bound)
             new = wants.graph.sites[relaxation.places.edge]
             places, sizes = wants.lift(relaxation.places), relaxation.sizes[new]
             incumbent.guide = Guide(places, sizes, 0 * sizes, relaxation.side_duals)
@@ -84,9 +84,10 @@ def _raise_bound(incumbent: Incumbent, wants: Requirements) -> Task:
             pass
 
 
-def _ask_master(incumbent: Incumbent, bound: RuledBound) -> Task:
+def _ask_master(exact: ExactStage, bound: RuledBound) -> Task:
+    incumbent = exact.incumbent
     constraints, answer = incumbent.constraints, incumbent.ask(bound.master, seconds=2)
-    incumbent.prove(answer.bound)
+    exact.prove(answer.bound)
     if answer.values is not None:
         incumbent.relaxed = constraints.variables_in(answer.values)
     yield Step(SECOND // 100 + 2000 * len(bound.master.cost))
