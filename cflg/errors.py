@@ -5,6 +5,7 @@ from __future__ import annotations
 import errno
 import inspect
 import logging
+import math
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -61,6 +62,17 @@ class InfeasibleError(CflgError):
         super().__init__(message)
         self.uncovered = uncovered
         self.least_delta = least_delta
+
+
+class NoPlanError(CflgError):
+    """The run ended with neither a plan nor a proof that there is none.
+
+    `bound` is for the questions that go on from there. Users get a plain `CflgError`.
+    """
+
+    def __init__(self, message: str, bound: float = -math.inf) -> None:
+        super().__init__(message)
+        self.bound = bound
 
 
 def printable(text: str) -> str:

@@ -12,7 +12,7 @@ from cflg.io.rereading import FIRST_EDITION, LATER_OPTIONS
 from cflg.io.solution import Solution, recorded_reading
 from cflg.network import Network
 from cflg.problem import Problem
-from cflg.questions.study.stated import stated_problem
+from cflg.questions.stated import stated_problem
 
 
 def load_cover(

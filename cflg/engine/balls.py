@@ -24,13 +24,13 @@ class Balls(NamedTuple):
     radius: float
 
     @classmethod
-    def of(cls, graph: Adjacency, radius: float, capacity: int, way: int = OUT) -> Balls:
-        """Make a pool of about `capacity` pairs.
+    def of(cls, graph: Adjacency, radius: float, pairs: int, way: int = OUT) -> Balls:
+        """Make a pool of about so many `pairs` of nodes.
 
         A ball holds the nodes that its centre reaches, or with `IN`, those that reach it.
         """
         count = len(graph.starts) - 1
-        size = count + min(capacity, count * count)
+        size = count + min(pairs, count * count)
         return cls(
             start=np.full(count, -1),
             stop=np.zeros(count, dtype=np.int64),

@@ -60,7 +60,7 @@ class Incumbent:
         self.instance, self.scheduler = instance, scheduler
         self.run, self.halt = scheduler.run, scheduler.halt
         self.graph, self.step = Adjacency.of(instance.reduced.graph), instance.step
-        self.capacity = POOL // max(2, self.run.threads)  # of one task's pools of balls
+        self.pool_size = POOL // max(2, self.run.threads)  # pairs of nodes, for one task's balls
         self.solvers = SolverPool(self.run, self.halt)
         self.places: Points | None = None
         self.values: Floats | None = None
@@ -171,10 +171,10 @@ class Incumbent:
 
     def new_balls(self, way: int = OUT) -> Balls:
         """Return a pool of balls on the core for one task."""
-        return Balls.of(self.graph, self.core.generous, self.capacity, way)
+        return Balls.of(self.graph, self.core.generous, self.pool_size, way)
 
     def new_reacher(self) -> Reacher:
-        return Reacher(self.pieces, self.graph, self.capacity)
+        return Reacher(self.pieces, self.graph, self.pool_size)
 
     def new_solver(self) -> Solver:
         return self.solvers.new()

@@ -48,10 +48,10 @@ class Pools:
         delay: By edge, how much less far a facility on it reaches.
     """
 
-    def __init__(self, graph: Adjacency, radii: Iterable[float], capacity: int) -> None:
+    def __init__(self, graph: Adjacency, radii: Iterable[float], pairs: int) -> None:
         self.graph, self._radii = graph, np.unique(list(radii))
         self._pools: dict[tuple[int, int], Balls] = {}
-        self._capacity = capacity // len(self._radii)
+        self._pairs = pairs // len(self._radii)
         self.delay = np.zeros(len(graph.lengths))
         self.work = np.zeros(1, dtype=np.int64)
 
@@ -110,7 +110,7 @@ class Pools:
         """Return the pool of one of the radii. All count their work together."""
         key = at, way if self.graph.one_way.any() else OUT
         if key not in self._pools:
-            balls = Balls.of(self.graph, float(self._radii[at]), self._capacity, key[1])
+            balls = Balls.of(self.graph, float(self._radii[at]), self._pairs, key[1])
             self._pools[key] = balls._replace(work=self.work)
         return self._pools[key]
 

@@ -24,7 +24,7 @@ from cflg.network import Network
 from cflg.points import Facilities, Points, locate
 from cflg.problem import Problem, require_network
 from cflg.questions.keywords import Direction, Options, Places, Values, Weights, question
-from cflg.questions.study.stated import differences, restated
+from cflg.questions.stated import differences, restated
 from cflg.questions.verify import judge
 from cflg.report.asking import parse_bands, read_zones
 from cflg.report.captions import gain_text, notes_of, plain_note

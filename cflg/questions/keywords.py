@@ -17,7 +17,7 @@ from functools import wraps
 from typing import Any, Literal, ParamSpec, Protocol, TypeAlias, TypeVar
 
 from cflg.check.feasibility import reachable_part
-from cflg.errors import InputError, option, suggests_keywords
+from cflg.errors import CflgError, InputError, NoPlanError, option, suggests_keywords
 from cflg.io.made_with import as_typed
 from cflg.io.places.problems import define_problem
 from cflg.milp import installed
@@ -140,7 +140,10 @@ def question(
         def checked(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> _Returned:
             for name in sorted(lacking):
                 refuse(name, keywords.pop(name, None), function.__name__)
-            return suggesting(*arguments, **keywords)
+            try:
+                return suggesting(*arguments, **keywords)
+            except NoPlanError as error:
+                raise CflgError(str(error)) from None
 
         return checked
 

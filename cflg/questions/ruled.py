@@ -14,7 +14,7 @@ from cflg.check.covered import Covered, CoveredWeights
 from cflg.check.feasibility import unreachable
 from cflg.check.rules import lacking_backup, short_of_capacity
 from cflg.engine.model.constraints import SideConstraints
-from cflg.errors import CflgError, InfeasibleError, InputError, option
+from cflg.errors import CflgError, InfeasibleError, InputError, NoPlanError, option
 from cflg.points import Points, Stretches
 from cflg.problem import TOLERANCE, Problem, edges_and_parts
 from cflg.questions.keywords import refuse
@@ -34,14 +34,6 @@ _KEPT = {
     "pin": "has the pinned facilities",
     "changes": "makes so few changes",
 }
-
-
-class NoPlanError(CflgError):
-    """The run ended with neither a plan nor a proof that there is none."""
-
-    def __init__(self, message: str, bound: float = -math.inf) -> None:
-        super().__init__(message)
-        self.bound = bound
 
 
 def least_cost(

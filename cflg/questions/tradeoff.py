@@ -49,7 +49,7 @@ class _Keywords(TypedDict, total=False):
     backup: float | str | None
     capacity: Values | None
     delay: Values | None
-    access: bool
+    access: bool | None
     access_speed: float | str | None
     apart: float | str | None
     solver: SolverName
@@ -101,7 +101,7 @@ def tradeoff(
     backup: float | str | None = None,
     capacity: Values | None = None,
     delay: Values | None = None,
-    access: bool = False,
+    access: bool | None = None,
     access_speed: float | str | None = None,
     apart: float | str | None = None,
     pin: Places | None = None,

@@ -18,7 +18,7 @@ from cflg.problem import TOLERANCE, Problem
 from cflg.questions.cautions import access_note, skipped_note
 from cflg.questions.keywords import Direction, Places, Values, Weights, question, refuse
 from cflg.questions.proof import ProofCheck, check_proof
-from cflg.questions.study.stated import stated_problem
+from cflg.questions.stated import stated_problem
 from cflg.reportable import Subject, is_partial
 from cflg.units import parse_metres
 

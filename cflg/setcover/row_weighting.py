@@ -20,7 +20,7 @@ from cflg.compiled.random import RandomState, integer_below, random_state
 _SIZE, _OPEN, _CLOCK, _WORK = range(4)
 
 
-class _Swaps(NamedTuple):
+class _Weighting(NamedTuple):
     columns: Csr
     rows: Csr
     counters: Ints
@@ -49,7 +49,7 @@ def find_cover(
     by_row = Csr.of(columns.T)
     if not np.diff(by_row.starts).all():
         return None, 0
-    search = _Swaps(
+    search = _Weighting(
         columns=Csr.of(columns),
         rows=by_row,
         counters=np.array([0, rows, 0, 0]),
@@ -70,7 +70,7 @@ def find_cover(
 
 
 @kernel
-def _search(search: _Swaps, start: Ints, size: int, work: int, halt: Mask) -> None:
+def _search(search: _Weighting, start: Ints, size: int, work: int, halt: Mask) -> None:
     counters = search.counters
     for column in start:
         _add(search, column)
@@ -87,7 +87,7 @@ def _search(search: _Swaps, start: Ints, size: int, work: int, halt: Mask) -> No
 
 
 @step
-def _cheapest(search: _Swaps) -> int:
+def _cheapest(search: _Weighting) -> int:
     """Return the slot of least loss: the oldest of equals, and not the newest of all."""
     best, least, oldest = 0, 1 << 62, 0
     search.counters[_WORK] += 20 + search.counters[_SIZE]
@@ -101,7 +101,7 @@ def _cheapest(search: _Swaps) -> int:
 
 
 @step
-def _richest(search: _Swaps, row: int) -> int:
+def _richest(search: _Weighting, row: int) -> int:
     """Return the row's column of most gain: the longest unused of equals."""
     best, most = -1, -1
     for at in range(search.rows.starts[row], search.rows.starts[row + 1]):
@@ -113,7 +113,7 @@ def _richest(search: _Swaps, row: int) -> int:
 
 
 @step
-def _add(search: _Swaps, column: int) -> None:
+def _add(search: _Weighting, column: int) -> None:
     counters = search.counters
     counters[_CLOCK] += 1
     search.changed[column] = counters[_CLOCK]
@@ -134,7 +134,7 @@ def _add(search: _Swaps, column: int) -> None:
 
 
 @step
-def _remove(search: _Swaps, slot: int) -> None:
+def _remove(search: _Weighting, slot: int) -> None:
     counters, column = search.counters, search.chosen[slot]
     counters[_SIZE] -= 1
     search.chosen[slot] = search.chosen[counters[_SIZE]]
@@ -153,7 +153,7 @@ def _remove(search: _Swaps, slot: int) -> None:
 
 
 @step
-def _credit(search: _Swaps, row: int, amount: int) -> None:
+def _credit(search: _Weighting, row: int, amount: int) -> None:
     start, stop = search.rows.starts[row], search.rows.starts[row + 1]
     for at in range(np.uint64(start), np.uint64(stop)):
         search.gain[search.rows.indices[at]] += amount

@@ -16,7 +16,7 @@ from cflg.engine.coverage.reduction import reduce_weighted
 from cflg.engine.finite import swaps, tasks
 from cflg.engine.finite.incidence import Incidence
 from cflg.engine.finite.search import Population
-from cflg.engine.finite.upper_bound import UpperBounder
+from cflg.engine.finite.upper_bound import FiniteBounder
 from cflg.engine.incumbent import Incumbent
 from cflg.engine.instance import Instance
 from cflg.engine.scheduler import Scheduler
@@ -76,7 +76,7 @@ def test_on_streets_the_search_finds_the_best_candidates_and_the_bound_holds(sco
     incumbent = Incumbent(Instance(problem, curve), Scheduler(Run()))
     search = tasks.new_search(incumbent.instance, incumbent.new_rng(0), incumbent.halt)
     list(islice(search.evolve(defaultdict(Population)), 600))
-    UpperBounder(incumbent, search).relax(6, 500)
+    FiniteBounder(incumbent, search).relax(6, 500)
     (gain, places), best = curve.best(6), optimum(search.incidence, 6)
     checked = measure(problem, curve.weighted.lift(places)).covered_weight
     assert checked - curve.weighted.served == pytest.approx(gain)

@@ -8,8 +8,8 @@ from scipy.sparse.csgraph import maximum_flow
 import cflg
 from cflg.engine.model import primal
 from cflg.engine.model.capacity import Supply
-from cflg.engine.model.core import CoreProblem
 from cflg.engine.model.flow import Flow
+from cflg.engine.model.restricted import RestrictedProblem
 from cflg.experiments.generate import grid_network, street_network
 
 GO = np.zeros(1, dtype=bool)
@@ -67,16 +67,16 @@ def test_the_short_sets_lack_all_that_a_maximum_flow_does(seed):
 def test_districts_combine_into_plans(monkeypatch, rules):
     monkeypatch.setattr(primal, "_WHOLE", (0, 0))
     monkeypatch.setattr(primal, "_SIZES", ((8, 20), (8, 20)))
-    improve, costs = primal.CoreSearch._improve_districts, []
+    improve, costs = primal.RestrictedSearch._improve_districts, []
 
-    def checked(search, core, whole):
-        yield from improve(search, core, whole)
-        points = core.pieces.lift(search.current)
+    def checked(search, restricted, whole):
+        yield from improve(search, restricted, whole)
+        points = restricted.pieces.lift(search.current)
         assert search.incumbent.instance.valuation.is_valid(points)
         assert np.count_nonzero(points.edge < 60) >= 12
-        costs.append(core.pieces.cost[search.current.edge].sum())
+        costs.append(restricted.pieces.cost[search.current.edge].sum())
 
-    monkeypatch.setattr(primal.CoreSearch, "_improve_districts", checked)
+    monkeypatch.setattr(primal.RestrictedSearch, "_improve_districts", checked)
     model = cflg.build_model(TOWN, DELTA, **rules)
     model.mip += model.count(range(60)) >= 12
     result = model.solve(work_limit=2, threads=1)
@@ -86,15 +86,16 @@ def test_districts_combine_into_plans(monkeypatch, rules):
 
 
 def test_a_long_radius_beside_a_short_one_gets_few_rows(monkeypatch):
-    exact, left_out = CoreProblem._exact, []
+    exact, left_out = RestrictedProblem._exact, []
 
-    def noted(core, *arguments):
+    def noted(restricted, *arguments):
         left_out.append(
-            sum(len(each.pieces) for each in core.left_out) / core.pieces.graph.edge_count
+            sum(len(each.pieces) for each in restricted.left_out)
+            / restricted.pieces.graph.edge_count
         )
-        return exact(core, *arguments)
+        return exact(restricted, *arguments)
 
-    monkeypatch.setattr(CoreProblem, "_exact", noted)
+    monkeypatch.setattr(RestrictedProblem, "_exact", noted)
     plain = cflg.solve(TOWN, DELTA, work_limit=1, threads=1)
     result = cflg.solve(TOWN, DELTA, backup=10 * DELTA, work_limit=1, threads=1)
     assert left_out[-1] > 0.8

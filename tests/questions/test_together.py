@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 import cflg
+from cflg.errors import NoPlanError
 from cflg.questions.coverage import curve
 from cflg.questions.radius.probing import RadiusSearch
-from cflg.questions.ruled import NoPlanError
 
 RUN = {"threads": 1, "time_limit": 60}
 ROAD = cflg.Network.from_edges([("a", "b", 10), ("b", "c", 10)])

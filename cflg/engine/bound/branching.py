@@ -14,10 +14,10 @@ _FIRST = SECOND // 30
 """The work of the first turn. Each later one adds half of all the work before it."""
 
 _TRIAL = 0.1
-"""The part of the budget that each way of splitting gets, before only the best goes on."""
+"""The part of the allowance that each way of splitting gets, before only the best goes on."""
 
 _NEXT = 4
-"""With less than this many budgets left, the trees go on. A new phase's would not pass them."""
+"""With less than this many allowances left, the trees go on. A new phase's would not pass them."""
 
 _REGION = 0.3 * SECOND
 """The most work for each region of a large set cover, in the first phase."""
@@ -44,18 +44,18 @@ class Race:
         for forest in self.forests:
             self._claim(forest)
 
-    def turn(self, budget: float, effort: float) -> Generator[Step, None, float]:
+    def turn(self, allowance: float, effort: float) -> Generator[Step, None, float]:
         """Give each forest more work, and return how much. That is 0 once the race is over."""
         self.forests = [forest for forest in self.forests if not forest.is_spent]
         if all(forest.is_mostly_spent for forest in self.forests):
-            budget = min(budget, self._spent)
-        is_last = self._work_left() < _NEXT * budget
-        if not self.forests or (self._spent >= budget and not is_last):
+            allowance = min(allowance, self._spent)
+        is_last = self._work_left() < _NEXT * allowance
+        if not self.forests or (self._spent >= allowance and not is_last):
             return 0
-        if self._spent > _TRIAL * budget and len(self.forests) > 1:
+        if self._spent > _TRIAL * allowance and len(self.forests) > 1:
             # A tree gains alike from each doubling of its work, and some three are to come.
             self.forests = [max(self.forests, key=lambda f: 3 * f.bound - 2 * self._earlier[f])]
-        if self._spent < _TRIAL * budget / 1.5:
+        if self._spent < _TRIAL * allowance / 1.5:
             self._earlier = {forest: forest.bound for forest in self.forests}
         work, size = max(_FIRST, self._spent / 2), self._incumbent.cost - 1
         if self.forests[0].is_large:

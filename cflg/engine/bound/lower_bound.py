@@ -24,7 +24,7 @@ from cflg.setcover.forest import Forest
 from cflg.setcover.instance import SetCover
 from cflg.setcover.row_weighting import find_cover
 
-# The budgets of the first phase, in seconds of work.
+# The allowances of the first phase, in seconds of work.
 _ROW_GENERATION, _SEPARATION, _BRANCHING = 2.5, 2.0, 8.0
 
 # The steps of the linear solver: after a few new witnesses, in a round, and before branching.
@@ -43,7 +43,7 @@ _STALL = 0.002
 """The share of the linear bound that five rounds must gain to count as progress."""
 
 _MIDDLING = 400
-"""Beyond this many facilities, the budget of row generation grows in proportion."""
+"""Beyond this many facilities, the allowance of row generation grows in proportion."""
 
 _SEPARATION_LIMIT = 3_000
 """The most facilities for which covers of the witnesses are sought. Each move scans them all."""
@@ -76,7 +76,7 @@ def raise_bound(incumbent: Incumbent, stream: int) -> Task:
 
 
 class BoundSolver:
-    """The stages of a phase. Their budgets grow with `effort`."""
+    """The stages of a phase. Their allowances grow with `effort`."""
 
     def __init__(self, incumbent: Incumbent, stream: int) -> None:
         self.incumbent, self.rng = incumbent, incumbent.new_rng(stream)
@@ -98,8 +98,8 @@ class BoundSolver:
             values.append(relaxation.value)
             gain = values[-1] - values[-6] if len(values) > 5 else math.inf
             small = _STALL * max(values[-1], 20) / self.effort
-            budget = _ROW_GENERATION * max(1, values[-1] / _MIDDLING) * self.effort * SECOND
-            if gain < (2 * small if self.spent - start > budget else small / 3):
+            allowance = _ROW_GENERATION * max(1, values[-1] / _MIDDLING) * self.effort * SECOND
+            if gain < (2 * small if self.spent - start > allowance else small / 3):
                 return
 
     def separate(self) -> Task:

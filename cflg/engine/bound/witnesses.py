@@ -32,7 +32,7 @@ class Relaxation(WitnessRelaxation):
         self._incumbent, self.generous, self.duals = incumbent, core.generous, np.zeros(0)
         edges = np.flatnonzero(core.graph.demand)
         demand = Requirement(edges, np.ones(len(edges)), 1)
-        pools = Pools(incumbent.graph, [core.generous], incumbent.capacity)
+        pools = Pools(incumbent.graph, [core.generous], incumbent.pool_size)
         super().__init__(core.graph, [demand], pools, rng, incumbent.halt, run.threads)
         if run.proof and not self.is_exact:
             self.add(tree_witnesses(core), demand, lasting=True)

@@ -28,7 +28,7 @@ _OVERHEAD = 5_000
 
 def new_state(incumbent: Incumbent) -> CoverageState:
     """Return a state with no facilities for one task."""
-    balls = Balls.of(incumbent.graph, 1 + 3 * TOLERANCE, incumbent.capacity)
+    balls = Balls.of(incumbent.graph, 1 + 3 * TOLERANCE, incumbent.pool_size)
     return CoverageState.of(incumbent.graph, balls, incumbent.instance.curve.weighted.demand)
 
 

@@ -120,7 +120,7 @@ def open_segments(
     return profiles
 
 
-class Placement:
+class SegmentVariables:
     """The variables that say how many facilities stand on each segment, and where.
 
     Attributes:
@@ -200,7 +200,7 @@ class CoverageProgram:
     ) -> None:
         self.pieces = np.union1d(profile.whole[:, 1], profile.fronts[:, 1])
         builder, is_reached = Builder(), np.isin(np.arange(len(demand)), self.pieces)
-        placement = Placement(builder, profile)
+        placement = SegmentVariables(builder, profile)
         share, self.points = builder.reals("share", where=is_reached, upper=1), placement.points
         by_kind = placement.stands.grouped(
             1 * (profile.segments.edge >= weighted.first_closable), 2

@@ -35,12 +35,12 @@ def tasks(incumbent: Incumbent) -> list[Task]:
     incumbent.offer(sites[plan.chosen[: plan.counters[swaps.SIZE]]])
     incumbent.has_descended = True
     cover = SetCover.of(covers, np.zeros(len(sites)), np.zeros(len(weight)))
-    solver = _Solver(incumbent, incidence, cover.undominated(incumbent.halt))
+    solver = _FullCover(incumbent, incidence, cover.undominated(incumbent.halt))
     incumbent.scheduler.charge(10 * covers.nnz)
     return [solver.raise_bound(), *map(solver.lower_count, range(1, max(2, incumbent.run.threads)))]
 
 
-class _Solver:
+class _FullCover:
     def __init__(self, incumbent: Incumbent, incidence: Incidence, cover: SetCover) -> None:
         self.incumbent, self.sites, self.cover = incumbent, incidence.places, cover
 

@@ -13,7 +13,7 @@ from cflg.engine.coverage.reduction import reduce_weighted
 from cflg.engine.coverage.tasks import until_done
 from cflg.engine.finite.incidence import Incidence, covering, is_small, unserved
 from cflg.engine.finite.search import Population, SwapSearch
-from cflg.engine.finite.upper_bound import UpperBounder
+from cflg.engine.finite.upper_bound import FiniteBounder
 from cflg.engine.incumbent import Incumbent
 from cflg.engine.instance import Instance
 from cflg.engine.kernels import tiny_problem
@@ -41,7 +41,8 @@ def _on_matrix(incumbent: Incumbent) -> list[Task]:
         *(s.evolve(populations) for s in others),
     ]
     return [
-        until_done(incumbent, task) for task in (*searches, UpperBounder(incumbent, bounding).run())
+        until_done(incumbent, task)
+        for task in (*searches, FiniteBounder(incumbent, bounding).run())
     ]
 
 
@@ -100,6 +101,6 @@ def call_every_kernel() -> None:
     instance = Instance(problem, Budgets([2], reduce_weighted(problem), 0.0))
     incumbent = Incumbent(instance, Scheduler(Run()))
     search = new_search(instance, incumbent.new_rng(0), incumbent.halt)
-    UpperBounder(incumbent, search).relax(2, 1)
+    FiniteBounder(incumbent, search).relax(2, 1)
     list(islice(search.evolve(defaultdict(Population)), 20))
     search.crossed(search.sites, search.sites)

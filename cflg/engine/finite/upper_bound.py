@@ -32,7 +32,7 @@ _OBJECTIVE, _SOLVER_TOLERANCE = 1e4, 1e-7
 """The gain to beat in the solver's units, and the share by which its bound is raised."""
 
 
-class UpperBounder:
+class FiniteBounder:
     """The task that bounds the open budgets in turn. The search polishes the solver's plans."""
 
     def __init__(self, incumbent: Incumbent, search: SwapSearch) -> None:

@@ -57,13 +57,13 @@ class Cells(NamedTuple):
 class Reacher(Pools):
     """One task's distances on the pieces."""
 
-    def __init__(self, pieces: Pieces, graph: Adjacency, capacity: int) -> None:
+    def __init__(self, pieces: Pieces, graph: Adjacency, pairs: int) -> None:
         self.pieces, self.limit = pieces, MARGIN * pieces.longest
         radii = [tier.radius.max() for each in pieces.requirements for tier in each.tiers()]
-        super().__init__(graph, MARGIN * np.append(radii, pieces.longest), capacity)
+        super().__init__(graph, MARGIN * np.append(radii, pieces.longest), pairs)
         self.delay, self.spacing = pieces.delay, None
         if pieces.problem.rules.apart is not None:
-            self.spacing = Spacing(pieces, capacity // 4, self.work)
+            self.spacing = Spacing(pieces, pairs // 4, self.work)
 
     def outward(self, places: Points, radius: float) -> sparse.csr_array:
         """Return the reach matrix of facilities, as if for the radius `2 * limit`: none is 0."""

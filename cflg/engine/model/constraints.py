@@ -57,7 +57,7 @@ class Total:
 
 
 @dataclass(frozen=True, eq=False)
-class Covered(covered.Covered):
+class CoveredTotal(covered.Covered):
     """Covered weight as a total. It is no sum over the facilities, so none has a share of it."""
 
     @property
@@ -75,17 +75,17 @@ class SideConstraints:
 
     Attributes:
         covers_all: Whether all the problem's demand must be covered, with its backup and capacity.
-        covered, terms: The positions of the `Covered` totals, and those totals.
+        covered, terms: The positions of the `CoveredTotal` totals, and those totals.
         rows, side: Every row, and every bound on a total, as `rows @ values >= side`.
         binding: Which totals are in some row. Only those tell classes of sites apart.
     """
 
     def __init__(
-        self, totals: Sequence[Total | Covered], program: Program, covers_all: bool = True
+        self, totals: Sequence[Total | CoveredTotal], program: Program, covers_all: bool = True
     ) -> None:
         self.totals, self.program, self.covers_all = totals, program, covers_all
-        self.covered: Ints = np.flatnonzero([isinstance(total, Covered) for total in totals])
-        self.terms = [total for total in totals if isinstance(total, Covered)]
+        self.covered: Ints = np.flatnonzero([isinstance(total, CoveredTotal) for total in totals])
+        self.terms = [total for total in totals if isinstance(total, CoveredTotal)]
         count = len(totals)
         self.own = slice(count, None)
         matrix = sparse.vstack([program.matrix, sparse.eye_array(count, len(program.cost))], "csr")

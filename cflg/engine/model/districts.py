@@ -1,4 +1,4 @@
-"""A core problem as the search takes it, and its division among districts.
+"""A restricted problem as the search takes it, and its division among districts.
 
 Each district takes on a part of every row, no more than its own facilities now give, and the demand
 that a maximum flow gives them. So districts can be improved apart, and in any combination.
@@ -28,7 +28,7 @@ _MEMORY = 0.3
 class District(NamedTuple):
     """A set cover with the side constraints `sides @ x >= side`, capacities and conflicts.
 
-    A whole core problem is one too. `cover.y` are the rows' weights, and `chosen` the columns to
+    The whole problem is one too. `cover.y` are the rows' weights, and `chosen` the columns to
     start from. A better solution costs at least `margin` less.
     """
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import optimize, sparse
 
 from cflg.arrays import Floats
-from cflg.engine.model.constraints import Covered, SideConstraints, Total
+from cflg.engine.model.constraints import CoveredTotal, SideConstraints, Total
 from cflg.engine.model.valuation import Valuation
 from cflg.limits import Limits
 from cflg.milp import Program
@@ -24,8 +24,8 @@ COST, WEIGHT = 0, 2
 
 def constraints_of(problem: Problem, limits: Limits, aim: Aim) -> SideConstraints:
     """Return the model in which any demand may go uncovered, within the limits."""
-    terms = [Covered(problem.needs), *(Covered(floor.demand) for floor in limits.floors)]
-    totals: list[Total | Covered] = [*_cost_and_count(problem), *terms]
+    terms = [CoveredTotal(problem.needs), *(CoveredTotal(floor.demand) for floor in limits.floors)]
+    totals: list[Total | CoveredTotal] = [*_cost_and_count(problem), *terms]
     weights = np.array([term.total for term in terms])
     cost, lower, upper = np.zeros(len(totals)), np.zeros(len(totals)), np.full(len(totals), np.inf)
     budgets = limits.max_cost, limits.facilities

@@ -35,7 +35,7 @@ _SMALL = 3_000
 
 
 class RowGeneration:
-    """The stages of the bound. Their budgets double with each pass."""
+    """The stages of the bound. Their allowances double with each pass."""
 
     def __init__(self, incumbent: Incumbent, earlier: RuledRelaxation | None) -> None:
         self.incumbent = incumbent

@@ -1,4 +1,4 @@
-"""The task that lowers the cost: it searches one core problem after another."""
+"""The task that lowers the cost: it searches one restricted problem after another."""
 
 from __future__ import annotations
 
@@ -11,8 +11,8 @@ from scipy import sparse
 
 from cflg.arrays import Floats, Ints
 from cflg.engine.incumbent import Incumbent
-from cflg.engine.model.core import CoreProblem, promising
 from cflg.engine.model.districts import District, improve
+from cflg.engine.model.restricted import RestrictedProblem, promising
 from cflg.engine.model.sliding import slide
 from cflg.engine.model.spacing import pair_rows
 from cflg.engine.scheduler import SECOND, Step, Task, share
@@ -22,19 +22,19 @@ from cflg.prepare.paths import nearest
 from cflg.setcover.instance import SetCover
 
 _WHOLE = 600, 60
-"""Up to this many facilities a core is searched whole, without capacity and with it."""
+"""Up to this many facilities a problem is searched whole, without capacity and with it."""
 
 _SIZES = (60, 300), (20, 90)
 """The range from which the facilities in a district are drawn, in the same order."""
 
 _WHOLE_MOVES = 1000
-"""The work of a search of a whole core, for each of its nonzeros."""
+"""The work of a search of a whole problem, for each of its nonzeros."""
 
 _MOVES, _GROWTH, _STALL = (30, 300), 1.15, 0.001
 """The same for a district, at first and at most. It grows when a pass gains a smaller share."""
 
 _BREADTH = (3, 8), (3, 5)
-"""The range of the places for each facility. Many small cores gain more than a few large ones."""
+"""The range of the places for each facility. Many small problems gain more than a few large."""
 
 _LEAST = 40_000_000
 """The work that even a small search may take under capacity."""
@@ -46,10 +46,10 @@ _FREE = 400
 """The places that the MIP solver is free to choose from at a time."""
 
 
-class CoreSearch:
-    """Each round draws a core problem around where the last one ended.
+class RestrictedSearch:
+    """Each round draws a restricted problem around where the last one ended.
 
-    A small core is searched whole for a solution below the best, and ends just short of one. A
+    A small problem is searched whole for a solution below the best, and ends just short of one. A
     large one is first repaired, and then each district keeps its part a solution.
     """
 
@@ -67,10 +67,10 @@ class CoreSearch:
     def first_plan(self) -> None:
         """Add to the start what the rules need, with no word from the relaxation."""
         has_backup = self.incumbent.pieces.problem.rules.backup is not None
-        core = self._core(self.current if has_backup else Points.none())
-        if core.cover is not None:
-            whole = self._posed(core, core.cover, 0 * self.incumbent.constraints.side)
-            self._offer(core, core.places[self._repaired(core, whole)[0]])
+        restricted = self._drawn(self.current if has_backup else Points.none())
+        if restricted.cover is not None:
+            whole = self._posed(restricted, restricted.cover, 0 * self.incumbent.constraints.side)
+            self._offer(restricted, restricted.places[self._repaired(restricted, whole)[0]])
 
     def lower_cost(self) -> Task:
         incumbent = self.incumbent
@@ -79,11 +79,11 @@ class CoreSearch:
                 time.sleep(0.002)  # The relaxation has not been solved yet.
                 yield Step(SECOND // 100)
             before = incumbent.cost
-            yield from self._search_core()
+            yield from self._search_next()
             self.round += 1
             self.improved_in = self.round if incumbent.cost < before else self.improved_in
 
-    def _search_core(self) -> Task:
+    def _search_next(self) -> Task:
         incumbent, guide = self.incumbent, self.incumbent.guide
         assert guide is not None
         suggested, incumbent.suggested = incumbent.suggested or Points.none(), None
@@ -95,40 +95,42 @@ class CoreSearch:
             breadth = 8 * 1.5 ** min(self.round, 8)
         drawn = promising(self.reacher, guide, self.current, breadth, self.rng)
         known = [] if is_large else [best, *self._starts]
-        core = self._core(Points.join(*known, suggested, drawn))
+        restricted = self._drawn(Points.join(*known, suggested, drawn))
         yield self._step(SECOND // 200)
-        if core.cover is None:
+        if restricted.cover is None:
             return
-        whole, is_solution = self._posed(core, core.cover, guide.side_duals), False
+        whole, is_solution = self._posed(restricted, restricted.cover, guide.side_duals), False
         if is_large:
-            chosen, is_solution = self._repaired(core, whole)
+            chosen, is_solution = self._repaired(restricted, whole)
         if is_solution:
-            yield from self._improve_districts(core, whole._replace(chosen=chosen))
+            yield from self._improve_districts(restricted, whole._replace(chosen=chosen))
         else:
-            yield from self._improve_whole(core, whole)
+            yield from self._improve_whole(restricted, whole)
         self.weight[:] = 1
         np.maximum.at(self.weight, whole.cover.rows, whole.cover.y)
         yield self._step()
         if constraints and (constraints.has_variables or incumbent.places is None):
-            yield from self._ask_solver(core, core.cover, best)
+            yield from self._ask_solver(restricted, restricted.cover, best)
 
-    def _core(self, others: Points) -> CoreProblem:
-        return CoreProblem(self.reacher, self.current, others, self.incumbent.halt, self.binds)
+    def _drawn(self, others: Points) -> RestrictedProblem:
+        return RestrictedProblem(
+            self.reacher, self.current, others, self.incumbent.halt, self.binds
+        )
 
-    def _posed(self, core: CoreProblem, cover: SetCover, duals: Floats) -> District:
-        cost, sides, side = self._side_constraints(core, duals)
+    def _posed(self, restricted: RestrictedProblem, cover: SetCover, duals: Floats) -> District:
+        cost, sides, side = self._side_constraints(restricted, duals)
         cover = replace(cover, cost=cost, y=self.weight[cover.rows])
-        conflicts = self.reacher.spacing and self.reacher.conflicts(core.places)
+        conflicts = self.reacher.spacing and self.reacher.conflicts(restricted.places)
         margin = max(self.incumbent.step / 2, 1e-7 * abs(cost).max(initial=0))
-        return District(cover, sides, side, core.supply, conflicts, core.start, margin)
+        return District(cover, sides, side, restricted.supply, conflicts, restricted.start, margin)
 
-    def _repaired(self, core: CoreProblem, whole: District) -> tuple[Ints, bool]:
-        stacks = core.pieces.upper[core.places.edge] == np.inf
+    def _repaired(self, restricted: RestrictedProblem, whole: District) -> tuple[Ints, bool]:
+        stacks = restricted.pieces.upper[restricted.places.edge] == np.inf
         chosen, is_solution, work = whole.repaired(stacks, self.rng, self.incumbent.halt)
         self.reacher.work[0] += work
         return chosen, is_solution
 
-    def _improve_whole(self, core: CoreProblem, whole: District) -> Task:
+    def _improve_whole(self, restricted: RestrictedProblem, whole: District) -> Task:
         """Search for a plan below the best. Threads that would be idle try other random moves."""
         incumbent, halt = self.incumbent, self.incumbent.halt
         limit = incumbent.cost - incumbent.constraints.program.constant
@@ -142,50 +144,62 @@ class CoreSearch:
             if solutions:
                 best = min(solutions, key=lambda chosen: whole.cover.cost[chosen].sum())
                 limit = whole.cover.cost[best].sum()
-                self._offer(core, core.places[best])
+                self._offer(restricted, restricted.places[best])
             yield self._step()
         search = min(searches, key=lambda search: search.cost)
-        whole.cover.y[:], self.current = search.weights[0], core.places[search.chosen]
+        whole.cover.y[:], self.current = search.weights[0], restricted.places[search.chosen]
         if not self._has_capacity:
-            self.current = slide(self.reacher, self.current, incumbent.run.remaining, core.wanted)
-            if all((self.reacher.depth(self.current, it) >= it.times).all() for it in core.wanted):
-                self._offer(core, self.current)
+            self.current = slide(
+                self.reacher, self.current, incumbent.run.remaining, restricted.wanted
+            )
+            if all(
+                (self.reacher.depth(self.current, it) >= it.times).all() for it in restricted.wanted
+            ):
+                self._offer(restricted, self.current)
 
-    def _improve_districts(self, core: CoreProblem, whole: District) -> Task:
+    def _improve_districts(self, restricted: RestrictedProblem, whole: District) -> Task:
         """Improve a solution twice, in new districts each time, and offer it if that is due."""
         incumbent, pieces, rng = self.incumbent, self.incumbent.pieces, self.rng
         chosen, costs, run = whole.chosen, whole.cover.cost, incumbent.run
         started = run.used
-        everyone = Points.join(pieces.existing, core.places) if self._has_capacity else core.places
-        # A column that was taken many times becomes as many columns of the next core.
+        everyone = (
+            Points.join(pieces.existing, restricted.places)
+            if self._has_capacity
+            else restricted.places
+        )
+        # A column that was taken many times becomes as many columns of the next problem.
         for _ in range(2 if len(np.unique(chosen)) == len(chosen) > 0 else 0):
             size = math.exp(rng.uniform(*np.log(_SIZES[self._has_capacity])))
-            region = around(pieces.graph, core.places[chosen], math.ceil(len(chosen) / size), rng)
+            region = around(
+                pieces.graph, restricted.places[chosen], math.ceil(len(chosen) / size), rng
+            )
             home = region[pieces.graph.ends[everyone.edge, 0]]
             yield self._step(100 * pieces.graph.edge_count)
             whole = whole._replace(chosen=chosen)
             chosen = yield from improve(whole, home, self.moves, rng, incumbent.halt)
-        cost, self.current = costs[chosen].sum(), core.places[chosen]
+        cost, self.current = costs[chosen].sum(), restricted.places[chosen]
         if costs[whole.chosen].sum() - cost < _STALL * abs(cost):
             self.moves = min(_GROWTH * self.moves, _MOVES[1])
         # The checker gets a tenth of the time at most, until the run is about to end.
         check, cost = self._check / SECOND, cost + incumbent.constraints.program.constant
         is_last = run.left < 2 * (run.used - started + check)
-        is_due = is_last or run.used > self._offered_at + 10 * check or bool(core.left_out)
+        is_due = is_last or run.used > self._offered_at + 10 * check or bool(restricted.left_out)
         if cost < incumbent.cost - whole.margin and is_due:
             self._offered_at = run.used
-            is_refused = self._offer(core, self.current) and cost < incumbent.cost - whole.margin
+            is_refused = (
+                self._offer(restricted, self.current) and cost < incumbent.cost - whole.margin
+            )
             cost = math.inf if is_refused else cost
         if cost > incumbent.cost + whole.margin and self.round:
             self.current = incumbent.places or self.current
 
-    def _offer(self, core: CoreProblem, places: Points) -> bool:
+    def _offer(self, restricted: RestrictedProblem, places: Points) -> bool:
         """Offer a solution, and say so, unless it breaks rows that were left out.
 
-        Later cores take those in.
+        Later problems take those in.
         """
         is_whole = True
-        for demand in core.left_out:
+        for demand in restricted.left_out:
             spare = self.reacher.depth(places, demand) - demand.times
             self.binds[demand.pieces[spare < 1]] = True
             is_whole &= bool((spare >= 0).all())
@@ -195,7 +209,7 @@ class CoreSearch:
         return is_whole
 
     def _side_constraints(
-        self, core: CoreProblem, duals: Floats
+        self, restricted: RestrictedProblem, duals: Floats
     ) -> tuple[Floats, sparse.csr_array, Floats]:
         """Return the costs and the rows of a search, which knows nothing of the user's variables.
 
@@ -203,7 +217,7 @@ class CoreSearch:
         best plan, or in the relaxation.
         """
         incumbent, constraints = self.incumbent, self.incumbent.constraints
-        shares = incumbent.pieces.shares[core.places.edge]
+        shares = incumbent.pieces.shares[restricted.places.edge]
         cost, rows, side = constraints.costs(shares), constraints.entries(shares), constraints.side
         own = constraints.rows[:, constraints.own]
         best = None if incumbent.values is None else incumbent.values[constraints.own]
@@ -218,9 +232,9 @@ class CoreSearch:
         size = abs(rows).max(axis=1).toarray().ravel() if len(side) else side
         return cost, (sparse.diags_array(1 / size) @ rows).tocsr(), side / size - 1e-9
 
-    def _ask_solver(self, core: CoreProblem, cover: SetCover, best: Points) -> Task:
+    def _ask_solver(self, restricted: RestrictedProblem, cover: SetCover, best: Points) -> Task:
         """Let the solver choose the variables and the places near one, with the rest fixed."""
-        incumbent, pieces, places = self.incumbent, self.incumbent.pieces, core.places
+        incumbent, pieces, places = self.incumbent, self.incumbent.pieces, restricted.places
         program, seconds = cover.program(), 1.0 + self.round / 10
         stands = np.zeros(len(places), dtype=bool)
         first = np.argsort(places.keys, kind="stable")

@@ -36,12 +36,12 @@ class Spacing:
         least: The distance that plans keep.
     """
 
-    def __init__(self, pieces: Pieces, capacity: int, work: Ints | None = None) -> None:
+    def __init__(self, pieces: Pieces, pairs: int, work: Ints | None = None) -> None:
         assert pieces.problem.rules.apart is not None
         self._pieces, self._apart, self.scale = pieces, pieces.problem.rules.apart, pieces.scale
         graph = pieces.graph.two_way()
         self.graph = Adjacency.of(replace(graph, lengths=graph.lengths * self.scale))
-        self._balls = Balls.of(self.graph, self._apart, capacity)
+        self._balls = Balls.of(self.graph, self._apart, pairs)
         if work is not None:
             self._balls = self._balls._replace(work=work)
         self.least, self._radius = self._apart * (1 - 0.75 * TOLERANCE), KEPT * self._apart / 2

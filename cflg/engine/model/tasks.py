@@ -16,11 +16,11 @@ from cflg.engine.greedy import greedy_cover
 from cflg.engine.incumbent import Incumbent
 from cflg.engine.instance import Instance
 from cflg.engine.model.constraints import SideConstraints
-from cflg.engine.model.core import CoreProblem
 from cflg.engine.model.districts import District
 from cflg.engine.model.dual_bound import Surrogate, first_bound
 from cflg.engine.model.lower_bound import RowGeneration
-from cflg.engine.model.primal import CoreSearch
+from cflg.engine.model.primal import RestrictedSearch
+from cflg.engine.model.restricted import RestrictedProblem
 from cflg.engine.repair import complete
 from cflg.engine.scheduler import Scheduler, Task
 from cflg.network import Network
@@ -54,7 +54,7 @@ def first_plans(incumbent: Incumbent) -> list[Task]:
     for start in [] if is_seeded else starts or [Points.none()]:
         incumbent.offer(start)
     if incumbent.places is None and starts:
-        CoreSearch(incumbent, starts).first_plan()
+        RestrictedSearch(incumbent, starts).first_plan()
     return []
 
 
@@ -67,7 +67,7 @@ def bounds(incumbent: Incumbent) -> list[Task]:
 
 def searches(incumbent: Incumbent) -> list[Task]:
     starts = list(map(incumbent.pieces.lower, incumbent.instance.starts))
-    return [CoreSearch(incumbent, starts).lower_cost()]
+    return [RestrictedSearch(incumbent, starts).lower_cost()]
 
 
 def seed(instance: Instance, run: Run) -> None:
@@ -135,10 +135,10 @@ def call_every_kernel(capacity: float | None = None) -> None:
     relaxation.solve(1)
     relaxation.renew()
     Surrogate(relaxation, incumbent)
-    core = CoreProblem(relaxation.reacher, Points.none(), Points.none(), halt)
-    assert core.cover is not None
-    sides, cover = sparse.csr_array((0, len(core.places))), core.cover
-    whole = District(cover, sides, np.zeros(0), core.supply, None, core.start, 0.5)
+    restricted = RestrictedProblem(relaxation.reacher, Points.none(), Points.none(), halt)
+    assert restricted.cover is not None
+    sides, cover = sparse.csr_array((0, len(restricted.places))), restricted.cover
+    whole = District(cover, sides, np.zeros(0), restricted.supply, None, restricted.start, 0.5)
     whole.repaired(cover.cost > 0, relaxation.rng, halt)
     whole.search(relaxation.rng).seek(math.inf, 1, halt)
 

@@ -94,9 +94,9 @@ class LocalSearch:
         busy.sort(key=lambda index: -len(division.parts[index]))
         # Threads that would be idle try the same districts again, and the best of each is kept.
         busy *= min(self.most_copies, math.ceil(threads / len(busy)))
-        capacity = POOL // max(2, min(incumbent.run.threads, len(busy)))
+        pairs = POOL // max(2, min(incumbent.run.threads, len(busy)))
         yield from share(
-            self._search(division, index, effort, capacity, rng)
+            self._search(division, index, effort, pairs, rng)
             for index, rng in zip(busy, self.rng.spawn(len(busy)), strict=True)
         )
         incumbent.offer(division.cover)
@@ -113,11 +113,11 @@ class LocalSearch:
             count = max(1, count // 3)
 
     def _search(
-        self, division: Division, index: int, effort: int, capacity: int, rng: np.random.Generator
+        self, division: Division, index: int, effort: int, pairs: int, rng: np.random.Generator
     ) -> Generator[Step, None, None]:
         incumbent, edges = self.incumbent, division.edges[index]
         graph, floor, start = division.district(index)
-        space = SearchSpace.of(graph, capacity, floor)
+        space = SearchSpace.of(graph, pairs, floor)
         unit = unit_weight(space, len(start))
         weight = unit * self.weight[edges]
         search = Annealer(space, start, len(start), weight, rng, incumbent.halt)

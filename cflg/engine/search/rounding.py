@@ -16,7 +16,7 @@ class Rounding:
 
     def __init__(self, incumbent: Incumbent, balls: Balls, rng: np.random.Generator) -> None:
         self._incumbent, self._balls, self._rng = incumbent, balls, rng
-        self._space = SearchSpace.of(incumbent.core.graph, incumbent.capacity)
+        self._space = SearchSpace.of(incumbent.core.graph, incumbent.pool_size)
 
     def attempt(self, points: Points) -> Points:
         """Slide the facilities, and offer what a short search makes of them. Return them slid."""

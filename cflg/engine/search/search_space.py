@@ -50,8 +50,8 @@ class SearchSpace(NamedTuple):
     floor: Floats  # by node: its residual with no facility
 
     @classmethod
-    def of(cls, graph: Graph, capacity: int, floor: Floats | None = None) -> SearchSpace:
-        """Lay out a graph with no edge longer than δ, and pools of about `capacity` pairs.
+    def of(cls, graph: Graph, pairs: int, floor: Floats | None = None) -> SearchSpace:
+        """Lay out a graph with no edge longer than δ, and pools of about so many `pairs` of nodes.
 
         `floor` has the residuals of facilities that stay put, at the nodes and then the stand-ins.
         """
@@ -63,9 +63,9 @@ class SearchSpace(NamedTuple):
         needs[one_way, 1] = hosts[one_way, 0] = graph.node_count + np.arange(len(one_way))
         graph = replace(graph, node_count=graph.node_count + len(one_way))
         adjacency = Adjacency.of(graph)
-        inward = outward = Balls.of(adjacency, radius, capacity // (2 if len(one_way) else 1))
+        inward = outward = Balls.of(adjacency, radius, pairs // (2 if len(one_way) else 1))
         if len(one_way):
-            inward = Balls.of(adjacency, radius, capacity // 2, IN)._replace(work=outward.work)
+            inward = Balls.of(adjacency, radius, pairs // 2, IN)._replace(work=outward.work)
         as_needs = as_hosts = Links.of(graph, needs, graph.demand)
         if len(one_way) or not np.array_equal(graph.demand, graph.sites):
             as_hosts = Links.of(graph, hosts, graph.sites)

@@ -28,7 +28,7 @@ _NAMESAKE = 50.0
 """The metres within which two files mean one facility by one name."""
 
 
-class _Facility(NamedTuple):
+class _Listed(NamedTuple):
     """A point of a selection, with the cells of its row that are not blank."""
 
     selection: int
@@ -81,17 +81,17 @@ def _is_mixed(selection: Selection) -> bool:
     return {POINTS, POLYGONS} <= set(require("shapely").get_dimensions(selection.table.shapes))
 
 
-def _facilities(selections: Sequence[Selection], snapper: Snapper) -> Iterator[_Facility]:
+def _facilities(selections: Sequence[Selection], snapper: Snapper) -> Iterator[_Listed]:
     for index, selection in enumerate(selections):
         columns = own_columns([selection], snapper.network)
         for point in range(len(selection.points)):
             cells = {key.casefold(): as_text(own[point]).casefold() for key, own in columns.items()}
             cells.pop("snapped_m", None)
-            yield _Facility(index, point, {key: cell for key, cell in cells.items() if cell})
+            yield _Listed(index, point, {key: cell for key, cell in cells.items() if cell})
 
 
 def _pairs(
-    selections: Sequence[Selection], listed: list[_Facility], snapper: Snapper
+    selections: Sequence[Selection], listed: list[_Listed], snapper: Snapper
 ) -> Iterator[tuple[int, int]]:
     """Yield the points that may be one facility."""
     network, group = snapper.network, [each.selection for each in listed]
@@ -150,11 +150,11 @@ def _buildings(selections: Sequence[Selection], snapper: Snapper) -> tuple[Any, 
 def _without(
     index: int,
     selections: Sequence[Selection],
-    listed: list[_Facility],
+    listed: list[_Listed],
     dropped: dict[int, int],
     snapper: Snapper,
 ) -> Selection:
-    def place(facility: _Facility) -> tuple[str, str]:
+    def place(facility: _Listed) -> tuple[str, str]:
         selection = selections[facility.selection]
         assert selection.table is not None
         return selection.table.source, selection.table.label(selection.rows[facility.point])

@@ -11,14 +11,13 @@ import numpy as np
 
 from cflg.arrays import Ints
 from cflg.check.cover import measure
-from cflg.errors import CflgError, InfeasibleError
+from cflg.errors import CflgError, InfeasibleError, NoPlanError
 from cflg.limits import Limits
 from cflg.points import Points, locate
 from cflg.problem import TOLERANCE, Problem
 from cflg.questions.coverage.curve import with_upper_bound
 from cflg.questions.coverage.limited import most_within
 from cflg.questions.pins import changes_in, is_better
-from cflg.questions.ruled import NoPlanError
 from cflg.result import COVERAGE_GAP, CoverageResult, StopReason
 from cflg.run import Run
 

@@ -12,13 +12,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cflg.check.cover import measure
-from cflg.errors import CflgError, InfeasibleError, InputError, log
+from cflg.errors import CflgError, InfeasibleError, InputError, NoPlanError, log
 from cflg.limits import Limits
 from cflg.points import locate
 from cflg.problem import TOLERANCE, Problem
 from cflg.questions.coverage.limited import is_plain, most_within
 from cflg.questions.pins import is_better
-from cflg.questions.ruled import NoPlanError
 from cflg.questions.steps import checked_budget, plan_fields, running
 from cflg.result import COVERAGE_GAP, CoverageResult, StopReason
 from cflg.run import Outcome, Progress, Run

@@ -10,12 +10,12 @@ from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 from cflg.check.feasibility import reachable_part
-from cflg.errors import CflgError, InfeasibleError, InputError, option
+from cflg.errors import CflgError, InfeasibleError, InputError, NoPlanError, option
 from cflg.io.places.zones import zoned_demand
 from cflg.limits import Floor, Limits
 from cflg.points import Points, locate
 from cflg.problem import Problem, Zoning
-from cflg.questions.ruled import NoPlanError, least_cost
+from cflg.questions.ruled import least_cost
 from cflg.questions.steps import MAX_BUDGET, checked_budget
 from cflg.reportable import Zones
 from cflg.result import COVERAGE_GAP, CoverageResult, Result, shared_fields

@@ -48,7 +48,7 @@ def max_coverage(
     backup: float | str | None = None,
     capacity: Values | None = None,
     delay: Values | None = None,
-    access: bool = False,
+    access: bool | None = None,
     access_speed: float | str | None = None,
     apart: float | str | None = None,
     pin: Places | None = None,

@@ -11,7 +11,7 @@ import numpy as np
 
 from cflg.arrays import Floats
 from cflg.check.covered import CoveredWeights
-from cflg.engine.model.constraints import Covered, SideConstraints, Total
+from cflg.engine.model.constraints import CoveredTotal, SideConstraints, Total
 from cflg.errors import InputError
 from cflg.formulations.formulation import size_of
 from cflg.io.places.problems import site_places
@@ -44,7 +44,7 @@ class OpenModel(Model):
 
         super().__init__(admit_rules(problem) if share == 1 else problem, solver)
         self._max_snap, self._share = max_snap, share
-        self._totals: dict[object, tuple[Any, Total | Covered]] = {}
+        self._totals: dict[object, tuple[Any, Total | CoveredTotal]] = {}
         self._memory: Memory = Memory()
         self._values: dict[int, float] | None = None  # by the id of each variable in use
         self._as_built = None if share == 1 else self._share_only()
@@ -96,7 +96,7 @@ class OpenModel(Model):
         demand, model = self._demand(places), self.mip
         key = radius, int(times), *(column.tobytes() for column in vars(demand).values())
         if key not in self._totals:
-            term = Covered(demand, radius, int(times))
+            term = CoveredTotal(demand, radius, int(times))
             self._totals[key] = model.add_var(f"covered_{len(self._totals)}"), term
         return 1 * self._totals[key][0]
 
@@ -158,7 +158,7 @@ class OpenModel(Model):
         totals = [total for known, total in self._totals.values() if known is variable]
         if id(variable) in self._values or not totals:
             return self._values.get(id(variable))
-        if isinstance(total := totals[0], Covered):
+        if isinstance(total := totals[0], CoveredTotal):
             return float(CoveredWeights(self._problem, [total]).at(plan)[0])
         return float(total.share(plan).sum())
 

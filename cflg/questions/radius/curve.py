@@ -7,13 +7,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from cflg.check.feasibility import least_radius, reachable_part
-from cflg.errors import CflgError, InfeasibleError, log
+from cflg.errors import CflgError, InfeasibleError, NoPlanError, log
 from cflg.io.places.matrix_scope import require_entries
 from cflg.points import locate
 from cflg.problem import TOLERANCE, Problem
 from cflg.questions.fewest import solve_step
 from cflg.questions.pins import is_better
-from cflg.questions.ruled import NoPlanError
 from cflg.questions.steps import require_feasible, running, with_bound
 from cflg.result import Result, StopReason
 from cflg.run import Progress, Run

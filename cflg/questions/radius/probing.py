@@ -13,7 +13,7 @@ from cflg.check.feasibility import least_changes, least_radius
 from cflg.check.revision import changes
 from cflg.check.rules import short_of_capacity
 from cflg.engine.monitor import Monitor
-from cflg.errors import CflgError, InfeasibleError, InputError, option
+from cflg.errors import CflgError, InfeasibleError, InputError, NoPlanError, option
 from cflg.io.places.matrix_scope import require_entries
 from cflg.limits import Limits
 from cflg.points import Points, locate
@@ -23,7 +23,7 @@ from cflg.questions.fewest import solve_problem, solve_step
 from cflg.questions.radius.bisection import PRECISION, Bracket, Undecided
 from cflg.questions.radius.farthest_first import one_for_each_part, spend
 from cflg.questions.radius.result import RadiusResult
-from cflg.questions.ruled import NoPlanError, admit_rules, least_cost
+from cflg.questions.ruled import admit_rules, least_cost
 from cflg.questions.steps import (
     MAX_EDGE_RADII,
     balanced,

@@ -15,7 +15,7 @@ from cflg.engine.coverage.cooling import Cooling
 from cflg.engine.coverage.moves import Neighbourhood
 from cflg.engine.coverage.ruled.conditions import Conditions
 from cflg.engine.coverage.ruled.levels import Levels
-from cflg.engine.coverage.ruled.moves import UNLIMITED, Apart, Best, Facilities, Pace, Search, visit
+from cflg.engine.coverage.ruled.moves import UNLIMITED, Apart, Best, Pace, Search, Standing, visit
 from cflg.engine.coverage.ruled.requirements import FLOW, Requirements
 from cflg.engine.coverage.ruled.rows import ScaledRows
 from cflg.engine.incumbent import Incumbent
@@ -94,7 +94,7 @@ class RuledSearch:
         self._apart.beside[:] = np.inf
         levels, spare = Levels.of(self._conditions), (0, len(places) + 2000)
         host, offset = np.pad(places.edge, spare), np.pad(places.offset, spare)
-        plan = Facilities(
+        plan = Standing(
             host,
             offset,
             flows=np.full(len(host), -1),

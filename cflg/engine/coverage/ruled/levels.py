@@ -28,7 +28,7 @@ _ROUNDING = 1e-13
 """A facility that was slid to a point of demand may fall this short of it."""
 
 
-class Links(NamedTuple):
+class LinkedLists(NamedTuple):
     """A pool of linked lists: of fronts, by position and change, or flows, by amount and piece."""
 
     number: Floats
@@ -48,7 +48,7 @@ class Levels(NamedTuple):
     fronts: Ints
     weight: Floats
     open: Floats  # the weight that is left to serve, or 0 where nothing more can be earned
-    links: Links
+    links: LinkedLists
     margins: Profile  # a workspace with a row for each margin in reach
     earner: Ints  # by margin, as `first`
     mass: Floats  # by margin: its weight
@@ -72,7 +72,7 @@ class Levels(NamedTuple):
             fronts=np.full(len(role), -1),
             weight=state.demand.weight,
             open=state.demand.weight.copy(),
-            links=Links(np.empty(room), whole[0], whole[1], np.array([-1, 0])),
+            links=LinkedLists(np.empty(room), whole[0], whole[1], np.array([-1, 0])),
             margins=Profile.of(rows),
             earner=np.empty(rows, dtype=np.int64),
             mass=np.empty(rows),
@@ -236,12 +236,12 @@ def _change_front(levels: Levels, piece: int, position: float, change: int, sign
 
 
 @step
-def _has_room(links: Links) -> bool:
+def _has_room(links: LinkedLists) -> bool:
     return links.free[0] >= 0 or links.free[1] < len(links.next)
 
 
 @step
-def _link(links: Links, number: float, whole: int, following: int) -> int:
+def _link(links: LinkedLists, number: float, whole: int, following: int) -> int:
     link = links.free[0]
     if link < 0:
         link = links.free[1]
@@ -253,7 +253,7 @@ def _link(links: Links, number: float, whole: int, following: int) -> int:
 
 
 @step
-def _unlink(links: Links, link: int) -> int:
+def _unlink(links: LinkedLists, link: int) -> int:
     """Give a link back, and return the one that followed it."""
     following, links.next[link], links.free[0] = links.next[link], links.free[0], link
     return following

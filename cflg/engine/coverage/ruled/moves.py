@@ -55,7 +55,7 @@ class Rows(NamedTuple):
     limits: Floats  # the least and the greatest penalty
 
 
-class Facilities(NamedTuple):
+class Standing(NamedTuple):
     """The plan. Its first `fixed` facilities stay where they are."""
 
     host: Ints
@@ -96,7 +96,7 @@ class Search(NamedTuple):
     probe: CoverageState
     levels: Levels
     rows: Rows
-    plan: Facilities
+    plan: Standing
     best: Best
     apart: Apart
     moves: Neighbourhood
@@ -189,7 +189,7 @@ def _take_out(search: Search, slot: int) -> float:
 
 
 @step
-def _drop(plan: Facilities, slot: int) -> None:
+def _drop(plan: Standing, slot: int) -> None:
     last = plan.size[0] = plan.size[0] - 1
     plan.host[slot], plan.offset[slot] = plan.host[last], plan.offset[last]
     plan.flows[slot] = plan.flows[last]

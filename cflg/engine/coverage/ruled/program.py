@@ -15,7 +15,7 @@ from scipy import sparse
 
 from cflg.arrays import Floats, Ints, Mask
 from cflg.engine.coverage.half_integral import places_on, whole_units
-from cflg.engine.coverage.program import SLIGHT, Placement, Segments, open_segments
+from cflg.engine.coverage.program import SLIGHT, Segments, SegmentVariables, open_segments
 from cflg.engine.coverage.ruled.conditions import Conditions
 from cflg.engine.coverage.ruled.requirements import COUNT, FEW_CLASSES, FLOW, Requirements
 from cflg.engine.model.spacing import Spacing
@@ -91,7 +91,7 @@ class RuledProgram:
 
     def __init__(self, conditions: Conditions, profile: Segments, *, is_finite: bool) -> None:
         self.conditions, self.profile, self.builder = conditions, profile, Builder()
-        self.placement = placement = Placement(self.builder, profile)
+        self.placement = placement = SegmentVariables(self.builder, profile)
         wants, host, count = conditions.wants, profile.segments.edge, len(conditions.owner)
         segment, condition, reach = placement.pairs()
         is_split = placement.has_front(count)

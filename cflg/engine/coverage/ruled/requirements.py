@@ -42,7 +42,7 @@ _LIGHTEST = 0.25
 """Demand that must be covered is given at least this share of the usual weight."""
 
 
-class _Layer(NamedTuple):
+class _DemandCopy(NamedTuple):
     """One copy of the demand. `terms` are those that count it, and `need` is its least level."""
 
     within: float | None
@@ -142,7 +142,7 @@ class Requirements:
         leaders = shared.indices[shared.indptr[:-1]]
         self.group[sites[shared.indices]] = np.repeat(sites[leaders], np.diff(shared.indptr))
 
-    def _mark_demand(self, layers: list[_Layer]) -> None:
+    def _mark_demand(self, layers: list[_DemandCopy]) -> None:
         meter, constraints, balls = self.meter, self.constraints, self.new_balls()
         self._times = np.array([term.times for term in meter.terms], dtype=np.int64)
         self._required = self._times * _is_required(constraints)
@@ -183,7 +183,7 @@ class Requirements:
         self.demand = replace(demand, edge=edge)
 
     def _copy(
-        self, layer: _Layer, carried: Stretches, part: Ints, balls: Balls
+        self, layer: _DemandCopy, carried: Stretches, part: Ints, balls: Balls
     ) -> tuple[Stretches, sparse.csr_array, Floats]:
         """Return a layer's demand, what a unit of it adds to each term, and its other traits."""
         parts, weights = self.meter.parts, self.meter.weights.multiply(layer.terms).tocsr()
@@ -229,7 +229,7 @@ class Requirements:
         return demand, source, summed(covered.indices, 1.0 * is_whole, len(demand))
 
 
-def _layers(meter: CoveredWeights, constraints: SideConstraints) -> Iterator[_Layer]:
+def _layers(meter: CoveredWeights, constraints: SideConstraints) -> Iterator[_DemandCopy]:
     """Yield a layer for each radius, and one for what backup and capacity serve."""
     rules, terms, is_hard = meter.problem.rules, meter.terms, constraints.covers_all
     has_backup, has_capacity = rules.backup is not None, rules.capacity is not None
@@ -242,9 +242,9 @@ def _layers(meter: CoveredWeights, constraints: SideConstraints) -> Iterator[_La
     for within in dict.fromkeys([None, *needs, *(term.within for term in terms)]):
         counting = np.array([term.within == within for term in terms], dtype=bool) & ~is_served
         if within is None or within in needs or counting.any():
-            yield _Layer(within, counting, needs.get(within, 0))
+            yield _DemandCopy(within, counting, needs.get(within, 0))
     if is_served.any() or (is_hard and has_capacity):
-        yield _Layer(None, is_served, int(is_hard), has_backup and not is_hard, has_capacity)
+        yield _DemandCopy(None, is_served, int(is_hard), has_backup and not is_hard, has_capacity)
 
 
 def _is_required(constraints: SideConstraints) -> Mask:

@@ -14,7 +14,7 @@ from cflg.engine.incumbent import Guide, Incumbent
 from cflg.engine.instance import Instance
 from cflg.engine.kernels import tiny_problem
 from cflg.engine.model import tasks as ruled_covers
-from cflg.engine.model.constraints import Covered, SideConstraints, Total
+from cflg.engine.model.constraints import CoveredTotal, SideConstraints, Total
 from cflg.engine.model.dual_bound import first_bound
 from cflg.engine.scheduler import SECOND, Scheduler, Step, Task, finished, priced
 from cflg.milp import Program
@@ -49,7 +49,9 @@ def tasks(incumbent: Incumbent) -> list[Task]:
         incumbent.prove(incumbent.cost)
     if incumbent.halt[0]:
         return []
-    wants = Requirements(pieces, instance.constraints, instance.valuation.meter, incumbent.capacity)
+    wants = Requirements(
+        pieces, instance.constraints, instance.valuation.meter, incumbent.pool_size
+    )
     count = min(
         incumbent.run.threads, _MOST_PIECES // (pieces.graph.edge_count + len(wants.demand))
     )
@@ -97,7 +99,7 @@ def call_every_kernel() -> None:
     """Take each kind of step once, for `kernels.load`."""
     problem = tiny_problem()
     program = Program.of_columns(np.array([1.0, -1.0]), np.array([2, np.inf]))
-    totals = Total.cost(problem), Covered(problem.needs)
+    totals = Total.cost(problem), CoveredTotal(problem.needs)
     instance = Instance(problem, SideConstraints(totals, program, covers_all=False))
     incumbent = Incumbent(instance, Scheduler(Run()))
     wants = Requirements(instance.pieces, instance.constraints, instance.valuation.meter, 1000)

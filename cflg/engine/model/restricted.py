@@ -1,4 +1,4 @@
-"""The core problem: finitely many real places with exact rows, so that any solution is a plan.
+"""The restricted problem: a finite set of places with exact rows, so any solution is a plan.
 
 The exception is demand whose radius is many times the shortest. Its rows are long and seldom bind,
 so where many places reach it, they are left out until a solution has broken them.
@@ -22,7 +22,7 @@ from cflg.setcover.dominance import minimal_rows
 from cflg.setcover.instance import SetCover
 
 _NOISE = 0.1
-"""The random part of a reduced cost, as a share of the mean cost, so that each core differs."""
+"""The random part of a reduced cost, as a share of the mean cost, so that each problem differs."""
 
 _NEAR = 1.5
 """The places that are drawn near the last solution, for each of its facilities."""
@@ -37,7 +37,7 @@ _SAMPLE, _AMPLE = 4, 4
 """They are, where one place in so many would still give that many more than they need."""
 
 
-class CoreProblem:
+class RestrictedProblem:
     """The set cover of some places, of which the first are a plan or close to one.
 
     Attributes:

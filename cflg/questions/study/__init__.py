@@ -1,1 +1,0 @@
-"""The problem that a stored plan states."""
