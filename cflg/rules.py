@@ -254,15 +254,26 @@ class Rules:
 
 
 def canonical(network: Network, points: Points) -> Points:
-    """Return the same places, with each node on one of its edges only."""
+    """Return the same places, with each junction on one of its edges only."""
     ends, lengths = with_loops(network)
     at_node = (points.offset == 0) | (points.offset == lengths[points.edge])
     if not at_node.any():
         return points
-    nodes = Points.at_nodes(ends, lengths, ends[points.edge, (points.offset > 0).astype(np.int64)])
+    node = ends[points.edge, (points.offset > 0).astype(np.int64)]
+    nodes = Points.at_nodes(ends, lengths, _junctions(network)[node])
     return Points(
         np.where(at_node, nodes.edge, points.edge), np.where(at_node, nodes.offset, points.offset)
     )
+
+
+def _junctions(network: Network) -> Ints:
+    """Return for each node the first of those that two-way edges of length 0 join it to."""
+    first = np.arange(network.node_count)
+    is_two_way = True if network.one_way is None else network.one_way == 0
+    ends = network.ends[(network.lengths == 0) & is_two_way]
+    while (first[ends[:, 0]] != first[ends[:, 1]]).any():
+        np.minimum.at(first, ends, first[ends[:, ::-1]])
+    return first
 
 
 def distinct(network: Network, points: Points) -> tuple[Points, Ints]:

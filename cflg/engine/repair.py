@@ -13,6 +13,11 @@ from cflg.prepare.graph import distinct
 from cflg.problem import Problem
 
 
+def unserved(problem: Problem, points: Points | None = None) -> Stretches:
+    """Return the demand that the existing facilities, and any at `points`, do not cover."""
+    return gaps_in(problem, *demand_spans(problem, points or Points.none()))
+
+
 def complete(problem: Problem, points: Points) -> Points:
     """Return `points` and enough more to cover a feasible problem, with no attempt at economy."""
     return Points.join(points, distinct(assign_sites(problem, points)[1]))
@@ -23,7 +28,7 @@ def assign_sites(problem: Problem, points: Points) -> tuple[Stretches, Points]:
 
     A piece that needs a site on either side is listed twice.
     """
-    gaps = gaps_in(problem, *demand_spans(problem, points))
+    gaps = unserved(problem, points)
     on_sites, elsewhere = problem.split_at_sites(gaps)
     pieces, sites = zip(_fill(problem, on_sites), *_serve(problem, elsewhere), strict=True)
     return Stretches.join(*pieces), Points.join(*sites)

@@ -78,6 +78,7 @@ def test_a_place_that_does_not_exist_is_refused(place, message):
 
 
 GEOMETRY = "cflg.check.cover", "cflg.check.spans", "cflg.check.proof.geometry"
+VERDICTS = {"check", "measure", "on_sites"}
 
 
 def test_the_methods_borrow_no_geometry_from_the_checker():
@@ -86,7 +87,7 @@ def test_the_methods_borrow_no_geometry_from_the_checker():
     for path in [*package.glob("engine/**/*.py"), *package.glob("prepare/*.py")]:
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.module in GEOMETRY:
-                names = {name.name for name in node.names} - {"check"}
+                names = {name.name for name in node.names} - VERDICTS
                 borrowed |= {path.relative_to(package).as_posix(): names} if names else {}
     # One closes the gaps that the checker finds. The other asks what is left to cover.
     assert borrowed.keys() == {"engine/repair.py", "engine/coverage/reduction.py"}

@@ -8,8 +8,9 @@ from cflg.arrays import Ints
 from cflg.compiled.random import random_state
 from cflg.engine.bound.mip_stage import ask_solver, is_worth_asking
 from cflg.engine.finite import swaps
-from cflg.engine.finite.incidence import Incidence, covering, unserved
+from cflg.engine.finite.incidence import Incidence, covering
 from cflg.engine.incumbent import Incumbent
+from cflg.engine.repair import unserved
 from cflg.engine.scheduler import SECOND, Step, Task
 from cflg.prepare.graph import distinct
 from cflg.setcover.branch_and_bound import Tree

@@ -10,10 +10,9 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from cflg.arrays import Floats, summed
-from cflg.check.cover import gaps_in
 from cflg.check.rules import service
-from cflg.check.spans import demand_spans
 from cflg.compiled.csr import Csr
+from cflg.engine.repair import unserved
 from cflg.matrix import keep_entries
 from cflg.points import Points, Stretches
 from cflg.prepare.graph import scale
@@ -62,11 +61,6 @@ class Incidence:
         most = (self.covers @ self.weight).max(initial=0) or 1
         weight = np.maximum(1, np.rint(self.weight * (2**29 / most))).astype(np.int32)
         return weight, (self.covers @ weight).astype(np.int32)
-
-
-def unserved(problem: Problem) -> Stretches:
-    """Return the demand that the existing facilities do not cover."""
-    return gaps_in(problem, *demand_spans(problem, Points.none()))
 
 
 def matrix_core(problem: Problem) -> Core:

@@ -11,12 +11,13 @@ from cflg.arrays import Mask
 from cflg.engine.coverage.curve import Budgets
 from cflg.engine.coverage.reduction import reduce_weighted
 from cflg.engine.coverage.tasks import until_done
-from cflg.engine.finite.incidence import Incidence, covering, is_small, unserved
+from cflg.engine.finite.incidence import Incidence, covering, is_small
 from cflg.engine.finite.search import Population, SwapSearch
 from cflg.engine.finite.upper_bound import FiniteBounder
 from cflg.engine.incumbent import Incumbent
 from cflg.engine.instance import Instance
 from cflg.engine.kernels import tiny_problem
+from cflg.engine.repair import unserved
 from cflg.engine.scheduler import Scheduler, Step, Task
 from cflg.points import Points, Stretches
 from cflg.problem import Problem

@@ -37,7 +37,7 @@ from cflg.io.places.weights import weigh
 from cflg.io.solution import Solution
 from cflg.network import Network, with_loops
 from cflg.points import Points, Stretches
-from cflg.problem import Excluded, Problem, edges_and_parts, require_network
+from cflg.problem import DIRECTIONS, Excluded, Problem, edges_and_parts, require_network
 from cflg.units import parse_delta, typed_unit
 
 
@@ -79,6 +79,7 @@ def define_problem(
     needs = weigh(chosen, weights, snapper, listed=demand is not None)
     excluded = _excluded(exclude, snapper)
     candidates = [everything] if sites is None else select(sites, SITES, snapper)
+    candidates = [_upstream(each, network, direction) for each in candidates]
     if rules.get("pin") is not None:
         rules["pin"], more = pinned(rules["pin"], candidates, snapper)
         candidates += more
@@ -126,6 +127,20 @@ def site_places(
     """Return the edges, the parts of edges and the points for anything that `sites` takes."""
     chosen = select(given, SITES._replace(name=what), Snapper(network, delta, max_snap))
     return *edges_and_parts(network, all_streets(chosen)), all_points(chosen)
+
+
+def _upstream(sites: Selection, network: Network, direction: str) -> Selection:
+    """Record a candidate on a one-way edge of length 0 at the node where its reach starts."""
+    if network.one_way is None or not len(points := sites.points):
+        return sites
+    flow = DIRECTIONS.get(str(direction), 0) * network.one_way
+    is_turned = np.isin(points.edge, np.flatnonzero((network.lengths == 0) & (flow < 0)))
+    ends, lengths = with_loops(network)
+    heads = Points.at_nodes(ends, lengths, ends[points.edge, 1])
+    is_turned &= lengths[heads.edge] > 0
+    edge = np.where(is_turned, heads.edge, points.edge)
+    offset = np.where(is_turned, heads.offset, points.offset)
+    return replace(sites, points=replace(points, edge=edge, offset=offset))
 
 
 def _excluded(given: Any, snapper: Snapper) -> Excluded:

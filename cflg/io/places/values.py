@@ -251,7 +251,7 @@ class Values:
         needs_own = self.quantity.spreads and not self._used.any()
         may_exceed = is_series and (needs_own or not of_edges)
         rows = labelled_rows(labels, named, network, may_exceed=may_exceed) if named else None
-        if rows and are_numbers and not is_series and self._means_edges(labels, rows, count):
+        if rows and are_numbers and not is_series and self._means_edges(labels, rows, named):
             rows = None
         self.is_by_class &= not is_series
         if rows is not None and not (of_edges and sum(map(len, rows)) < count):
@@ -274,14 +274,20 @@ class Values:
             raise self._unknown(labels, named) from None
         return self._from_cells(self._spread(edges, cells, labels, len(self.edges))[0], name, False)
 
-    def _means_edges(self, numbers: list[int], rows: list[list[int]], count: int) -> bool:
+    def _means_edges(
+        self, numbers: list[int], rows: list[list[int]], named: list[Selection]
+    ) -> bool:
         """Say whether a dictionary's numbers are those of edges, though they also name rows."""
         edges = self._network.edge_count
         if self._used.any():
             return True
         if self.quantity.spreads or max(numbers) >= edges:
             return False
-        if all(rows) and sum(map(len, rows)) == count and len(numbers) < edges:
+        tables = [each.table for each in named if each.table is not None]
+        is_listed = all(table.noun == "point" for table in tables)  # A list has no labels.
+        names_all = all(rows) and sum(map(len, rows)) == sum(map(len, tables))
+        if names_all and len(numbers) < edges and not is_listed:
+            self._snapper.note(self.quantity.name, "took its numbers for places, and not for edges")
             return False
         self._snapper.note(
             self.quantity.name,
