@@ -134,16 +134,19 @@ class _Driver:
             stopped_by, notes = incumbent.verdict or stopped_by, incumbent.notes + notes
         if stopped_by == "time_limit" and not self._has_descended() and not instance.has_rules:
             notes.append(HARDLY_RAN)
+        bound, proof = self._standing()[2], incumbent.record if incumbent else None
+        if run.proof:  # Even what the reductions have settled counts only if it is recorded.
+            bound = proof.whole_bound if proof else 0
         prepared = min(self.prepared_at, run.elapsed)
         return Outcome(
             plans[0] if plans else Points.none(),
-            self._standing()[2],
+            bound,
             stopped_by,
             cost=cost,
             values=values,
             timings={"prepare": prepared, "solve": run.elapsed - prepared},
             notes=tuple(notes),
-            proof=incumbent.record if incumbent else None,
+            proof=proof,
         )
 
     def _may_stop(self) -> bool:

@@ -208,8 +208,6 @@ def _auto(problem: Problem, run: Run) -> Outcome:
     reserve = min(usual_seconds(problem), _BALANCE_SHARE * run.time_limit) if run.balance else 0
     with run.holding_back(reserve):
         outcome = drive(Instance(problem, for_proof=run.proof), run)
-    if run.proof:
-        outcome = replace(outcome, bound=outcome.proof.whole_bound if outcome.proof else 0)
     return replace(outcome, points=balanced(problem, outcome.points, run))
 
 

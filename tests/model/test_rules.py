@@ -60,7 +60,7 @@ def test_capacity_may_be_a_column_of_sites_and_existing_facilities(road, save):
     old = save("node,beds\na,2\na,3\n", "old.csv")
     result = cflg.solve(road, 12, sites=sites, existing=old, capacity="beds")
     assert [(f.edge, f.offset) for f in result.facilities] == [(1, 4)]
-    assert result.to_dataframe()["load"].tolist() == pytest.approx([7, 3, 2])
+    assert result.to_dataframe()["load"].tolist() == pytest.approx([7, 2, 3])
 
 
 def test_capacity_on_continuous_demand(road):
@@ -157,7 +157,6 @@ def test_an_impossible_rule_is_explained(road):
         ({"backup": -1}, "backup.*positive"),
         ({"capacity": {"kind=main": 3}}, "edge 1: the capacity is missing"),
         ({"capacity": 1e-9}, "same unit as the weights"),
-        ({"costs": 2, "share": 0.5}, "share cannot take costs"),
         ({"backup": 3, "method": "rf"}, "cannot take backup"),
     ],
 )
@@ -184,19 +183,17 @@ def test_the_command_line_solves_stores_and_verifies_every_rule(save, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "words",
+    ("words", "rule"),
     [
-        ("coverage", "--delta", 2, "--facilities", 1),
-        ("radius", "--facilities", 1),
-        ("tradeoff", "--delta", "2:3"),
-        ("solve", "--delta", 2, "--proof", "never.proof"),
+        (("radius", "--facilities", 1), ("--delta-by", "price")),
+        (("solve", "--delta", 2, "--proof", "never.proof"), ("--cost", "price")),
     ],
 )
-def test_other_questions_refuse_a_rule(save, words, monkeypatch, tmp_path):
+def test_a_command_refuses_a_rule_that_it_cannot_keep(save, words, rule, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
-    done = command(words[0], save(STREETS, "streets.csv"), *words[1:], "--cost", "price")
+    done = command(words[0], save(STREETS, "streets.csv"), *words[1:], *rule)
     assert done.exit_code == 2
-    assert "cannot take" in done.stderr and "--cost" in done.stderr
+    assert "cannot take" in done.stderr and rule[0] in done.stderr
 
 
 def test_a_small_problem_gets_enough_capacity_cuts_to_find_a_plan():

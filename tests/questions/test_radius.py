@@ -108,7 +108,7 @@ def test_a_bad_budget_is_refused(budget):
 def test_an_interrupted_search_is_verified_and_claims_nothing():
     network, run = street_network(1000, seed=0), Run()
     result = search_radius(
-        Problem.define(network, 1), 20, run, lambda *_: setattr(run, "interrupted", True)
+        Problem.define(network, 1), Limits(20), run, lambda *_: setattr(run, "interrupted", True)
     )
     assert (result.status, result.stopped_by, result.lower_bound) == ("feasible", "interrupt", 0)
     assert result.count == 20

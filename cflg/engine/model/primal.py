@@ -62,7 +62,7 @@ class RestrictedSearch:
         self.moves, self.round, self.improved_in = float(_MOVES[0]), 0, 0
         self._has_capacity = problem.rules.capacity is not None
         self._check = _CHECK * problem.network.edge_count * (1 + 3 * self._has_capacity)
-        self._offered_at = -math.inf
+        self._offered_at, self._slid = -math.inf, Points.none()
 
     def first_plan(self) -> None:
         """Add to the start what the rules need, with no word from the relaxation."""
@@ -94,7 +94,7 @@ class RestrictedSearch:
         if incumbent.places is None:
             breadth = 8 * 1.5 ** min(self.round, 8)
         drawn = promising(self.reacher, guide, self.current, breadth, self.rng)
-        known = [] if is_large else [best, *self._starts]
+        known = [] if is_large else [best, self._slid, *self._starts]
         restricted = self._drawn(Points.join(*known, suggested, drawn))
         yield self._step(SECOND // 200)
         if restricted.cover is None:
@@ -148,14 +148,14 @@ class RestrictedSearch:
             yield self._step()
         search = min(searches, key=lambda search: search.cost)
         whole.cover.y[:], self.current = search.weights[0], restricted.places[search.chosen]
-        if not self._has_capacity:
-            self.current = slide(
-                self.reacher, self.current, incumbent.run.remaining, restricted.wanted
-            )
-            if all(
-                (self.reacher.depth(self.current, it) >= it.times).all() for it in restricted.wanted
-            ):
-                self._offer(restricted, self.current)
+        slid = slide(self.reacher, self.current, incumbent.run.remaining, restricted.wanted)
+        if all((self.reacher.depth(slid, it) >= it.times).all() for it in restricted.wanted):
+            self._offer(restricted, slid)
+        # Sliding takes no heed of capacity, but finds the places that close a gap exactly.
+        if self._has_capacity:
+            self._slid = slid
+        else:
+            self.current = slid
 
     def _improve_districts(self, restricted: RestrictedProblem, whole: District) -> Task:
         """Improve a solution twice, in new districts each time, and offer it if that is due."""

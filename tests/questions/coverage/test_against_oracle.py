@@ -50,9 +50,9 @@ def test_a_share_takes_the_fewest_facilities(seed):
     owed = share * case.problem.needs.weight.sum() - 1e-7
     if case.most(1000) < owed:
         with pytest.raises(InfeasibleError, match="the sites reach at most"):
-            cover_share(case.problem, share, Run())
+            cover_share(case.problem, Limits(share=share), Run())
         return
-    result = cover_share(case.problem, share, Run())
+    result = cover_share(case.problem, Limits(share=share), Run())
     assert result.covered >= owed
     assert result.count == 0 or case.most(result.count - 1) < owed
     assert (result.lower_bound, result.required_share) == (result.count, share)

@@ -110,7 +110,7 @@ def test_every_question_keeps_out_of_what_is_excluded(direction):
     for result in (
         radius,
         cover_most(problem, Limits(1), Run()),
-        cover_share(problem, 0.9, Run()),
+        cover_share(problem, Limits(share=0.9), Run()),
         *trace_curve(problem, [4], Run()),
         cover_most(replace(problem, existing=problem.site_parts.ends), Limits(1), Run(), close=2),
     ):

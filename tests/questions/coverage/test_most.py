@@ -8,9 +8,11 @@ from commands import cflg as command
 
 import cflg
 from cflg.engine.coverage import solver
+from cflg.limits import Limits
 from cflg.points import Points
 from cflg.problem import Problem
 from cflg.questions.coverage.curve import trace_budgets
+from cflg.questions.coverage.limited import limits_of
 from cflg.questions.coverage.share import cover_share
 from cflg.run import Run
 
@@ -110,25 +112,26 @@ def test_bad_arguments_are_refused(arguments, message):
 
 @pytest.mark.parametrize(("share", "count"), [(0, 0), ("40%", 2), (0.41, 3), (1, 5)])
 def test_a_share_that_is_met_exactly_needs_no_more(share, count):
-    result = cover_share(Problem.define(ROAD, 2.5), share, Run())
+    road = Problem.define(ROAD, 2.5)
+    result = cover_share(road, limits_of(road, share=share), Run())
     assert (result.count, result.lower_bound) == (count, count)
 
 
 def test_demand_of_no_weight_needs_no_facility():
     problem = replace(Problem.define(ROAD, 5), weights=np.array([3.0, 0, 0]))
-    assert cover_share(problem, 1, Run()).count == 1
-    assert cover_share(replace(problem, weights=np.zeros(3)), 0.5, Run()).count == 0
+    assert cover_share(problem, Limits(share=1), Run()).count == 1
+    assert cover_share(replace(problem, weights=np.zeros(3)), Limits(share=0.5), Run()).count == 0
 
 
 def test_a_share_beyond_the_sites_says_what_is_possible():
     problem = Problem.define(ROAD, 4, sites=Points(np.array([0]), np.array([10.0])))
-    assert cover_share(problem, 0.32, Run()).count == 1
+    assert cover_share(problem, Limits(share=0.32), Run()).count == 1
     with pytest.raises(cflg.InfeasibleError, match=r"at most 32% .* \(8 of 25\)"):
-        cover_share(problem, 0.33, Run())
+        cover_share(problem, Limits(share=0.33), Run())
 
 
 def test_a_share_is_met_even_with_no_time(town):
-    result = cover_share(Problem.define(town, 2), 0.9, Run(interrupted=True))
+    result = cover_share(Problem.define(town, 2), Limits(share=0.9), Run(interrupted=True))
     assert result.share >= 0.9
     assert result.lower_bound <= result.count
 
