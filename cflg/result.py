@@ -408,16 +408,21 @@ class CoverageResult(Plan):
 
     Attributes:
         upper_bound: No placement within the budget covers more weight, whichever facilities close.
-        budget: The most new facilities that were allowed, or None if only their cost was limited.
+        budget: The most new facilities that were allowed. If only their cost was limited, it is the
+            number that the money would buy at the lowest cost.
     """
 
     upper_bound: float
-    budget: int | None
+    budget: int
 
     @property
     def max_cost(self) -> float | None:
         """The most that the new facilities were allowed to cost together, or None."""
         return self._limits.max_cost
+
+    @property
+    def _given_budget(self) -> int | None:
+        return self.budget if self.max_cost is None else self._limits.facilities
 
     @property
     def objective(self) -> float:
@@ -446,14 +451,14 @@ class CoverageResult(Plan):
         )
 
     def _figures(self) -> dict[str, Any]:
-        return super()._figures() | {"upper_bound": self.upper_bound, "budget": self.budget}
+        return super()._figures() | {"upper_bound": self.upper_bound, "budget": self._given_budget}
 
     def _rows(self) -> dict[str, str]:
-        claims = {"Budget": budget_text(self.budget, self.max_cost)}
+        claims = {"Budget": budget_text(self._given_budget, self.max_cost)}
         if self._problem.rules.costs is not None:
             claims["Cost"] = number_text(self.cost, "up", 10)
         claims |= self._coverage()
-        if self.budget != 0 or len(self._problem.closed):
+        if self._given_budget != 0 or len(self._problem.closed):
             most = self.upper_bound / self.total if self.total else 1
             # A bound that is met is the same figure, and is rounded the same way.
             share = percent(most, up=self.gap > 0)
@@ -470,7 +475,7 @@ class CoverageResult(Plan):
 
     def _verdict(self) -> list[str]:
         closes = bool(self._limits.close or len(self._problem.closed))
-        if self.budget == 0 and not closes:
+        if self._given_budget == 0 and not closes:
             return ["This is what is covered today: the budget allows no new facility."]
         if self.status != "optimal":
             verdict = "This placement is not proven to cover the most."
@@ -479,7 +484,7 @@ class CoverageResult(Plan):
             return [f"Optimal to within a millionth: at most {self._bound()} can be covered."]
         others = "placement within this budget"
         if closes:
-            others = f"other choice of closures{' and ' + others if self.budget != 0 else ''}"
+            others = "other choice of closures" + f" and {others}" * (self._given_budget != 0)
         if self._limits.zone_share is not None:
             others += f" that gives every zone {asked_share(self._limits.zone_share)}"
         return [f"Optimal: no {others}{terms_text(self._problem)} covers more."]

@@ -74,7 +74,7 @@ def count_curve(results: Sequence[Result]) -> Curve:
 def share_curve(results: Sequence[CoverageResult]) -> Curve:
     """Return the share covered and its upper bound against the budget."""
     most = [r.upper_bound / r.total if r.total else 1 for r in results]
-    is_money = results[0].budget is None or results[0].max_cost != results[-1].max_cost
+    is_money = results[0]._given_budget is None or results[0].max_cost != results[-1].max_cost
     xs = [(r.max_cost if is_money else r.budget) or 0 for r in results]
     columns: dict[str, list[Any]] = {
         **({"Budget": [number_text(x, digits=12) for x in xs]} if is_money else {}),

@@ -46,7 +46,8 @@ def service_polygons(problem: Problem, survey: Survey, bands: Sequence[Band]) ->
     margin = min(drawn / len(geography.lengths), radius / 2)
     owned = curves.take(np.flatnonzero(owner >= 0))
     lines = shapely.linestrings(plane.to(owned.xy), indices=expand(np.diff(owned.starts))[0])
-    land = shapely.union_all(shapely.buffer(shapely.simplify(lines, margin / 20), margin, 4))
+    strips = shapely.buffer(shapely.simplify(lines, margin / 20), margin, quad_segs=4)
+    land = shapely.union_all(strips)
     if land.is_empty:
         return Outlines(np.zeros(0, dtype=object), owner[:0], owner[:0], np.zeros(0))
 

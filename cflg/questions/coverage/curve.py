@@ -16,10 +16,10 @@ from cflg.errors import CflgError, InfeasibleError, InputError, NoPlanError, log
 from cflg.limits import Limits
 from cflg.points import locate
 from cflg.problem import TOLERANCE, Problem
-from cflg.questions.coverage.limited import is_plain, most_within
+from cflg.questions.coverage.limited import allowed_count, is_plain, most_within
 from cflg.questions.pins import is_better
 from cflg.questions.steps import checked_budget, plan_fields, running
-from cflg.result import COVERAGE_GAP, CoverageResult, StopReason
+from cflg.result import COVERAGE_GAP, CoverageResult, StopReason, problem_of
 from cflg.run import Outcome, Progress, Run
 
 if TYPE_CHECKING:
@@ -94,7 +94,7 @@ def _repeated(
     plan: CoverageResult, limits: Limits, upper: float, stopped_by: StopReason, run: Run
 ) -> CoverageResult:
     """Return a smaller budget's plan as the answer for these limits."""
-    plan = replace(plan, budget=limits.facilities, _limits=limits)
+    plan = replace(plan, budget=allowed_count(problem_of(plan), limits), _limits=limits)
     return with_upper_bound(plan, upper, stopped_by, run)
 
 

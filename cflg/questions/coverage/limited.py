@@ -110,7 +110,8 @@ def most_within(
     with run.changed(progress=in_weights):
         found = (_solved if explains else _solve)(problem, limits, "most weight", run, memory)
     upper = max(found.covered, min(0 - found.lower_bound, total))
-    result = CoverageResult(**shared_fields(found), upper_bound=upper, budget=limits.facilities)
+    budget = allowed_count(problem, limits)
+    result = CoverageResult(**shared_fields(found), upper_bound=upper, budget=budget)
     is_missed = result.stopped_by == "optimal" and result.gap > COVERAGE_GAP
     return replace(result, stopped_by="tolerance") if is_missed else result
 
@@ -232,12 +233,22 @@ def _listed(zones: list[tuple[Floor, float]]) -> str:
     return named + (f", and {len(worst) - _NAMED} more" if worst[_NAMED:] else "")
 
 
-def relaxed(problem: Problem, limits: Limits) -> tuple[Problem, int]:
-    """Return a problem with no rules, and a number of facilities, that cover no less."""
+def most_facilities(problem: Problem, limits: Limits) -> int:
+    """Return a number of new facilities that no plan within the budget exceeds."""
     count = MAX_BUDGET if limits.facilities is None else limits.facilities
     if limits.max_cost is not None and (costs := problem.rules.costs) is not None:
         every = (value for values in (costs.edges, costs.values, costs.beyond) for value in values)
         if cheapest := min((cost for cost in every if not math.isnan(cost)), default=0):
             count = int(min(count, limits.max_cost / cheapest * (1 + 1e-9)))
+    return count
+
+
+def allowed_count(problem: Problem, limits: Limits) -> int:
+    """Return a result's `budget`: the number that was given, or else the most that money buys."""
+    return most_facilities(problem, limits) if limits.facilities is None else limits.facilities
+
+
+def relaxed(problem: Problem, limits: Limits) -> tuple[Problem, int]:
+    """Return a problem with no rules, and a number of facilities, that cover no less."""
     radius = float(problem.radius_on(problem.needs).max(initial=problem.delta))
-    return replace(problem, delta=radius, rules=Rules()), count
+    return replace(problem, delta=radius, rules=Rules()), most_facilities(problem, limits)

@@ -18,7 +18,7 @@ from cflg.io.places.matrix_scope import require_entries
 from cflg.limits import Limits
 from cflg.points import Points, locate
 from cflg.problem import TOLERANCE, Problem
-from cflg.questions.coverage.limited import relaxed
+from cflg.questions.coverage.limited import allowed_count, most_facilities
 from cflg.questions.fewest import solve_problem, solve_step
 from cflg.questions.radius.bisection import PRECISION, Bracket, Undecided
 from cflg.questions.radius.farthest_first import one_for_each_part, spend
@@ -165,8 +165,8 @@ class RadiusSearch:
         return RadiusResult(
             radius=radius,
             lower_bound=lower,
-            budget=self.limits.facilities,
-            max_cost=self.limits.max_cost,
+            budget=allowed_count(problem, self.limits),
+            _limits=self.limits,
             stopped_by="optimal" if radius - lower <= PRECISION * radius else stopped_by,
             solution=replace(solution, notes=(*solution.notes, *notes)),
         )
@@ -208,7 +208,7 @@ class RadiusSearch:
         widest = problem.delta
         if problem.rules.backup is not None and problem.rules.capacity is None:
             widest = problem.rules.backup
-        count = min(relaxed(problem, self.limits)[1], _GUESSED)
+        count = min(most_facilities(problem, self.limits), _GUESSED)
         guess = spend(problem, one_for_each_part(problem), count, run)
         self._keep(guess)
         delta = max(covering_radius(problem, guess), bracket.lower) or widest / 1000

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
+from cflg.limits import Limits
 from cflg.network import Network
 from cflg.points import Facility
 from cflg.questions.radius.bisection import PRECISION
@@ -24,20 +25,25 @@ class RadiusResult(Summarised, Reportable):
     Attributes:
         radius: The greatest distance from a point of demand to its nearest facility.
         lower_bound: No placement within the budget has a smaller radius.
-        budget: The most new facilities that were allowed, or None if only their cost was limited.
-        max_cost: The most that they were allowed to cost together, or None.
-        stopped_by: "optimal", "time_limit", "stall", "gap", "interrupt", "solver_failure" or
-            "tolerance".
+        budget: The most new facilities that were allowed. If only their cost was limited, it is the
+            number that the money would buy at the lowest cost.
+        stopped_by: "optimal", "time_limit", "stall", "gap", "interrupt", "solver_failure",
+            "out_of_memory" or "tolerance".
         solution: The same facilities as a cover at that radius, which is what is written and
             plotted. Its own bound and status speak of the count at that radius.
     """
 
     radius: float
     lower_bound: float
-    budget: int | None
+    budget: int
     stopped_by: StopReason
     solution: Result
-    max_cost: float | None = None
+    _limits: Limits = field(default_factory=Limits)
+
+    @property
+    def max_cost(self) -> float | None:
+        """The most that the new facilities were allowed to cost together, or None."""
+        return self._limits.max_cost
 
     @property
     def network(self) -> Network:
@@ -90,7 +96,7 @@ class RadiusResult(Summarised, Reportable):
 
     def _subject(self) -> Subject:
         subject = self.solution._subject()
-        claims = {"radius_bound": self.lower_bound, "radius_budget": self.budget}
+        claims = {"radius_bound": self.lower_bound, "radius_budget": self._limits.facilities}
         claims |= {} if self.max_cost is None else {"radius_max_cost": self.max_cost}
         claims |= {"objective": self.objective, "bound": self.bound}
         return replace(subject, figures={**subject.figures, **claims})
@@ -98,7 +104,7 @@ class RadiusResult(Summarised, Reportable):
     def _rows(self) -> dict[str, str]:
         problem, rows = problem_of(self.solution), self.solution._rows()
         beside = f", beside {len(problem.existing)} existing" if len(problem.existing) else ""
-        allowed = "" if self.budget is None else f" of {self.budget} allowed"
+        allowed = "" if self._limits.facilities is None else f" of {self.budget} allowed"
         money = {} if self.max_cost is None else {"Budget": budget_text(None, self.max_cost)}
         return {
             "Status": self.status,
