@@ -259,8 +259,8 @@ def canonical(network: Network, points: Points) -> Points:
     at_node = (points.offset == 0) | (points.offset == lengths[points.edge])
     if not at_node.any():
         return points
-    node = ends[points.edge, (points.offset > 0).astype(np.int64)]
-    nodes = Points.at_nodes(ends, lengths, _junctions(network)[node])
+    ends = _junctions(network)[ends]
+    nodes = Points.at_nodes(ends, lengths, ends[points.edge, (points.offset > 0).astype(np.int64)])
     return Points(
         np.where(at_node, nodes.edge, points.edge), np.where(at_node, nodes.offset, points.offset)
     )

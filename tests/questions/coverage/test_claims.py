@@ -112,6 +112,6 @@ def test_every_question_keeps_out_of_what_is_excluded(direction):
         cover_most(problem, Limits(1), Run()),
         cover_share(problem, Limits(share=0.9), Run()),
         *trace_curve(problem, [4], Run()),
-        cover_most(replace(problem, existing=problem.site_parts.ends), Limits(1), Run(), close=2),
+        cover_most(replace(problem, existing=problem.site_parts.starts), Limits(1), Run(), close=2),
     ):
         assert [place.offset for place in result.facilities] == [pytest.approx(2)]
