@@ -261,6 +261,9 @@ def canonical(network: Network, points: Points) -> Points:
         return points
     ends = _junctions(network)[ends]
     nodes = Points.at_nodes(ends, lengths, ends[points.edge, (points.offset > 0).astype(np.int64)])
+    if network.one_way is not None:  # A one-way edge of length 0 cannot say which end is meant.
+        is_ambiguous = (network.lengths == 0) & (network.one_way != 0)
+        at_node &= ~np.isin(nodes.edge, np.flatnonzero(is_ambiguous))
     return Points(
         np.where(at_node, nodes.edge, points.edge), np.where(at_node, nodes.offset, points.offset)
     )
