@@ -270,13 +270,16 @@ def canonical(network: Network, points: Points) -> Points:
 
 
 def _junctions(network: Network) -> Ints:
-    """Return for each node the first of those that two-way edges of length 0 join it to."""
-    first = np.arange(network.node_count)
-    is_two_way = True if network.one_way is None else network.one_way == 0
-    ends = network.ends[(network.lengths == 0) & is_two_way]
-    while (first[ends[:, 0]] != first[ends[:, 1]]).any():
-        np.minimum.at(first, ends, first[ends[:, ::-1]])
-    return first
+    """Label the nodes, so that those are alike that edges of length 0 join in both directions."""
+    if not (is_empty := network.lengths == 0).any():
+        return np.arange(network.node_count)
+    from scipy.sparse import coo_array, csgraph
+
+    way = np.zeros(len(is_empty)) if network.one_way is None else network.one_way
+    forth, back = network.ends[is_empty & (way >= 0)], network.ends[is_empty & (way <= 0), ::-1]
+    arcs = np.concatenate([forth, back])
+    graph = coo_array((np.ones(len(arcs)), tuple(arcs.T)), shape=(network.node_count,) * 2)
+    return csgraph.connected_components(graph, connection="strong")[1]
 
 
 def distinct(network: Network, points: Points) -> tuple[Points, Ints]:
