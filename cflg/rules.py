@@ -254,32 +254,15 @@ class Rules:
 
 
 def canonical(network: Network, points: Points) -> Points:
-    """Return the same places, with each junction on one of its edges only."""
+    """Return the same places, with each node on one of its edges only."""
     ends, lengths = with_loops(network)
     at_node = (points.offset == 0) | (points.offset == lengths[points.edge])
     if not at_node.any():
         return points
-    ends = _junctions(network)[ends]
     nodes = Points.at_nodes(ends, lengths, ends[points.edge, (points.offset > 0).astype(np.int64)])
-    if network.one_way is not None:  # A one-way edge of length 0 cannot say which end is meant.
-        is_ambiguous = (network.lengths == 0) & (network.one_way != 0)
-        at_node &= ~np.isin(nodes.edge, np.flatnonzero(is_ambiguous))
     return Points(
         np.where(at_node, nodes.edge, points.edge), np.where(at_node, nodes.offset, points.offset)
     )
-
-
-def _junctions(network: Network) -> Ints:
-    """Label the nodes, so that those are alike that edges of length 0 join in both directions."""
-    if not (is_empty := network.lengths == 0).any():
-        return np.arange(network.node_count)
-    from scipy.sparse import coo_array, csgraph
-
-    way = np.zeros(len(is_empty)) if network.one_way is None else network.one_way
-    forth, back = network.ends[is_empty & (way >= 0)], network.ends[is_empty & (way <= 0), ::-1]
-    arcs = np.concatenate([forth, back])
-    graph = coo_array((np.ones(len(arcs)), tuple(arcs.T)), shape=(network.node_count,) * 2)
-    return csgraph.connected_components(graph, connection="strong")[1]
 
 
 def distinct(network: Network, points: Points) -> tuple[Points, Ints]:

@@ -290,11 +290,10 @@ def _at_junctions(case, given, are_points, cost):
     """Return the sites and the ends of edges at no distance from one, and the site of each."""
     distance, node = _quarters(case)
     sites, source = list(given), list(range(len(given)))
-    joined = (distance == 0) & (distance.T == 0)  # Such points are one junction.
     for end in dict.fromkeys((edge, at) for edge, at, _ in _ends(case)):
         hosts = [k for k, site in enumerate(given) if distance[node(*site), node(*end)] == 0]
         if are_points:
-            hosts = [k for k in hosts if joined[node(*given[k]), node(*end)]] or hosts
+            hosts = [k for k in hosts if node(*given[k]) == node(*end)] or hosts
         else:
             hosts = sorted(hosts, key=lambda k: (cost(given[k][0]), k))[: end not in given]
         sites += [end] * len(hosts)

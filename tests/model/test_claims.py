@@ -192,7 +192,3 @@ def test_writing_the_mip_says_that_the_covering_is_left_out(model, tmp_path):
     with pytest.warns(UserWarning, match=r"leaves out the covering.*model\.write"):
         model.mip.write(str(tmp_path / "own.lp"))
     assert (tmp_path / "own.lp").exists()
-
-
-def test_candidates_on_a_cycle_of_one_way_edges_of_length_0_are_at_one_junction():
-    assert outcome(3421, time_limit=60, threads=1) == "optimal"
