@@ -12,7 +12,6 @@ from cflg.cli.networks import network_options
 from cflg.cli.outputs import check_outputs, deliver, limits_for, output_options
 from cflg.cli.progress import describe_progress
 from cflg.cli.scope import load_problem, scope_options
-from cflg.questions.coverage.limited import require_budget
 from cflg.questions.coverage.most import cover_most, max_coverage
 
 
@@ -47,7 +46,7 @@ def coverage(network_path: str, delta: str, **options: Any) -> None:
     """
     problem = load_problem(network_path, delta, options)
     check_outputs(problem, options)
-    limits = require_budget(limits_for(problem, options))
+    limits = limits_for(problem, options)
     reserve = shared.writing_time(problem.network, limits.facilities or 0, options)
     with shared.shown_run(options, reserve) as (run, show):
         run.progress = lambda state: show(describe_progress(state))

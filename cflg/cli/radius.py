@@ -11,7 +11,6 @@ from cflg.cli.help import Sectioned
 from cflg.cli.networks import network_options
 from cflg.cli.outputs import check_outputs, deliver, limits_for, output_options
 from cflg.cli.scope import load_problem, scope_options
-from cflg.questions.coverage.limited import require_budget
 from cflg.questions.radius.search import connected, min_radius, search_radius
 
 
@@ -30,7 +29,7 @@ def radius(network_path: str, **options: Any) -> None:
     """
     problem = connected(load_problem(network_path, None, options), options["skip_unreachable"])
     check_outputs(problem, options)
-    limits = require_budget(limits_for(problem, options))
+    limits = limits_for(problem, options)
     reserve = shared.writing_time(problem.network, limits.facilities or 0, options)
     with shared.shown_run(options, reserve) as (run, show):
         result = search_radius(

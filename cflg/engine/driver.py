@@ -19,7 +19,7 @@ from cflg.errors import InputError, describe, is_out_of_memory, log
 from cflg.milp import require_solver
 from cflg.points import Points
 from cflg.problem import Problem
-from cflg.result import StopReason
+from cflg.result import StopReason, whole
 from cflg.run import Outcome, Run
 
 HARDLY_RAN = (
@@ -171,14 +171,10 @@ class _Driver:
             cost, places = min(cost, incumbent.cost + instance.fixed), incumbent.places
             bound = max(bound, incumbent.bound + instance.fixed)
         if cost == math.inf:
-            return None, None, _plain(bound)
+            return None, None, whole(bound)
         count = int(cost) if instance.is_unit_cover else len(places or ())
-        return count, cost, _plain(bound)
+        return count, cost, whole(bound)
 
     def _report(self, count: int | None, cost: float | None, bound: float) -> None:
         if math.isfinite(bound):
             self.run.report(count, bound, cost=None if self.instance.is_unit_cover else cost)
-
-
-def _plain(value: float) -> float:
-    return int(value) if float(value).is_integer() and abs(value) < 2**53 else value

@@ -22,6 +22,7 @@ from cflg.points import Points
 from cflg.prepare.paths import OUT, Adjacency
 from cflg.prepare.reduce import Core
 from cflg.result import COST_GAP, StopReason, relative_gap
+from cflg.setcover.instance import round_up
 
 POOL = 64_000_000
 """The pairs of nodes that all pools of balls may hold together, at 12 bytes each."""
@@ -224,8 +225,7 @@ class Incumbent:
             return bound
         if not self.step:
             return bound - 1e-10 * (abs(bound) + abs(constant))
-        steps = (bound - constant) / self.step
-        return constant + self.step * math.ceil(steps - 1e-6 - 1e-10 * abs(steps))
+        return constant + self.step * round_up((bound - constant) / self.step)
 
     def _settle(self) -> None:
         """Withdraw the bounds that the plan disproves, and halt if the question is answered."""

@@ -108,11 +108,6 @@ class WeightingSearch:
         """Those of the rows, and those of the side constraints."""
         return self._state.weight, self._sides.weight
 
-    @property
-    def usual_loss(self) -> float:
-        """What dropping a column costs: a fair first weight for a side constraint."""
-        return 1 + float(self._state.loss[self.chosen].sum()) / max(1, len(self.chosen))
-
     def constrain(self, matrix: sparse.csr_array, side: Floats, weight: Floats) -> None:
         """Set the side constraints, `matrix @ x >= side`. No entry should be much beyond ±1."""
         lack = side - matrix @ self._state.is_chosen

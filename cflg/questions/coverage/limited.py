@@ -80,10 +80,9 @@ def checked_money(problem: Problem, max_cost: Any) -> float:
     return float(max_cost)
 
 
-def require_budget(limits: Limits) -> Limits:
+def require_budget(limits: Limits) -> None:
     if limits.facilities is None and limits.max_cost is None:
         raise InputError(f"give a budget: {option('facilities')}, {option('max_cost')} or both")
-    return limits
 
 
 def is_plain(problem: Problem, limits: Limits) -> bool:
